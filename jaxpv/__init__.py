@@ -1,0 +1,52 @@
+"""Equivalent-circuit parameters from solar-cell and module current-voltage curves.
+
+The public names are loaded on first use, so importing jaxpv is quick and changes no JAX setting.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxpv._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from jaxpv import models as models
+    from jaxpv import optimize as optimize
+    from jaxpv import special as special
+    from jaxpv._runtime.compilation import enable_compilation_cache as enable_compilation_cache
+    from jaxpv.curves import Curves as Curves
+    from jaxpv.curves import example as example
+    from jaxpv.errors import InputError as InputError
+    from jaxpv.fitting import Fit as Fit
+    from jaxpv.fitting import fit as fit
+    from jaxpv.io import read as read
+    from jaxpv.models import Circuit as Circuit
+    from jaxpv.models import SingleDiode as SingleDiode
+    from jaxpv.models import thermal_voltage as thermal_voltage
+
+_SUBPACKAGES = ("models", "optimize", "special")
+_HOMES = {
+    "Circuit": "models",
+    "Curves": "curves",
+    "Fit": "fitting",
+    "InputError": "errors",
+    "SingleDiode": "models",
+    "enable_compilation_cache": "_runtime.compilation",
+    "example": "curves",
+    "fit": "fitting",
+    "read": "io",
+    "thermal_voltage": "models",
+}
+
+__all__ = sorted([*_HOMES, *_SUBPACKAGES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"jaxpv.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"jaxpv.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'jaxpv' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

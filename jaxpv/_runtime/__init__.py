@@ -1,0 +1,1 @@
+"""How jaxpv runs JAX: precision, compilation and threads."""

@@ -1,0 +1,45 @@
+"""Two steps shared by every solver of `linear + exponential = constant`.
+
+XLA vectorises float64 `exp` on the CPU (under 1 ns) but not `log` (5 to 7 ns). These solvers
+therefore start from a rough logarithm and refine with exponentials alone.
+"""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def rough_log(x: Array) -> Array:
+    """ln x to within 0.03 for x > 0, read from the float's bits. It is finite at 0."""
+    info = jnp.finfo(x.dtype)
+    spare_bits = info.bits - 32
+    bits = lax.bitcast_convert_type(jnp.abs(x), jnp.dtype(f"int{info.bits}"))
+    leading = (bits >> spare_bits).astype(jnp.int32).astype(x.dtype)
+    per_bit = math.log(2) / 2 ** (int(info.nmant) - spare_bits)
+    return leading * per_bit - ((int(info.maxexp) - 1) * math.log(2) - 0.03)
+
+
+def largest_exponent(x: Array) -> float:
+    """Just under the argument at which `exp` overflows in the dtype of x."""
+    return math.log(float(jnp.finfo(x.dtype).max)) - 1e-4
+
+
+def fourth_order_step(newton_step: Array, exponential_share: Array) -> Array:
+    """Householder's step, from Newton's and the exponential term's share of the slope."""
+    bend = exponential_share * newton_step
+    return newton_step * ((1 + 0.5 * bend) / (1 + bend + bend * newton_step * (1 / 6)))
+
+
+def small_expm1(x: Array) -> Array:
+    """exp(x) - 1, to rounding for |x| < 0.03."""
+    return x + x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x / 5040)))))
+
+
+OMEGA_KNEE = -1.1
+"""Below this, Wright's omega is within 30 % of exp(x); above, `rough_omega` is within 20 %."""
+
+
+def rough_omega(scaled_x: Array, scale: Array | float = 1.0) -> Array:
+    """About `scale · omega(x)` for x > OMEGA_KNEE, given `scale · x`, so that `scale` may be 0."""
+    return jnp.maximum(0.63 * scale + 0.35 * scaled_x, 0.87 * scaled_x)

@@ -1,0 +1,60 @@
+"""Compiling for speed on the CPU, and keeping compiled programs between runs."""
+
+import functools
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import platformdirs
+
+# Together these halve the time of a Levenberg-Marquardt step (12.6 to 6 ns a point): sums stay
+# plain vectorised loops that fuse with their terms, at the full width of the processor.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+}
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """The options above if this JAX accepts them; they are experimental and may go."""
+    if jax.default_backend() != "cpu":
+        return {}
+    try:
+        jax.jit(lambda: 0, compiler_options=_CPU_OPTIONS).lower().compile()
+    except Exception:
+        return {}
+    return _CPU_OPTIONS
+
+
+@functools.cache
+def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Any:
+    """`jax.jit` with jaxpv's compiler options. JAX allows those on an outermost call only."""
+    return jax.jit(function, static_argnums=static_argnums, compiler_options=_compiler_options())
+
+
+def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
+    """Keep compiled programs on disk, so that later processes start quickly.
+
+    The command line does this by itself. In Python it is a choice, because it changes JAX's
+    settings for the whole process.
+
+    Args:
+        folder: Where to keep them. By default `JAXPV_CACHE_DIR`, or the user's cache folder.
+
+    Returns:
+        The folder, or None if it cannot be written, in which case nothing changes.
+    """
+    path = Path(folder or os.environ.get("JAXPV_CACHE_DIR") or platformdirs.user_cache_dir("jaxpv"))
+    try:
+        path.mkdir(parents=True, exist_ok=True, mode=0o700)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError:
+        return None
+    jax.config.update("jax_compilation_cache_dir", str(path))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    return path

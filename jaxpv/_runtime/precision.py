@@ -1,0 +1,116 @@
+"""The precision rule, in one place.
+
+Given NumPy arrays or Python numbers, jaxpv computes in float64 and returns NumPy, without touching
+JAX's global settings. Given JAX arrays or tracers, it follows their dtype.
+"""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias, TypeVar, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxpv._runtime.compilation import tuned_jit
+from jaxpv._runtime.threads import map_in_threads
+from jaxpv.errors import InputError, as_floats
+
+Values: TypeAlias = Any
+"""A Python number, a NumPy array or a JAX array."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# NumPy input is cut or padded to one of two sizes, so that a new shape doesn't compile again.
+_SMALL_BLOCK, _LARGE_BLOCK = 512, 65536
+
+
+@contextlib.contextmanager
+def float64() -> Iterator[None]:
+    """Compute eagerly in float64 in this thread, even if the caller is being traced."""
+    with jax.enable_x64(True), jax.core.eval_context():
+        yield
+
+
+def holds_jax_arrays(tree: Any) -> bool:
+    """Whether any leaf is a JAX array or a tracer."""
+    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree))
+
+
+def to_common_dtype(tree: Any) -> Any:
+    """Make every leaf a JAX array, with the float dtype of those that already are."""
+    given = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
+    dtype = jnp.result_type(*given, float)
+    if not jnp.issubdtype(dtype, jnp.floating):
+        raise InputError(f"jaxpv computes with real numbers, not {dtype}.")
+    dtype = jnp.promote_types(dtype, jnp.float32)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
+
+
+def as_values(values: Any, name: str = "The arguments") -> Values:
+    """Leave floats, JAX arrays and modules alone; turn lists, integers and Series into float64."""
+    if isinstance(values, (float, jax.Array, eqx.Module)):
+        return values
+    if isinstance(values, (list, tuple)) and holds_jax_arrays(values):
+        return jnp.asarray(values)
+    return as_floats(name, values)[()]
+
+
+def elementwise(function: Function) -> Function:
+    """Apply the precision rule to a JAX function whose arguments all broadcast together."""
+    traceable = jax.jit(function)
+
+    @functools.wraps(function)
+    def wrapper(*arguments: Any) -> Any:
+        arguments = tuple(as_values(argument) for argument in arguments)
+        shape = _broadcast_shape(arguments)
+        if holds_jax_arrays(arguments):
+            return traceable(*to_common_dtype(arguments))
+        return _run_in_blocks(function, arguments, shape)
+
+    return cast(Function, wrapper)
+
+
+def _broadcast_shape(tree: Any) -> tuple[int, ...]:
+    shapes = [np.shape(leaf) for leaf in jax.tree.leaves(tree)]
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = " and ".join(str(shape) for shape in dict.fromkeys(shapes) if shape)
+        raise InputError(
+            f"The shapes {listed} don't broadcast. To give each circuit of a batch a row of points, "
+            "add an axis to the circuit: model[:, None]."
+        ) from None
+
+
+def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[int, ...]) -> Any:
+    size = math.prod(shape)
+    block = _SMALL_BLOCK if size <= 16 * _SMALL_BLOCK else _LARGE_BLOCK
+
+    def flatten(leaf: Values) -> np.ndarray:
+        leaf = np.asarray(leaf, np.float64)
+        return leaf.reshape(()) if leaf.size == 1 else np.broadcast_to(leaf, shape).reshape(-1)
+
+    def cut(leaf: np.ndarray, first: int) -> np.ndarray:
+        if leaf.ndim == 0:
+            return leaf
+        part = leaf[first : first + block]
+        return part if part.size == block else np.resize(part, block)
+
+    def compute(first: int) -> Any:
+        with float64():
+            return tuned_jit(function)(*jax.tree.map(lambda leaf: cut(leaf, first), flat))
+
+    def store(first: int, results: Any) -> None:
+        for output, result in zip(jax.tree.leaves(outputs), jax.tree.leaves(results), strict=True):
+            output[first : first + block] = np.broadcast_to(result, block)[: size - first]
+
+    flat = jax.tree.map(flatten, arguments)
+    head = compute(0)
+    outputs = jax.tree.map(lambda _: np.empty(size), head)
+    store(0, head)
+    map_in_threads(lambda first: store(first, compute(first)), range(block, size, block))
+    return jax.tree.map(lambda output: output.reshape(shape)[()], outputs)

@@ -1,0 +1,40 @@
+"""The one exception that jaxpv raises for a user's mistake, and checks that raise it."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """A wrong argument or an unreadable file. The message names the cause and the remedy."""
+
+
+def check_choice(name: str, value: object, known: Iterable[str]) -> str:
+    """Return `value` if it is one of `known`."""
+    known = list(known)
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"Unknown {name} {value!r}. Choose one of: {', '.join(known)}.")
+    return value
+
+
+def check_integer(name: str, value: object, minimum: int) -> int:
+    """Return `value` if it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def as_floats(name: str, values: Any) -> np.ndarray:
+    """Return `values` as a float64 array, in which masked and missing entries are NaN."""
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            return values.astype(np.float64).filled(np.nan)
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        if hasattr(values, "isna"):
+            return values.to_numpy(dtype=np.float64, na_value=np.nan)
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be real numbers: {error}.") from None

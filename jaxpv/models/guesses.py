@@ -1,0 +1,83 @@
+"""Starts for circuits made of diodes in parallel, by linear regression alone."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpv._runtime.linalg import gram, solve_positive
+from jaxpv.models.sweep import Sweep
+
+
+def log_uniform(uniform: Array, low: float, high: float) -> Array:
+    """Map [0, 1) to [low, high), evenly in the logarithm."""
+    return low * (high / low) ** uniform
+
+
+def regress(columns: Sequence[Array], target: Array, weight: Array) -> Array:
+    """The least-squares coefficients of `columns` for `target`; each row is multiplied by its weight."""
+    products = gram(jnp.stack([column * weight for column in (*columns, target)]))
+    normal = products[:-1, :-1]
+    ridge = 100 * jnp.finfo(normal.dtype).eps * jnp.eye(len(columns), dtype=normal.dtype)
+    return solve_positive(normal * (1 + ridge), products[:-1, -1])
+
+
+def largest_series_resistance(sweep: Sweep) -> Array:
+    """-dV/dI over the steep end of the curve, which the series resistance cannot exceed."""
+    voltage, current = sweep.normalised()
+    lowest = current.min()
+    steep = sweep.measured & (current <= lowest + 0.5 * (current.max() - lowest))
+    _, slope = regress([jnp.ones_like(voltage), current], voltage, steep.astype(voltage.dtype))
+    chord = (voltage[-1] - voltage[0]) / (current.max() - lowest)
+    slope = jnp.where((steep.sum() > 1) & (slope < 0), -slope, 0.1 * chord)
+    return jnp.minimum(slope, chord) * sweep.voltage_scale / sweep.current_scale
+
+
+def shape_from_area(sweep: Sweep) -> tuple[Array, Array]:
+    """The series resistance and thermal voltage of a single diode, from the area under its curve.
+
+    Integrating the circuit's equation removes the exponential. With G = 1/Rsh and a = nNsVth,
+
+        ∫I dV = c0 + c1·V + (a + c1·Rs)·I - Rs·(1 + Rs·G)·I²/2 - G·V²/2 - Rs·G·V·I,
+
+    which is linear in its coefficients and, being an integral, insensitive to noise. It needs no
+    key point and holds in darkness. This is the co-content method of Ortiz-Conde et al., without
+    the small last term, which noise would swamp.
+    """
+    voltage, current = sweep.normalised()
+    strips = 0.5 * (current[1:] + current[:-1]) * (voltage[1:] - voltage[:-1])
+    area = jnp.cumsum(jnp.concatenate([jnp.zeros_like(strips[:1]), strips]))
+    columns = [jnp.ones_like(voltage), voltage, current, -0.5 * current**2, -0.5 * voltage**2]
+    _, source, mixed, series, _ = regress(columns, area, sweep.measured.astype(area.dtype))
+    thermal = mixed - source * series
+    # Only the sum a + Rs·(c1 - I) is well determined; keep it if one part has to be corrected.
+    mean_drop = jnp.maximum(source - current[-1], 0) / 3
+    slope = jnp.maximum(thermal + series * mean_drop, 0.01)
+    usable = jnp.isfinite(slope)
+    thermal = jnp.where(usable, jnp.clip(thermal, jnp.minimum(0.012, slope), jnp.minimum(slope, 0.5)), 0.05)
+    series = jnp.where(usable & (mean_drop > 0), jnp.minimum((slope - thermal) / mean_drop, series), 0)
+    scale = sweep.voltage_scale
+    return jnp.maximum(series, 0) * scale / sweep.current_scale, thermal * scale
+
+
+def linear_parameters(
+    sweep: Sweep, series: Array, thermal_voltages: Sequence[Array]
+) -> tuple[Array, list[Array], Array]:
+    """The photocurrent, saturation currents and shunt that suit a series resistance and thermal voltages."""
+    junction = sweep.voltage + sweep.current * series
+    current = sweep.current * (1 / sweep.current_scale)
+    top = junction.max()
+    diodes = [jnp.exp((junction - top) * (1 / a)) - jnp.exp(-top / a) for a in thermal_voltages]
+    # Turns the residual of the equation into about that of the current.
+    steepness = series * sweep.current_scale / thermal_voltages[0]
+    weight = jnp.where(sweep.measured, 1 / (1 + steepness * jnp.maximum(current[0] - current, 0)), 0)
+    columns = [jnp.ones_like(current), junction * (-1 / sweep.voltage_scale), *(-diode for diode in diodes)]
+    photocurrent, conductance, *amplitudes = jnp.nan_to_num(regress(columns, current, weight))
+    # A diode that the regression turns off is left on faintly, or no gradient could bring it back.
+    faint = 0.01 * jnp.abs(current[0] - current[-1]) + 1e-6
+    saturation = [
+        jnp.maximum(amplitude, faint) * sweep.current_scale * jnp.exp(-top / a)
+        for amplitude, a in zip(amplitudes, thermal_voltages, strict=True)
+    ]
+    shunt = sweep.voltage_scale / sweep.current_scale / jnp.maximum(conductance, 0)
+    return jnp.maximum(photocurrent, 0) * sweep.current_scale, saturation, jnp.abs(shunt)
