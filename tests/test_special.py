@@ -51,7 +51,9 @@ def test_omega_matches_mpmath(dtype, tolerance):
 def test_g_matches_mpmath_to_its_conditioning(dtype):
     x = omega_arguments(dtype)
     expected = np.array([float(mpmath.log(exact_omega(value))) for value in x])
-    allowed = 2 * np.finfo(dtype).eps * (np.abs(expected) + np.abs(x) / (1 + np.exp(np.minimum(expected, 709))))
+    allowed = (
+        2 * np.finfo(dtype).eps * (np.abs(expected) + np.abs(x) / (1 + np.exp(np.minimum(expected, 709))))
+    )
     assert np.all(np.abs(evaluate(g, x, dtype) - expected) <= allowed)
 
 
@@ -60,7 +62,11 @@ def test_g_matches_mpmath_to_its_conditioning(dtype):
 def test_lambertw_matches_mpmath_to_its_conditioning(dtype, branch):
     info = np.finfo(dtype)
     small = np.geomspace(float(info.tiny), 0.36, 300)
-    parts = [-1 / math.e + np.geomspace(2 * float(info.eps), 0.36, 500), -small, np.linspace(-0.36, -0.01, 200)]
+    parts = [
+        -1 / math.e + np.geomspace(2 * float(info.eps), 0.36, 500),
+        -small,
+        np.linspace(-0.36, -0.01, 200),
+    ]
     if branch == 0:
         parts += [small, np.geomspace(0.3, float(info.max) / 2, 500), [info.max]]
     x = np.concatenate(parts).astype(dtype).astype(np.float64)

@@ -5,18 +5,33 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
+import jaxlib
 import platformdirs
 
-# Together these halve the time of a Levenberg-Marquardt step (12.6 to 6 ns a point): sums stay
-# plain vectorised loops that fuse with their terms, at the full width of the processor.
+Tree = TypeVar("Tree")
+
+# Experimental XLA options. Together they more than halve the time of a Levenberg-Marquardt step.
+_DISABLED_PASSES = (
+    "tree_reduction_rewriter",  # leaves sums as plain vectorised loops
+    "cse_barrier_expander",  # keeps `store` in force until after fusion
+    "small-while-loop-hoisting",  # its code generator cannot handle `store`
+    "cpu-parallel-task-assigner",  # kernels are too small to split; whole calls run in parallel instead
+)
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_cpu_experimental_ynn_fusion_type": "",  # library reductions don't fuse with their terms
 }
+# XLA aborts the process when its passes don't go together, so only a tested series loses any.
+if jaxlib.__version__.startswith("0.10."):
+    _CPU_OPTIONS["xla_disable_hlo_passes"] = ",".join(_DISABLED_PASSES)
+
+
+def store(tree: Tree) -> Tree:
+    """Have these arrays computed once. Left alone, XLA repeats cheap operations in every user of them."""
+    return jax.lax.optimization_barrier(tree)
 
 
 @functools.cache
@@ -25,7 +40,7 @@ def _compiler_options() -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return {}
     try:
-        jax.jit(lambda: 0, compiler_options=_CPU_OPTIONS).lower().compile()
+        jax.jit(store, compiler_options=_CPU_OPTIONS).lower(0.0).compile()
     except Exception:
         return {}
     return _CPU_OPTIONS

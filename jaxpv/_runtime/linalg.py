@@ -5,11 +5,14 @@ batch on the trailing axes, so XLA vectorises them across the batch.
 """
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+
+from jaxpv._runtime.compilation import store
 
 
 def gram(rows: Array) -> Array:
     """`rows @ rows.T`. For a few long rows, a fused sum takes half the time of a batched product."""
+    rows = store(rows)
     return (rows[:, None] * rows[None]).sum(-1)
 
 
@@ -21,7 +24,7 @@ def identity_like(matrix: Array) -> Array:
 
 def diagonal(matrix: Array) -> Array:
     """The (size, *batch) diagonal of a (size, size, *batch) matrix."""
-    return jnp.stack([matrix[k, k] for k in range(matrix.shape[0])])
+    return jnp.where(identity_like(matrix), matrix, 0).sum(0)
 
 
 def restrict(matrix: Array, free: Array) -> Array:
@@ -29,21 +32,28 @@ def restrict(matrix: Array, free: Array) -> Array:
     return jnp.where(free[:, None] & free[None], matrix, identity_like(matrix))
 
 
-def _eliminate(matrix: Array, right: Array) -> Array:
-    """Gauss-Jordan elimination, which needs no pivoting on a positive definite matrix."""
-    table = jnp.concatenate([matrix, right], axis=1)
-    is_pivot_row = identity_like(matrix)
-    for k in range(matrix.shape[0]):
-        row = table[k, 1:] / table[k, 0]
-        table = jnp.where(is_pivot_row[k][:, None], row, table[:, 1:] - table[:, :1] * row)
-    return table
+def eliminate(matrix: Array, right: Array) -> Array:
+    """Solve for (size, column, *batch) right-hand sides. Positive definite matrices need no pivoting."""
+    rows = jnp.arange(len(matrix)).reshape(-1, *[1] * (matrix.ndim - 1))
+
+    def clear_column(k: Array, tables: tuple[Array, Array]) -> tuple[Array, Array]:
+        column = lax.dynamic_slice_in_dim(tables[0], k, 1, axis=1)
+        inverse_pivot = 1 / column[k]
+        factor, *pivot_rows = store((column * inverse_pivot, *(table[k] for table in tables)))
+        left, right = (
+            jnp.where(rows == k, row * inverse_pivot, table - factor * row)
+            for table, row in zip(tables, pivot_rows, strict=True)
+        )
+        return left, right
+
+    return lax.fori_loop(0, len(matrix), clear_column, (matrix, right))[1]
 
 
 def solve_positive(matrix: Array, vector: Array) -> Array:
     """Solve positive definite (size, size, *batch) systems for (size, *batch) right-hand sides."""
-    return _eliminate(matrix, vector[:, None])[:, 0]
+    return eliminate(matrix, vector[:, None])[:, 0]
 
 
 def invert_positive(matrix: Array) -> Array:
     """Invert positive definite (size, size, *batch) matrices."""
-    return _eliminate(matrix, jnp.broadcast_to(identity_like(matrix), matrix.shape).astype(matrix.dtype))
+    return eliminate(matrix, jnp.broadcast_to(identity_like(matrix), matrix.shape).astype(matrix.dtype))

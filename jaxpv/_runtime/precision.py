@@ -41,34 +41,53 @@ def holds_jax_arrays(tree: Any) -> bool:
 
 
 def to_common_dtype(tree: Any) -> Any:
-    """Make every leaf a JAX array, with the float dtype of those that already are."""
-    given = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
-    dtype = jnp.result_type(*given, float)
-    if not jnp.issubdtype(dtype, jnp.floating):
-        raise InputError(f"jaxpv computes with real numbers, not {dtype}.")
-    dtype = jnp.promote_types(dtype, jnp.float32)
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
+    """Give every float in a pytree the dtype of its JAX floats. Integers and random keys stay as they are."""
+    leaves = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
+    dtype = jnp.promote_types(jnp.result_type(*filter(_is_float, leaves), float), jnp.float32)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype if _is_float(leaf) else None), tree)
+
+
+def _is_float(leaf: Any) -> bool:
+    return isinstance(leaf, float) or (hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating))
 
 
 def as_values(values: Any, name: str = "The arguments") -> Values:
     """Leave floats, JAX arrays and modules alone; turn lists, integers and Series into float64."""
-    if isinstance(values, (float, jax.Array, eqx.Module)):
+    if isinstance(values, (float, eqx.Module)):
         return values
-    if isinstance(values, (list, tuple)) and holds_jax_arrays(values):
-        return jnp.asarray(values)
-    return as_floats(name, values)[()]
+    if not holds_jax_arrays(values):
+        return as_floats(name, values)[()]
+    array = jnp.asarray(values)
+    if jnp.iscomplexobj(array):
+        raise InputError(f"{name} must be real numbers: they are complex.")
+    return array if _is_float(array) else array * 1.0
+
+
+def call(function: Callable[..., Any], static: tuple[Any, ...], *arguments: Any) -> Any:
+    """Compile and run `function(*static, *arguments)` under the precision rule."""
+    positions = tuple(range(len(static)))
+    if holds_jax_arrays(arguments):
+        return _traceable(function, positions)(*static, *to_common_dtype(arguments))
+    with float64():
+        arguments = jax.tree.map(lambda leaf: np.asarray(leaf, float if _is_float(leaf) else None), arguments)
+        results = tuned_jit(function, positions)(*static, *arguments)
+    return jax.tree.map(lambda leaf: np.array(leaf)[()], results)
+
+
+@functools.cache
+def _traceable(function: Callable[..., Any], static_argnums: tuple[int, ...]) -> Any:
+    return jax.jit(function, static_argnums=static_argnums)
 
 
 def elementwise(function: Function) -> Function:
     """Apply the precision rule to a JAX function whose arguments all broadcast together."""
-    traceable = jax.jit(function)
 
     @functools.wraps(function)
     def wrapper(*arguments: Any) -> Any:
         arguments = tuple(as_values(argument) for argument in arguments)
         shape = _broadcast_shape(arguments)
         if holds_jax_arrays(arguments):
-            return traceable(*to_common_dtype(arguments))
+            return call(function, (), *arguments)
         return _run_in_blocks(function, arguments, shape)
 
     return cast(Function, wrapper)

@@ -3,10 +3,19 @@
 from jaxpv.models import parameters
 from jaxpv.models.circuit import Circuit, KeyPoints
 from jaxpv.models.junction import diode_current
+from jaxpv.models.registry import circuit_name, find_circuit
 from jaxpv.models.single_diode import SingleDiode
 from jaxpv.models.sweep import Sweep
 from jaxpv.models.thermal import thermal_voltage
 
-__all__ = ["Circuit", "KeyPoints", "SingleDiode", "Sweep", "diode_current", "parameters", "thermal_voltage"]
-
-CIRCUITS: dict[str, type[Circuit]] = {"single": SingleDiode}
+__all__ = [
+    "Circuit",
+    "KeyPoints",
+    "SingleDiode",
+    "Sweep",
+    "circuit_name",
+    "diode_current",
+    "find_circuit",
+    "parameters",
+    "thermal_voltage",
+]

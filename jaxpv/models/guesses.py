@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpv._runtime.linalg import gram, solve_positive
+from jaxpv._runtime.linalg import eliminate, gram
 from jaxpv.models.sweep import Sweep
 
 
@@ -16,10 +16,15 @@ def log_uniform(uniform: Array, low: float, high: float) -> Array:
 
 def regress(columns: Sequence[Array], target: Array, weight: Array) -> Array:
     """The least-squares coefficients of `columns` for `target`; each row is multiplied by its weight."""
-    products = gram(jnp.stack([column * weight for column in (*columns, target)]))
-    normal = products[:-1, :-1]
-    ridge = 100 * jnp.finfo(normal.dtype).eps * jnp.eye(len(columns), dtype=normal.dtype)
-    return solve_positive(normal * (1 + ridge), products[:-1, -1])
+    return regress_each(columns, [target], weight)[0]
+
+
+def regress_each(columns: Sequence[Array], targets: Sequence[Array], weight: Array) -> Array:
+    """`regress` for several targets at once, one a row."""
+    size = len(columns)
+    products = gram(jnp.stack([column * weight for column in (*columns, *targets)]))
+    ridge = 100 * jnp.finfo(products.dtype).eps * jnp.eye(size, dtype=products.dtype)
+    return eliminate(products[:size, :size] * (1 + ridge), products[:size, size:]).T
 
 
 def largest_series_resistance(sweep: Sweep) -> Array:
@@ -41,14 +46,22 @@ def shape_from_area(sweep: Sweep) -> tuple[Array, Array]:
         ∫I dV = c0 + c1·V + (a + c1·Rs)·I - Rs·(1 + Rs·G)·I²/2 - G·V²/2 - Rs·G·V·I,
 
     which is linear in its coefficients and, being an integral, insensitive to noise. It needs no
-    key point and holds in darkness. This is the co-content method of Ortiz-Conde et al., without
-    the small last term, which noise would swamp.
+    key point and holds in darkness. This is the co-content method of Ortiz-Conde et al. Noise would
+    swamp the small last coefficient, so it is computed from the others instead of being fitted.
     """
     voltage, current = sweep.normalised()
     strips = 0.5 * (current[1:] + current[:-1]) * (voltage[1:] - voltage[:-1])
     area = jnp.cumsum(jnp.concatenate([jnp.zeros_like(strips[:1]), strips]))
     columns = [jnp.ones_like(voltage), voltage, current, -0.5 * current**2, -0.5 * voltage**2]
-    _, source, mixed, series, _ = regress(columns, area, sweep.measured.astype(area.dtype))
+    plain, per_cross_term = regress_each(
+        columns, [area, voltage * current], sweep.measured.astype(area.dtype)
+    )
+    coefficients = plain
+    for _ in range(3):
+        cross_term = jnp.clip(coefficients[3], 0, 1) * jnp.clip(coefficients[4], 0, 0.5)
+        coefficients = plain + cross_term * per_cross_term
+    _, source, mixed, series, _ = coefficients
+    series = series / (1 + cross_term)
     thermal = mixed - source * series
     # Only the sum a + Rs·(c1 - I) is well determined; keep it if one part has to be corrected.
     mean_drop = jnp.maximum(source - current[-1], 0) / 3

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpv._runtime import arithmetic
+from jaxpv._runtime.compilation import store
 
 
 @jax.custom_jvp
@@ -17,10 +18,11 @@ def solve_junction(linear: Array, gain: Array, saturation: Array, drive: Array) 
     Returns:
         t, the diode's voltage over its thermal voltage; and its current, `saturation·expm1(t)`.
     """
-    log_saturation = jnp.log(saturation)
+    linear, gain, saturation, log_saturation = store((linear, gain, saturation, jnp.log(saturation)))
     ceiling = arithmetic.largest_exponent(drive)
     t = _rough_solution(linear, gain, saturation, log_saturation, drive)
     for _ in range(2):
+        t = store(t)
         exponent = t + log_saturation
         forward = jnp.exp(jnp.minimum(exponent, ceiling))
         diode = jnp.where(jnp.abs(t) < 0.03, saturation * arithmetic.small_expm1(t), forward - saturation)
@@ -30,10 +32,8 @@ def solve_junction(linear: Array, gain: Array, saturation: Array, drive: Array) 
         t = t + step
     diode = diode + forward * arithmetic.small_expm1(jnp.clip(step, -1, 1))
     blocked = (linear == 0) & (drive + gain * saturation <= 0)
-    return (
-        jnp.where(blocked, -jnp.inf, t),
-        jnp.where(blocked, -saturation, jnp.where(exponent > ceiling, jnp.inf, diode)),
-    )
+    diode = jnp.where(blocked, -saturation, jnp.where(exponent > ceiling, jnp.inf, diode))
+    return store((jnp.where(blocked, -jnp.inf, t), diode))
 
 
 def _rough_solution(
@@ -60,6 +60,7 @@ def _solve_junction_jvp(
     growth = jnp.where(absent, jnp.exp(jnp.where(absent, t, 0)) - 1, diode / jnp.where(absent, 1, saturation))
     forward = diode + saturation
     inverse_slope = 1 / (linear + gain * forward)
+    growth, inverse_slope = store((growth, inverse_slope))
     direct = growth * d_saturation
     dt = (d_drive - t * d_linear - diode * d_gain - gain * direct) * inverse_slope
     return (t, diode), (dt, forward * dt + direct)

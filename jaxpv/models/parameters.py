@@ -55,7 +55,9 @@ def parameter(
     check_choice("unit", unit, ("A", "V", "ohm", "1"))
     check_choice("coordinate", coordinate, ("linear", "log", "reciprocal"))
     if not limits[0] <= typical[0] < typical[1] <= limits[1] or not math.isfinite(typical[1] - typical[0]):
-        raise InputError(f"The typical range {typical} must be finite, rising and within the limits {limits}.")
+        raise InputError(
+            f"The typical range {typical} must be finite, rising and within the limits {limits}."
+        )
     if coordinate != "linear" and (typical[0] <= 0 or limits[0] < 0):
         raise InputError(f"A {coordinate} coordinate needs a positive range, not {typical}.")
     declared = Parameter(unit, coordinate, typical, limits, ideality, thermal_voltage)

@@ -1,0 +1,31 @@
+"""Best known fits of public curves, and where the public data sets are looked for."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+BEST_RMSE = {
+    "rtc_france_26": {"current": 7.730063e-4, "implicit": 9.860219e-4},
+    "pwp201_25": {"current": 2.052961e-3, "implicit": 2.425075e-3},
+    "stm6_40_36_18": {"current": 1.772096e-3, "implicit": 1.772275e-3},
+    "stp6_120_36_22": {"current": 1.223107e-2, "implicit": 1.548382e-2},
+    "pvm752_44": {"current": 1.592556e-4, "implicit": 2.278038e-4},
+    "sharp_nd_r250a5_36": {"current": 7.642446e-3, "implicit": 1.118238e-2},
+}
+"""Single diode, in A."""
+
+
+def classic_curve(name: str) -> np.ndarray:
+    """Voltage and current of a curve from zyetpink/DNMRIME-Solar-Model-dataset."""
+    return np.loadtxt(DATA / "classic" / f"{name}.txt").T
+
+
+def ivcurves_case(name: str) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """Voltages, currents and true parameters of a case of cwhanse/ivcurves."""
+    curves = json.loads((DATA / "ivcurves" / f"{name}.json").read_text())["IV Curves"]
+    voltage, current = (np.array([curve[key] for curve in curves], float) for key in ("Voltages", "Currents"))
+    return voltage, current, pd.read_csv(DATA / "ivcurves" / f"{name}.csv", index_col="Index")

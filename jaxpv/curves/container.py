@@ -1,0 +1,159 @@
+"""The container that carries measured curves from a file or from arrays to every method."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from jaxpv.curves import arrays
+from jaxpv.curves.measured import MeasuredKeyPoints, measure_key_points
+from jaxpv.curves.orientation import find_signs, orientation_names
+from jaxpv.curves.points import Points
+from jaxpv.errors import InputError
+from jaxpv.verdicts import Notice, warning_codes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Curve(NamedTuple):
+    """The points of one curve by rising voltage, in V and A (or A/cm²), in jaxpv's orientation."""
+
+    voltage: np.ndarray
+    current: np.ndarray
+
+
+class Unread(NamedTuple):
+    """A file that gave no curves, and why."""
+
+    source: str
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Curves:
+    """Measured curves, oriented and sorted, with what is known about each.
+
+    `jaxpv.read` and `Curves.from_arrays` make them. `curves[k]` is the points of one curve; a slice,
+    a mask or a list of indices gives `Curves` again.
+
+    Attributes:
+        details: One array a key, with one entry a curve: `source`, `curve`, `current_unit`,
+            `orientation`, and any conditions such as `temperature`.
+        unread: The files that gave no curves.
+    """
+
+    points: Points
+    details: Mapping[str, np.ndarray]
+    notices: np.ndarray
+    given_counts: np.ndarray
+    unread: tuple[Unread, ...] = ()
+
+    @classmethod
+    def from_arrays(cls, voltage: Any, current: Any, **details: Any) -> Self:
+        """Make curves from 1-D arrays, 2-D arrays of (curve, point) or ragged lists. NaN is no point.
+
+        Args:
+            voltage: In V. One 1-D array may serve all the currents.
+            current: In A, of either sign.
+            **details: One value, or one a curve, such as `temperature=` in °C or `curve=` for names.
+        """
+        return cls.from_points(arrays.points_from_arrays(voltage, current)[0], details)
+
+    @classmethod
+    def from_points(cls, given: Points, details: Mapping[str, Any], notices: np.ndarray | int = 0) -> Self:
+        """Drop what is not finite, sort by voltage and turn into jaxpv's orientation."""
+        count = len(given)
+        points = given.where(np.isfinite(given.voltage) & np.isfinite(given.current))
+        notices = np.zeros(count, np.int64) | notices
+        if points is not given:
+            infinite = given.reduce(np.logical_or, np.isinf(given.voltage) | np.isinf(given.current), False)
+            notices |= infinite * Notice.POINTS_DROPPED.value
+        points = points.sorted()
+        voltage_sign, current_sign = find_signs(points)
+        points = points.with_signs(voltage_sign, current_sign)
+        if (voltage_sign < 0).any():
+            points = points.sorted()
+        defaults = {"source": "", "curve": np.arange(count), "current_unit": "A"}
+        columns = {name: _as_column(name, values, count) for name, values in {**defaults, **details}.items()}
+        columns["orientation"] = orientation_names(voltage_sign, current_sign)
+        return cls(points, columns, notices, given.counts)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The curves of all parts, one after another. A detail that a part lacks is NaN there."""
+        points = Points.concatenate([part.points for part in parts])
+        names = dict.fromkeys(name for part in parts for name in part.details)
+        details = {
+            name: np.concatenate([part.details.get(name, np.full(len(part), np.nan)) for part in parts])
+            for name in names
+        }
+        notices = np.concatenate([part.notices for part in parts])
+        return cls(points, details, notices, points.counts, sum((part.unread for part in parts), ()))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __iter__(self) -> Iterator[Curve]:
+        return (self[row] for row in range(len(self)))
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, (int, np.integer)):
+            row = range(len(self))[index]
+            span = slice(*self.points.offsets[row : row + 2])
+            return Curve(self.points.voltage[span], self.points.current[span])
+        rows = np.arange(len(self))[index]
+        points = self.points.take(rows)
+        details = {name: values[rows] for name, values in self.details.items()}
+        return type(self)(points, details, self.notices[rows], points.counts)
+
+    def __repr__(self) -> str:
+        return f"<Curves: {len(self)} curves, {self.points.voltage.size} points>"
+
+    @functools.cached_property
+    def measured(self) -> MeasuredKeyPoints:
+        """Isc, Voc, the maximum power point and the fill factor from local fits to the points."""
+        return measure_key_points(self.points)
+
+    def align(self, name: str, values: Any) -> np.ndarray:
+        """One value for each kept point, from a number, one a curve, or one for each point as given."""
+        flat = arrays.per_point(name, values, self.given_counts)
+        return flat if self.points.origin is None else flat[self.points.origin]
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The columns of `to_frame`."""
+        leading = {name: self.details[name] for name in ("source", "curve")}
+        measured = {f"measured_{name}": values for name, values in self.measured._asdict().items()}
+        warnings = warning_codes(self.notices)
+        return {**leading, "points": self.points.counts, **self.details, "warnings": warnings, **measured}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a curve: where it came from, its warnings and its measured key points."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+
+def _as_column(name: str, values: Any, count: int) -> np.ndarray:
+    column = np.asarray(values)
+    if column.dtype.kind in "US":
+        column = column.astype(object)
+    if column.shape not in ((), (count,)):
+        raise InputError(f"{name} must be one value, or one for each of the {count} curves.")
+    return np.broadcast_to(column, count)
+
+
+def as_curves(voltage: Any, current: Any) -> tuple[Curves, bool]:
+    """The data arguments of `fit` and its kin as curves, and whether they are one 1-D curve."""
+    if isinstance(voltage, Curves):
+        if current is not None:
+            raise InputError("Curves hold their own currents. Pass the other options by name.")
+        return voltage, False
+    if isinstance(voltage, Curve) and current is None:
+        voltage, current = voltage
+    if current is None:
+        raise InputError("Pass voltage and current, or Curves. To fit a file, pass jaxpv.read(path).")
+    points, is_single = arrays.points_from_arrays(voltage, current)
+    return Curves.from_points(points, {}), is_single

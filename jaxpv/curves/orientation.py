@@ -1,0 +1,68 @@
+"""Which way round a curve was measured.
+
+jaxpv's way: forward bias is positive, and current is positive when the device delivers power. Such
+a curve falls, lies above its chord, and has no negative current at 0 V.
+"""
+
+import numpy as np
+
+from jaxpv.curves.points import Points
+
+ORIENTATIONS = np.array(["as_given", "current_flipped", "voltage_flipped", "both_flipped"], dtype=object)
+
+_SAMPLES = 17
+
+
+def find_signs(points: Points) -> tuple[np.ndarray, np.ndarray]:
+    """The signs for the voltage and current of each curve, given its points by rising voltage."""
+    voltage_sign, current_sign = np.ones(len(points)), np.ones(len(points))
+    rows = np.flatnonzero(points.counts > 1)
+    spacing = np.linspace(0, 1, _SAMPLES)[:, None] * (points.counts[rows] - 1)
+    index = points.offsets[rows] + (spacing + 0.5).astype(np.int64)
+    with np.errstate(all="ignore"):
+        voltage, current = points.voltage[index], points.current[index]
+        voltage_sign[rows], current_sign[rows] = _signs_of_samples(voltage, current / np.abs(current).max(0))
+    return voltage_sign, current_sign
+
+
+def orientation_names(voltage_sign: np.ndarray, current_sign: np.ndarray) -> np.ndarray:
+    """What was done to each curve, in a word."""
+    return ORIENTATIONS[2 * (voltage_sign < 0) + (current_sign < 0)]
+
+
+def _signs_of_samples(voltage: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Arrays are (sample, curve), and the current is at most 1 in magnitude."""
+    bias = (voltage[-1] + voltage[0]) / (voltage[-1] - voltage[0])
+    rising = ((voltage - voltage.mean(0)) * current).sum(0) > 0
+    # The slope of a sweep that ends well before Voc may be noise; its current is the photocurrent.
+    flat = np.ptp(current, axis=0) < 0.3
+    upright = np.where(np.where(flat, current.sum(0) < 0, rising), -1.0, 1.0)
+
+    # A sweep on one side of 0 V is in forward bias. For the others the shape has to tell.
+    both_sides = np.flatnonzero(np.abs(bias) < 0.95)
+    forward = bias.copy()
+    forward[both_sides] = _evidence_for_forward(
+        voltage[:, both_sides], (current * upright)[:, both_sides], bias[both_sides], flat[both_sides]
+    )
+    voltage_sign = np.where(forward < 0, -1.0, 1.0)
+    return voltage_sign, np.where(flat, upright, upright * voltage_sign)
+
+
+def _evidence_for_forward(
+    voltage: np.ndarray, current: np.ndarray, bias: np.ndarray, flat: np.ndarray
+) -> np.ndarray:
+    """Positive if positive voltage is forward bias, for curves that fall or are flat and positive."""
+    along = (voltage - voltage[0]) / (voltage[-1] - voltage[0])
+    above_chord = current - current[0] - (current[-1] - current[0]) * along
+    bend = np.trapezoid(above_chord, along, axis=0) / np.ptp(current, axis=0)
+    trend = ((along - along.mean(0)) * current).mean(0) / (along.std(0) * current.std(0))
+    # A falling curve may be turned by 180°. Its current at 0 V shows that in the light, and its bend
+    # in the dark. The constant settles a tie in favour of the voltage as given.
+    return np.where(flat, 0.5 * bias - trend + 0.1, 2 * _value_at_zero(voltage, current) + bend + 0.02)
+
+
+def _value_at_zero(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
+    """The smaller of the two currents either side of 0 V, or 0 if their signs differ."""
+    above = np.argmax(voltage > 0, axis=0)[None]
+    before, after = (np.take_along_axis(current, index, axis=0)[0] for index in (above - 1, above))
+    return np.clip(0, np.minimum(before, after), np.maximum(before, after))

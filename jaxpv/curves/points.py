@@ -1,0 +1,103 @@
+"""The points of many curves of any lengths, end to end in flat arrays."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+
+def offsets_of(counts: np.ndarray | Sequence[int]) -> np.ndarray:
+    """Where each of several runs of the given lengths starts, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+@dataclasses.dataclass(frozen=True)
+class Points:
+    """Curve k holds the entries from `offsets[k]` up to `offsets[k + 1]`.
+
+    `origin` is where each point stood before any was dropped or moved; None if none was.
+    """
+
+    voltage: np.ndarray
+    current: np.ndarray
+    offsets: np.ndarray
+    origin: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @functools.cached_property
+    def counts(self) -> np.ndarray:
+        """The number of points in each curve."""
+        return np.diff(self.offsets)
+
+    def spread(self, per_curve: np.ndarray) -> np.ndarray:
+        """Repeat one value a curve for each of its points."""
+        return np.repeat(per_curve, self.counts)
+
+    def reduce(self, operation: np.ufunc, per_point: np.ndarray, empty: float = np.nan) -> np.ndarray:
+        """One value a curve, such as the maximum; `empty` for a curve with no points."""
+        filled = self.counts > 0
+        result = np.full(len(self), empty)
+        result[filled] = operation.reduceat(per_point, self.offsets[:-1][filled], dtype=result.dtype)
+        return result
+
+    def rearranged(self, index: np.ndarray, offsets: np.ndarray) -> Self:
+        """The points at `index`, divided into curves at `offsets`."""
+        origin = index if self.origin is None else self.origin[index]
+        return type(self)(self.voltage[index], self.current[index], offsets, origin)
+
+    def where(self, keep: np.ndarray) -> Self:
+        """The same curves with only the marked points."""
+        if keep.all():
+            return self
+        index = np.flatnonzero(keep)
+        return self.rearranged(index, np.searchsorted(index, self.offsets))
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The given curves, in the given order."""
+        counts = self.counts[rows]
+        offsets = offsets_of(counts)
+        index = np.arange(offsets[-1]) + np.repeat(self.offsets[rows] - offsets[:-1], counts)
+        return type(self)(self.voltage[index], self.current[index], offsets)
+
+    def padded_index(self, rows: np.ndarray, width: int) -> np.ndarray:
+        """A (row, width) index of the given curves' points, each padded with its last."""
+        return np.minimum(self.offsets[rows, None] + np.arange(width), self.offsets[rows + 1, None] - 1)
+
+    def count_steps(self, compare: np.ufunc) -> np.ndarray:
+        """For each curve, how often `compare(voltage, previous voltage)` holds."""
+        steps = np.flatnonzero(compare(self.voltage[1:], self.voltage[:-1])) + 1
+        first, end = self.offsets[:-1], self.offsets[1:]
+        return np.searchsorted(steps, end) - np.searchsorted(steps, np.minimum(first + 1, end))
+
+    def sorted(self) -> Self:
+        """Each curve by rising voltage."""
+        unsorted = np.flatnonzero(self.count_steps(np.less))
+        if not unsorted.size:
+            return self
+        order = np.arange(self.voltage.size)
+        for count in np.unique(self.counts[unsorted]):
+            index = self.padded_index(unsorted[self.counts[unsorted] == count], count)
+            order[index] = index[:, :1] + np.argsort(self.voltage[index], axis=1, kind="stable")
+        return self.rearranged(order, self.offsets)
+
+    def with_signs(self, voltage_sign: np.ndarray, current_sign: np.ndarray) -> Self:
+        """Each curve multiplied by its signs."""
+
+        def signed(values: np.ndarray, sign: np.ndarray) -> np.ndarray:
+            return values * self.spread(sign) if (sign < 0).any() else values
+
+        voltage, current = signed(self.voltage, voltage_sign), signed(self.current, current_sign)
+        return dataclasses.replace(self, voltage=voltage, current=current)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The curves of all parts, one after another."""
+        return cls(
+            np.concatenate([part.voltage for part in parts]),
+            np.concatenate([part.current for part in parts]),
+            offsets_of(np.concatenate([part.counts for part in parts])),
+        )

@@ -1,0 +1,142 @@
+"""Running a compiled kernel over any number of curves of any lengths.
+
+Curves are padded to one of a few widths, so that a new length rarely compiles. The width depends on
+a curve's own length alone, so its result never depends on its neighbours.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxpv._runtime.compilation import tuned_jit
+from jaxpv._runtime.precision import float64
+from jaxpv._runtime.threads import map_in_threads
+from jaxpv.curves.points import Points
+from jaxpv.fitting.coordinates import Coordinates
+from jaxpv.fitting.problem import Problem
+from jaxpv.models import Sweep
+
+WIDTHS = np.array([32, 104, 256, 512, *(2048 * 4**k for k in range(12))])
+"""104 holds the common sweeps of 100 and 101 points in whole vectors."""
+
+# A group of curves advances in lockstep, and its Jacobians fit a core's L2 cache.
+_POINTS_PER_GROUP = 8192
+_GROUPS_PER_CALL = 16
+# Bounds the padded copies that are held at once.
+_POINTS_PER_BATCH = 2**22
+
+
+def take(tree: Any, rows: Any) -> Any:
+    """The given rows of every leaf."""
+    return jax.tree.map(lambda leaf: leaf[rows], tree)
+
+
+def put(tree: Any, rows: Any, values: Any) -> None:
+    """Overwrite the given rows of every leaf."""
+    for leaf, new in zip(jax.tree.leaves(tree), jax.tree.leaves(values), strict=True):
+        leaf[rows] = new
+
+
+@dataclasses.dataclass(frozen=True)
+class Problems:
+    """The fitting problems of all curves, not yet padded."""
+
+    points: Points
+    voltage_scale: np.ndarray
+    current_scale: np.ndarray
+    coordinates: Coordinates
+    sigma: np.ndarray | None
+
+    def padded(self, rows: np.ndarray, width: int) -> Problem:
+        """The given curves as one problem with a leading curve axis."""
+        index = self.points.padded_index(rows, width)
+        counts = self.points.counts[rows].astype(np.int32)
+        sweep: Any = (self.points.voltage[index], self.points.current[index], counts)
+        scales: Any = (self.voltage_scale[rows], self.current_scale[rows])
+        return Problem(Sweep(*sweep, *scales), take(self.coordinates, rows), take(self.sigma, index))
+
+    def batches(self, rows: np.ndarray, copies: int = 1) -> Iterator["Batch"]:
+        """The given curves in batches of one width, small enough to hold `copies` of each curve."""
+        widths = WIDTHS[np.searchsorted(WIDTHS, self.points.counts[rows])]
+        for width in np.unique(widths).tolist():
+            alike = rows[widths == width]
+            size = max(1, _POINTS_PER_BATCH // (width * copies))
+            for first in range(0, len(alike), size):
+                yield Batch(self, alike[first : first + size], width)
+
+
+class Batch:
+    """Some curves of one padded width, on the device. A curve may appear more than once."""
+
+    def __init__(self, problems: Problems, rows: np.ndarray, width: int) -> None:
+        self.problems, self.rows, self.width = problems, rows, width
+        self._group_size = 2 ** int(np.log2(np.clip(_POINTS_PER_GROUP // width, 1, 64)))
+        self._call_size = self._group_size * (_GROUPS_PER_CALL if self._group_size > 1 else 1)
+        self._padded: dict[int, Problem] = {}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def select(self, lanes: np.ndarray) -> "Batch":
+        """The curves at these positions of the batch."""
+        return Batch(self.problems, self.rows[lanes], self.width)
+
+    def run(self, kernel: Callable[..., Any], static: Any, *per_curve: Any) -> Any:
+        """Compile and run `kernel(static, problems, *per_curve)`, whose arrays have a leading curve axis."""
+
+        def run_call(first: int) -> Any:
+            count = min(self._call_size, len(self) - first)
+            lanes = first + np.minimum(np.arange(self._call_size), count - 1)
+            with float64():
+                if first not in self._padded:
+                    self._padded[first] = jax.device_put(self.problems.padded(self.rows[lanes], self.width))
+                arguments = (self._padded[first], *take(per_curve, lanes))
+                results = tuned_jit(_run_groups, (0, 1, 2))(
+                    kernel, static, self._group_size, count, arguments
+                )
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
+
+        firsts = range(0, len(self), self._call_size)
+        # The first call runs alone, or every thread would compile the same program.
+        parts = [run_call(0), *map_in_threads(run_call, firsts[1:])]
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+
+
+def _run_groups(
+    kernel: Callable[..., Any], static: Any, group_size: int, count: Array, arguments: Any
+) -> Any:
+    """Run a kernel group by group over the first `count` curves, so that a small job stays small."""
+    run = jax.jit(functools.partial(kernel, static))
+    total = len(jax.tree.leaves(arguments)[0])
+
+    def group(first: Array | int) -> Any:
+        return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, group_size), arguments)
+
+    def run_group(k: Array, outputs: Any) -> Any:
+        first = k * group_size
+        return jax.tree.map(
+            lambda output, result: lax.dynamic_update_slice_in_dim(output, result, first, 0),
+            outputs,
+            run(*group(first)),
+        )
+
+    blank = jax.tree.map(
+        lambda leaf: jnp.zeros((total, *leaf.shape[1:]), leaf.dtype), run.eval_shape(*group(0))
+    )
+    return lax.fori_loop(0, -(-count // group_size), run_group, blank)
+
+
+def for_each_curve(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a kernel of `function(static, problem, ...)`, which handles one curve."""
+
+    @functools.wraps(function)
+    def kernel(static: Any, *arguments: Any) -> Any:
+        return jax.vmap(functools.partial(function, static))(*arguments)
+
+    return kernel

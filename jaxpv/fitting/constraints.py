@@ -1,0 +1,112 @@
+"""Reading the user's `fixed`, `bounds` and `start`, by parameter name or by ideality factor."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxpv.curves.arrays import per_curve
+from jaxpv.errors import InputError, check_choice
+from jaxpv.models import Circuit
+from jaxpv.models.parameters import Parameter
+
+
+class Constraints(NamedTuple):
+    """Arrays of (curve, parameter) in physical units, NaN where the user said nothing."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    start: np.ndarray
+
+    @property
+    def fixed(self) -> np.ndarray:
+        """Which parameters are held."""
+        return self.lower == self.upper
+
+
+class _Entry(NamedTuple):
+    name: str
+    column: int
+    declared: Parameter
+    factor: np.ndarray | float
+    value: Any
+
+
+def read_constraints(
+    circuit: type[Circuit], thermal_voltage: np.ndarray, fixed: Any, bounds: Any, start: Any
+) -> Constraints:
+    """Check the three options. `thermal_voltage` is Ns·kT/q for each curve."""
+    count = len(thermal_voltage)
+    lower, upper, first = np.full((3, count, len(circuit.parameters())), np.nan)
+    for entry in _entries("bounds", bounds, circuit, thermal_voltage):
+        lower[:, entry.column], upper[:, entry.column] = _read_range(entry, count)
+    for entry in _entries("fixed", fixed, circuit, thermal_voltage):
+        values = _read_value("fixed", entry, count)
+        if np.isnan(values).any():
+            raise InputError(f"fixed {entry.name} is NaN. Give a number, or leave it out.")
+        _check_within("fixed", entry, values, lower, upper)
+        lower[:, entry.column] = upper[:, entry.column] = values
+    if isinstance(start, Circuit):
+        start = start.to_dict()
+    for entry in _entries("start", start, circuit, thermal_voltage):
+        first[:, entry.column] = _read_value("start", entry, count)
+    return Constraints(lower, upper, first)
+
+
+def _entries(
+    option: str, given: Any, circuit: type[Circuit], thermal_voltage: np.ndarray
+) -> Iterator[_Entry]:
+    if given is None:
+        return
+    if not isinstance(given, Mapping):
+        raise InputError(f"{option} must be a dictionary by parameter name, not {type(given).__name__}.")
+    known: dict[str, tuple[int, Parameter, Any]] = {}
+    for column, (name, declared) in enumerate(circuit.parameters().items()):
+        known[name] = column, declared, 1.0
+        if declared.ideality:
+            known[declared.ideality] = column, declared, thermal_voltage
+            if name in given and declared.ideality in given:
+                raise InputError(
+                    f"{option} has both {name} and {declared.ideality}, which are one parameter."
+                )
+    for name, value in given.items():
+        yield _Entry(name, *known[check_choice(f"parameter in {option}:", name, known)], value)
+
+
+def _read_value(option: str, entry: _Entry, count: int) -> np.ndarray:
+    values = per_curve(f"{option} {entry.name}", entry.value, count)
+    declared = entry.declared
+    if declared.coordinate == "reciprocal" and (values <= 0).any():
+        raise InputError(f"{option} {entry.name} must be positive, not {np.nanmin(values):g}.")
+    if declared.limits[0] >= 0 and (values < 0).any():
+        raise InputError(f"{option} {entry.name} cannot be negative, but it is {np.nanmin(values):g}.")
+    may_be_infinite = declared.coordinate == "reciprocal" and declared.limits[1] == np.inf
+    if np.isinf(values).any() and not may_be_infinite:
+        raise InputError(f"{option} {entry.name} must be finite.")
+    return values * entry.factor
+
+
+def _read_range(entry: _Entry, count: int) -> tuple[np.ndarray, np.ndarray]:
+    name, declared = f"bounds for {entry.name}", entry.declared
+    try:
+        low, high = entry.value
+    except (TypeError, ValueError):
+        raise InputError(f"The {name} must be a pair (lower, upper); None leaves an end open.") from None
+    low = per_curve(name, -np.inf if low is None else low, count)
+    high = per_curve(name, np.inf if high is None else high, count)
+    if not (low <= high).all():
+        raise InputError(f"The {name} must be numbers with the lower first, not {entry.value}.")
+    if declared.limits[0] >= 0 and ((np.isfinite(low) & (low < 0)) | (high < 0)).any():
+        raise InputError(f"The {name} cannot be negative.")
+    if declared.coordinate == "reciprocal" and (high <= 0).any():
+        raise InputError(f"The {name} must allow a positive value.")
+    open_below = (low == -np.inf) | ((low == 0) & (high > 0) & (declared.coordinate != "linear"))
+    open_above = (high == np.inf) & (low < np.inf)
+    return np.where(open_below, np.nan, low * entry.factor), np.where(open_above, np.nan, high * entry.factor)
+
+
+def _check_within(
+    option: str, entry: _Entry, values: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> None:
+    if ((values < lower[:, entry.column]) | (values > upper[:, entry.column])).any():
+        raise InputError(f"{option} {entry.name} lies outside its bounds. Drop one of the two.")

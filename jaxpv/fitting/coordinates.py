@@ -1,0 +1,129 @@
+"""The coordinates in which solvers move a circuit's parameters.
+
+Each parameter is divided by the curve's own scale, and then taken as it is, as a logarithm or as a
+reciprocal. The functions work on NumPy arrays for a batch and on JAX arrays for one curve alike;
+the parameters are the last axis.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxpv._runtime.precision import Values
+from jaxpv.models import Circuit
+
+_SMALLEST_UNPIVOTED = 1e-250
+
+
+class Coordinates(NamedTuple):
+    """One curve's coordinate system and box.
+
+    Attributes:
+        scale: The curve's own unit for each parameter.
+        pivot: For a saturation current, the voltage V in its coordinate ln I0 + V/nNsVth. It is 0
+            where the user bounds I0, whose bounds would otherwise not form a box.
+        lower: The box, in coordinates.
+        upper: See `lower`.
+    """
+
+    scale: Values
+    pivot: Values
+    lower: Values
+    upper: Values
+
+
+def _namespace(*arrays: Values) -> Any:
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+
+
+def make_coordinates(
+    circuit: type[Circuit], voltage_scale: Values, current_scale: Values, lower: Values, upper: Values
+) -> Coordinates:
+    """Coordinates for curves of these scales, within the user's bounds, which are NaN where not given."""
+    xp = _namespace(voltage_scale, lower, upper)
+    units = {"A": current_scale, "V": voltage_scale, "ohm": voltage_scale / current_scale}
+    columns = []
+    for k, declared in enumerate(circuit.parameters().values()):
+        scale = units.get(declared.unit, xp.ones_like(voltage_scale))
+        low, high = lower[..., k] / scale, upper[..., k] / scale
+        least, most = declared.limits
+        pivot = xp.zeros_like(scale)
+        if declared.thermal_voltage:
+            unbounded = xp.isnan(low) & xp.isnan(high)
+            pivot = xp.where(unbounded, voltage_scale, 0)
+            least = xp.where(unbounded, least, _SMALLEST_UNPIVOTED)
+        # Where the user's bound lies beyond the limit at the other end, the bound wins.
+        low, high = (
+            xp.where(xp.isnan(low), xp.fmin(least, high), low),
+            xp.where(xp.isnan(high), xp.fmax(most, low), high),
+        )
+        ends = _transform(declared.coordinate, low, xp), _transform(declared.coordinate, high, xp)
+        columns.append((scale, pivot, xp.minimum(*ends), xp.maximum(*ends)))
+    return Coordinates(*(xp.stack(field, axis=-1) for field in zip(*columns, strict=True)))
+
+
+def _transform(coordinate: str, relative: Values, xp: Any) -> Values:
+    with np.errstate(divide="ignore"):
+        if coordinate == "log":
+            return xp.log(xp.maximum(relative, max(_SMALLEST_UNPIVOTED, xp.finfo(relative.dtype).tiny)))
+        return 1 / relative if coordinate == "reciprocal" else relative
+
+
+def encode(circuit: type[Circuit], coordinates: Coordinates, values: Values) -> Values:
+    """The coordinates of parameter values, which may lie outside the box."""
+    xp = _namespace(values, coordinates.scale)
+    names = list(circuit.parameters())
+    columns = []
+    for k, declared in enumerate(circuit.parameters().values()):
+        x = _transform(declared.coordinate, values[..., k] / coordinates.scale[..., k], xp)
+        if declared.thermal_voltage:
+            x = x + coordinates.pivot[..., k] / values[..., names.index(declared.thermal_voltage)]
+        columns.append(x)
+    return xp.stack(columns, axis=-1)
+
+
+def decode(circuit: type[Circuit], coordinates: Coordinates, x: jax.Array, exact: bool = False) -> Circuit:
+    """The circuit at coordinates x.
+
+    Unless `exact`, an infinite value becomes one too large to matter, so that derivatives stay finite.
+    """
+    nudge = 0 if exact else float(jnp.finfo(x.dtype).max) ** -0.25
+    values = {}
+    declarations = list(enumerate(circuit.parameters().items()))
+    for k, (name, declared) in sorted(declarations, key=lambda item: item[1][1].thermal_voltage is not None):
+        scale, position = coordinates.scale[..., k], x[..., k]
+        if declared.thermal_voltage:
+            position = position - coordinates.pivot[..., k] / values[declared.thermal_voltage]
+        if declared.coordinate == "reciprocal":
+            values[name] = scale / (position + nudge)
+        else:
+            values[name] = scale * (jnp.exp(position) if declared.coordinate == "log" else position)
+    return circuit(**values)
+
+
+def stack(model: Circuit) -> Values:
+    """A circuit's parameters along a last axis."""
+    values = list(model.to_dict().values())
+    xp = _namespace(*values)
+    return xp.stack(xp.broadcast_arrays(*values), axis=-1)
+
+
+def from_typical(
+    circuit: type[Circuit], coordinates: Coordinates, voltage_scale: Values, uniform: Values
+) -> Values:
+    """Parameter values at the given fractions of their typical ranges, evenly in the logarithm if not linear."""
+    values = {}
+    for k, (name, declared) in enumerate(circuit.parameters().items()):
+        (low, high), fraction = declared.typical, uniform[..., k]
+        relative = (
+            low + fraction * (high - low)
+            if declared.coordinate == "linear"
+            else low * (high / low) ** fraction
+        )
+        values[name] = relative * coordinates.scale[..., k]
+    for name, declared in circuit.parameters().items():
+        if declared.thermal_voltage:
+            values[name] = values[name] * jnp.exp(-voltage_scale / values[declared.thermal_voltage])
+    return jnp.stack(list(values.values()), axis=-1)

@@ -1,0 +1,27 @@
+"""The built-in circuits by name."""
+
+import dataclasses
+from typing import Any
+
+from jaxpv.errors import InputError, check_choice
+from jaxpv.models.circuit import Circuit
+from jaxpv.models.single_diode import SingleDiode
+
+CIRCUITS: dict[str, type[Circuit]] = {"single": SingleDiode}
+
+
+def find_circuit(model: Any) -> type[Circuit]:
+    """The class that a `model` argument names."""
+    if isinstance(model, Circuit):
+        raise InputError("model takes a name or a class. To start from a circuit's values, pass it as start.")
+    if not (isinstance(model, type) and issubclass(model, Circuit)):
+        return CIRCUITS[check_choice("model", model, CIRCUITS)]
+    undeclared = [field.name for field in dataclasses.fields(model) if field.name not in model.parameters()]
+    if undeclared or not model.parameters():
+        raise InputError(f"Declare the fields {undeclared} of {model.__name__} with jaxpv.models.parameters.")
+    return model
+
+
+def circuit_name(circuit: type[Circuit]) -> str:
+    """The short name of a built-in circuit, or the class name of another."""
+    return next((name for name, known in CIRCUITS.items() if known is circuit), circuit.__name__)
