@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxpv.fitting import Fit as Fit
     from jaxpv.fitting import fit as fit
     from jaxpv.io import read as read
+    from jaxpv.io import read_results as read_results
     from jaxpv.models import Circuit as Circuit
     from jaxpv.models import SingleDiode as SingleDiode
     from jaxpv.models import thermal_voltage as thermal_voltage
@@ -34,6 +35,7 @@ _HOMES = {
     "example": "curves",
     "fit": "fitting",
     "read": "io",
+    "read_results": "io",
     "thermal_voltage": "models",
 }
 

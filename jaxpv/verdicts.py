@@ -20,11 +20,21 @@ STATUSES = tuple(STATUS_ADVICE)
 class Notice(enum.IntFlag):
     """Warnings, as bits, so that a million curves need one integer each."""
 
+    UNITS_ASSUMED = enum.auto()
     POINTS_DROPPED = enum.auto()
+    ZERO_PADDING = enum.auto()
+    COMPLIANCE = enum.auto()
+    DATA_IGNORED = enum.auto()
+    NO_CONDITIONS = enum.auto()
 
 
 WARNING_ADVICE = {
-    "points_dropped": "Some points were not finite numbers and were left out.",
+    "units_assumed": "No unit is stated, so V and A are assumed. If wrong, set --voltage-unit or --current-unit.",
+    "points_dropped": "Some cells held no measurement (text, a gap, an overflow code) and were left out.",
+    "zero_padding": "Zeros after the end of the curve were taken for padding and left out.",
+    "compliance": "Points at the instrument's current limit were left out. --keep-compliance keeps them.",
+    "data_ignored": "Some unlabelled numbers did not look like a curve. --current-column reads them.",
+    "no_conditions": "The table of conditions has no row for this curve. Check its name there.",
 }
 
 

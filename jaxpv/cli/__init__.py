@@ -1,0 +1,54 @@
+"""The `jaxpv` command. Each subcommand imports the heavy modules only when it runs."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from jaxpv._version import __version__
+from jaxpv.cli.fit import fit
+from jaxpv.cli.inspect import inspect
+from jaxpv.cli.output import NOTHING_DONE, say
+from jaxpv.cli.simulate import simulate
+from jaxpv.errors import InputError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (fit, inspect, simulate):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxpv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Equivalent-circuit parameters from solar-cell and module current-voltage curves.
+
+    Exit status: 0 if all is ok; 1 if some curve or file is not; 2 if nothing could be done.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line and exit."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            # A cache that is full or damaged only costs time.
+            warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+            app(arguments, prog_name="jaxpv")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(NOTHING_DONE)

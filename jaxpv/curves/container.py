@@ -10,7 +10,7 @@ import numpy as np
 from jaxpv.curves import arrays
 from jaxpv.curves.measured import MeasuredKeyPoints, measure_key_points
 from jaxpv.curves.orientation import find_signs, orientation_names
-from jaxpv.curves.points import Points
+from jaxpv.curves.points import Points, offsets_of
 from jaxpv.errors import InputError
 from jaxpv.verdicts import Notice, warning_codes
 
@@ -31,6 +31,9 @@ class Unread(NamedTuple):
     source: str
     reason: str
 
+    def __str__(self) -> str:
+        return f"{self.source}: {self.reason}"
+
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Curves:
@@ -42,6 +45,7 @@ class Curves:
     Attributes:
         details: One array a key, with one entry a curve: `source`, `curve`, `current_unit`,
             `orientation`, and any conditions such as `temperature`.
+        left_out: By curve, the points at the instrument's current limit.
         unread: The files that gave no curves.
     """
 
@@ -49,6 +53,7 @@ class Curves:
     details: Mapping[str, np.ndarray]
     notices: np.ndarray
     given_counts: np.ndarray
+    left_out: Mapping[int, Curve] = dataclasses.field(default_factory=dict)
     unread: tuple[Unread, ...] = ()
 
     @classmethod
@@ -90,8 +95,18 @@ class Curves:
             name: np.concatenate([part.details.get(name, np.full(len(part), np.nan)) for part in parts])
             for name in names
         }
+        if details["curve"].dtype == object:
+            details["curve"] = details["curve"].astype(str).astype(object)
         notices = np.concatenate([part.notices for part in parts])
-        return cls(points, details, notices, points.counts, sum((part.unread for part in parts), ()))
+        firsts = offsets_of([len(part) for part in parts]).tolist()
+        left_out = {
+            first + row: lost
+            for first, part in zip(firsts, parts, strict=False)
+            for row, lost in part.left_out.items()
+        }
+        return cls(
+            points, details, notices, points.counts, left_out, sum((part.unread for part in parts), ())
+        )
 
     def __len__(self) -> int:
         return len(self.points)
@@ -107,7 +122,8 @@ class Curves:
         rows = np.arange(len(self))[index]
         points = self.points.take(rows)
         details = {name: values[rows] for name, values in self.details.items()}
-        return type(self)(points, details, self.notices[rows], points.counts)
+        left_out = {k: self.left_out[row] for k, row in enumerate(rows.tolist()) if row in self.left_out}
+        return type(self)(points, details, self.notices[rows], points.counts, left_out)
 
     def __repr__(self) -> str:
         return f"<Curves: {len(self)} curves, {self.points.voltage.size} points>"
@@ -126,14 +142,33 @@ class Curves:
         """The columns of `to_frame`."""
         leading = {name: self.details[name] for name in ("source", "curve")}
         measured = {f"measured_{name}": values for name, values in self.measured._asdict().items()}
-        warnings = warning_codes(self.notices)
-        return {**leading, "points": self.points.counts, **self.details, "warnings": warnings, **measured}
+        per_area = self.per_area(self.measured.i_sc, self.measured.p_mp)
+        measured |= {f"measured_{name}": values for name, values in per_area.items()}
+        own = {**leading, "points": self.points.counts, "warnings": warning_codes(self.notices), **measured}
+        return with_details(
+            own, {name: values for name, values in self.details.items() if name not in leading}
+        )
+
+    def per_area(self, i_sc: np.ndarray, p_mp: np.ndarray) -> dict[str, np.ndarray]:
+        """`j_sc` in A/cm² and `efficiency` as a fraction, if any curve has the area and irradiance for them."""
+        area = np.where(self.details["current_unit"] == "A/cm2", 1.0, self.details.get("area", np.nan))
+        if np.isnan(area).all():
+            return {}
+        if "irradiance" not in self.details:
+            return {"j_sc": i_sc / area}
+        irradiance = np.where(self.details["irradiance"] > 0, self.details["irradiance"], np.nan)
+        return {"j_sc": i_sc / area, "efficiency": 1e4 * p_mp / (area * irradiance)}
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a curve: where it came from, its warnings and its measured key points."""
         import pandas as pd
 
         return pd.DataFrame(self.columns())
+
+
+def with_details(own: Mapping[str, Any], details: Mapping[str, Any]) -> dict[str, Any]:
+    """Columns followed by details. A user's column that has the name of one of ours becomes `given_<name>`."""
+    return {**own, **{f"given_{name}" if name in own else name: values for name, values in details.items()}}
 
 
 def _as_column(name: str, values: Any, count: int) -> np.ndarray:

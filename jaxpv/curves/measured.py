@@ -72,9 +72,11 @@ class _Block:
         best = np.argmax(voltage * np.maximum(current, 0), axis=1, keepdims=True)
         v_best, i_best = self.at(voltage, best), self.at(current, best)
 
-        reach = _LINE_WINDOW * self.at(voltage, self.count(current > 0))
+        crossing = self.count(current > 0)
+        v_crossing = self.at(voltage, crossing)
+        v_reach = _LINE_WINDOW * v_crossing
         first, end = self._around(
-            self.count(voltage < 0), self.count(voltage < -reach), self.count(voltage <= reach)
+            self.count(voltage < 0), self.count(voltage < -v_reach), self.count(voltage <= v_reach)
         )
         v, i, inside = self.window(first, end)
         i_sc = _intercept(v, i, inside, regress_on_x=True)
@@ -82,9 +84,9 @@ class _Block:
 
         i_top = np.fmax(i_sc, i_best)
         reach = _LINE_WINDOW * i_top
-        first, end = self._around(
-            self.count(current > 0), self.count(current > reach), self.count(current >= -reach)
-        )
+        first = np.maximum(self.count(current > reach), self.count(voltage < v_crossing - v_reach))
+        end = np.minimum(self.count(current >= -reach), self.count(voltage <= v_crossing + v_reach))
+        first, end = self._around(crossing, first, end)
         v, i, inside = self.window(first, end)
         v_oc = _intercept(i, v, inside, regress_on_x=False)
         v_oc = np.where(current.min(axis=1, keepdims=True) < _REACH * i_top, v_oc, np.nan)

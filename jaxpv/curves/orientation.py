@@ -57,8 +57,12 @@ def _evidence_for_forward(
     bend = np.trapezoid(above_chord, along, axis=0) / np.ptp(current, axis=0)
     trend = ((along - along.mean(0)) * current).mean(0) / (along.std(0) * current.std(0))
     # A falling curve may be turned by 180°. Its current at 0 V shows that in the light, and its bend
-    # in the dark. The constant settles a tie in favour of the voltage as given.
-    return np.where(flat, 0.5 * bias - trend + 0.1, 2 * _value_at_zero(voltage, current) + bend + 0.02)
+    # and rectification in the dark. The constant settles a tie in favour of the voltage as given.
+    return np.where(
+        flat,
+        0.5 * bias - trend + 0.1,
+        2 * _value_at_zero(voltage, current) + bend + 0.5 * _rectification(voltage, current) + 0.02,
+    )
 
 
 def _value_at_zero(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
@@ -66,3 +70,11 @@ def _value_at_zero(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
     above = np.argmax(voltage > 0, axis=0)[None]
     before, after = (np.take_along_axis(current, index, axis=0)[0] for index in (above - 1, above))
     return np.clip(0, np.minimum(before, after), np.maximum(before, after))
+
+
+def _rectification(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
+    """From -1 to 1, how much better the positive end conducts. Unlike the bend, it survives a long plateau."""
+    at_zero = np.take_along_axis(current, np.abs(voltage).argmin(axis=0)[None], axis=0)[0]
+    margin = 0.2 * (voltage[-1] - voltage[0])  # keeps the noise of a very short side from counting
+    reverse, forward = (np.abs(current[k] - at_zero) / (np.abs(voltage[k]) + margin) for k in (0, -1))
+    return (forward - reverse) / (forward + reverse)

@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxpv.curves.arrays import per_curve
 from jaxpv.errors import InputError, check_choice
-from jaxpv.models import Circuit
+from jaxpv.models import Circuit, find_circuit, thermal
 from jaxpv.models.parameters import Parameter
+from jaxpv.models.thermal import check_conditions
 
 
 class Constraints(NamedTuple):
@@ -51,6 +52,20 @@ def read_constraints(
     for entry in _entries("start", start, circuit, thermal_voltage):
         first[:, entry.column] = _read_value("start", entry, count)
     return Constraints(lower, upper, first)
+
+
+def circuit_from_values(
+    model: Any, values: Mapping[str, float], temperature: float, cells_in_series: int
+) -> Circuit:
+    """A circuit from all its parameters, of which each thermal voltage may be given as an ideality factor."""
+    circuit = find_circuit(model)
+    celsius, cells = check_conditions(np.array([temperature], float), np.array([cells_in_series], float))
+    entries = _entries("the parameters", values, circuit, thermal.thermal_voltage(celsius, cells))
+    given = {entry.column: float(_read_value("The parameter", entry, 1)[0]) for entry in entries}
+    names = [declared.ideality or name for name, declared in circuit.parameters().items()]
+    if missing := [name for column, name in enumerate(names) if np.isnan(given.get(column, np.nan))]:
+        raise InputError(f"These parameters need a value: {' '.join(f'{name}=...' for name in missing)}")
+    return circuit(*(given[column] for column in range(len(names))))
 
 
 def _entries(

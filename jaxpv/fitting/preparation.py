@@ -12,7 +12,7 @@ from jaxpv.fitting.batch import Problems
 from jaxpv.fitting.constraints import Constraints
 from jaxpv.fitting.coordinates import make_coordinates
 from jaxpv.models import Circuit
-from jaxpv.models.thermal import ZERO_CELSIUS
+from jaxpv.models.thermal import check_conditions
 from jaxpv.verdicts import STATUSES
 
 STANDARD_TEMPERATURE = 25.0
@@ -27,13 +27,10 @@ def read_conditions(curves: Curves, temperature: Any, cells_in_series: Any) -> t
         own = per_curve(name, curves.details.get(name, default), len(curves))
         return np.where(np.isnan(own), default, own)
 
-    celsius = choose("temperature", temperature, STANDARD_TEMPERATURE)
-    for wrong in celsius[~(np.isfinite(celsius) & (celsius > -ZERO_CELSIUS))][:1]:
-        raise InputError(f"temperature must be in °C and above absolute zero, not {wrong:g}.")
-    cells = choose("cells_in_series", cells_in_series, 1)
-    for wrong in cells[~(np.isfinite(cells) & (cells >= 1) & (cells == np.round(cells)))][:1]:
-        raise InputError(f"cells_in_series must be a whole number of at least 1, not {wrong:g}.")
-    return celsius, cells.astype(np.int64)
+    return check_conditions(
+        choose("temperature", temperature, STANDARD_TEMPERATURE),
+        choose("cells_in_series", cells_in_series, 1),
+    )
 
 
 def read_sigma(name: str, curves: Curves, sigma: Any) -> np.ndarray | None:

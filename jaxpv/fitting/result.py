@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from jaxpv._runtime.precision import Values
 from jaxpv.curves import Curves
+from jaxpv.curves.container import with_details
 from jaxpv.models import Circuit, KeyPoints, circuit_name
 from jaxpv.verdicts import warning_codes
 
@@ -65,6 +67,12 @@ class Fit:
         """Short codes joined by semicolons. `jaxpv.verdicts.WARNING_ADVICE` explains each."""
         return warning_codes(self.notices)
 
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each parameter and ideality factor: "A", "V", "ohm" or "1"."""
+        declared = {name: parameter.unit for name, parameter in self.model.parameters().items()}
+        return {**declared, **dict.fromkeys(self.ideality, "1")}
+
     def __len__(self) -> int:
         return len(self.curves)
 
@@ -88,10 +96,14 @@ class Fit:
                 for name in ("rmse", "r_squared", "mbe", "mabe", "mean_relative_error")
             },
             **self.key_points._asdict(),
+            **self.curves.per_area(self.key_points.i_sc, self.key_points.p_mp),
             "temperature": self.temperature,
             "cells_in_series": self.cells_in_series,
         }
-        columns = {**fitted, **{name: values for name, values in described.items() if name not in fitted}}
+        shared = ("source", "curve", "warnings", "temperature", "cells_in_series")
+        columns = with_details(
+            fitted, {name: values for name, values in described.items() if name not in shared}
+        )
         return {
             name: np.broadcast_to(np.asarray(values, object if isinstance(values, str) else None), len(self))
             for name, values in columns.items()
@@ -102,3 +114,9 @@ class Fit:
         import pandas as pd
 
         return pd.DataFrame(self.columns())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx. `jaxpv.read_results` opens them."""
+        from jaxpv.io.results import write_results
+
+        write_results(self.columns(), path)

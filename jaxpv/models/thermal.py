@@ -1,6 +1,9 @@
 """The thermal voltage."""
 
+import numpy as np
+
 from jaxpv._runtime.precision import Values
+from jaxpv.errors import InputError
 
 ZERO_CELSIUS = 273.15
 BOLTZMANN_EV = 1.380649e-23 / 1.602176634e-19
@@ -14,3 +17,12 @@ def thermal_voltage(temperature: Values = 25.0, cells_in_series: Values = 1) -> 
     0.025693
     """
     return cells_in_series * BOLTZMANN_EV * (temperature + ZERO_CELSIUS)
+
+
+def check_conditions(celsius: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Refuse impossible temperatures and cell counts; the counts come back as integers."""
+    for wrong in celsius[~(np.isfinite(celsius) & (celsius > -ZERO_CELSIUS))][:1]:
+        raise InputError(f"temperature must be in °C and above absolute zero, not {wrong:g}.")
+    for wrong in cells[~(np.isfinite(cells) & (cells >= 1) & (cells == np.round(cells)))][:1]:
+        raise InputError(f"cells_in_series must be a whole number of at least 1, not {wrong:g}.")
+    return celsius, cells.astype(np.int64)

@@ -1,0 +1,31 @@
+"""The options that describe the circuit."""
+
+import dataclasses
+from typing import Annotated, Any
+
+from jaxpv.cli.options import assignments, option, parse_range
+
+
+@dataclasses.dataclass
+class CircuitOptions:
+    """What `fit` and its kin share."""
+
+    model: Annotated[str, option("The circuit: single.", metavar="NAME")] = "single"
+    temperature: Annotated[float | None, option("In °C. By default the file's own, or 25.")] = None
+    cells_in_series: Annotated[int | None, option("By default the file's own, or 1.")] = None
+    fix: Annotated[list[str] | None, option("Hold a parameter, as in n=1.3.", metavar="NAME=VALUE")] = None
+    bound: Annotated[list[str] | None, option("Bound a parameter, as in n=1:2.", metavar="NAME=LOW:HIGH")] = (
+        None
+    )
+    seed: Annotated[int, option("For all that is random.")] = 0
+
+    def keywords(self) -> dict[str, Any]:
+        """The options under their Python names."""
+        return {
+            "model": self.model,
+            "temperature": self.temperature,
+            "cells_in_series": self.cells_in_series,
+            "fixed": assignments("--fix", self.fix),
+            "bounds": assignments("--bound", self.bound, parse_range, "n=1:2"),
+            "seed": self.seed,
+        }

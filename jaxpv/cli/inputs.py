@@ -1,0 +1,91 @@
+"""The options that say which curves to read, and how."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jaxpv.cli.options import option
+from jaxpv.cli.output import say
+from jaxpv.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxpv.curves import Curves
+    from jaxpv.io.options import ReadOptions
+    from jaxpv.io.sources import Source
+
+_COLUMN = "by label or by number from 1; may be repeated."
+
+
+@dataclasses.dataclass
+class Inputs:
+    """The arguments of `jaxpv.read`, or an example."""
+
+    paths: Annotated[
+        list[str] | None, typer.Argument(help="Files, folders or patterns; - is standard input.")
+    ] = None
+    example: Annotated[
+        str | None, option("A built-in curve in place of files: rtc-france.", metavar="NAME")
+    ] = None
+    voltage_column: Annotated[list[str] | None, option(f"The voltage, {_COLUMN}", metavar="COLUMN")] = None
+    current_column: Annotated[list[str] | None, option(f"The current, {_COLUMN}", metavar="COLUMN")] = None
+    curve_column: Annotated[list[str] | None, option(f"The curves' names, {_COLUMN}", metavar="COLUMN")] = (
+        None
+    )
+    voltage_unit: Annotated[str | None, option("Such as mV.", metavar="UNIT")] = None
+    current_unit: Annotated[str | None, option("Such as mA or mA/cm2.", metavar="UNIT")] = None
+    area: Annotated[float | None, option("In cm², for the current density and the efficiency.")] = None
+    irradiance: Annotated[float | None, option("In W/m², for the efficiency.")] = None
+    conditions: Annotated[
+        Path | None, option("A table of temperature, irradiance or more, by curve or file.")
+    ] = None
+    sheet: Annotated[str | None, option("The one sheet of a workbook to read.", metavar="NAME")] = None
+    separator: Annotated[str | None, option("One character, tab or space.")] = None
+    decimal: Annotated[str | None, option("The decimal mark, . or ,")] = None
+    encoding: Annotated[str | None, option("Such as cp1251.")] = None
+    split_sweeps: Annotated[bool, option("Make up and down sweeps curves of their own.")] = True
+    keep_compliance: Annotated[bool, option("Keep points at the current limit.", "--keep-compliance")] = False
+
+    def read_options(self) -> "ReadOptions":
+        """The reader's share of the options."""
+        from jaxpv.io.options import ReadOptions
+
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
+        return ReadOptions(**{name: None if value == [] else value for name, value in given.items()})
+
+    def sources(self, *destinations: Path | None) -> list["Source"]:
+        """The files to read, after making sure that none is about to be written."""
+        from jaxpv.io.results import is_own_output, refuse_to_overwrite
+        from jaxpv.io.sources import find_sources
+
+        if bool(self.paths) == bool(self.example):
+            raise InputError("Name the files to read, or else give --example rtc-france.")
+        sources = find_sources(self.paths) if self.paths else []
+        # A folder may hold its own table of conditions, and the results of an earlier run.
+        sources = [
+            source
+            for source in sources
+            if source.is_named or not (is_own_output(source.item) or self._is_conditions(source.item))
+        ]
+        if self.paths and not sources:
+            raise InputError("There is nothing to read but jaxpv's own results.")
+        for destination in filter(None, destinations):
+            refuse_to_overwrite(destination, [*(source.item for source in sources), self.conditions])
+        return sources
+
+    def _is_conditions(self, path: Path) -> bool:
+        return self.conditions is not None and path.resolve() == self.conditions.resolve()
+
+    def read(self, *destinations: Path | None) -> "Curves":
+        """The curves. Each file that gave none is reported."""
+        from jaxpv.curves import example
+        from jaxpv.io.reader import read_sources, with_options
+
+        sources, options = self.sources(*destinations), self.read_options()
+        if self.example:
+            return with_options(example(self.example), options)
+        curves = read_sources(sources, options, self.conditions)
+        for unread in curves.unread:
+            say(f"Skipped {unread}")
+        return curves

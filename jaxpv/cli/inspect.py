@@ -1,0 +1,15 @@
+"""`jaxpv inspect`."""
+
+from jaxpv.cli.inputs import Inputs
+from jaxpv.cli.options import with_option_groups
+from jaxpv.cli.output import Output, finish
+from jaxpv.views.terminal import describe_curves
+
+
+@with_option_groups
+def inspect(inputs: Inputs, output: Output) -> None:
+    """Show what was understood of each file, without fitting."""
+    curves = inputs.read(output.output)
+    columns = curves.columns()
+    output.deliver(columns, lambda: describe_curves(columns))
+    finish(not curves.unread)

@@ -1,0 +1,63 @@
+"""Where results and messages go, and the exit status."""
+
+import dataclasses
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxpv.cli.options import option
+from jaxpv.errors import check_choice
+from jaxpv.views import terminal
+
+ALL_OK, SOME_NOT_OK, NOTHING_DONE = range(3)
+
+
+def say(message: str) -> None:
+    """A message on standard error."""
+    print("\n".join(map(terminal.inert, message.split("\n"))), file=sys.stderr)
+
+
+@dataclasses.dataclass
+class Output:
+    """A format for standard output, a file, or both."""
+
+    format: Annotated[
+        str | None, option("Print a table (the default without -o), csv or json.", metavar="FORMAT")
+    ] = None
+    output: Annotated[
+        Path | None, option("Write a .csv, .json, .parquet or .xlsx file.", "--output", "-o")
+    ] = None
+
+    def __post_init__(self) -> None:
+        from jaxpv.io.results import check_destination
+
+        if self.format is not None:
+            check_choice("format", self.format, ("table", "csv", "json"))
+        if self.output is not None:
+            check_destination(self.output)
+
+    def deliver(self, columns: Mapping[str, Any], table: Callable[[], str]) -> None:
+        """Write and print the rows, and then give the advice on their statuses and warnings."""
+        from jaxpv.io import results
+
+        if self.output is not None:
+            results.write_results(columns, self.output)
+            count = len(next(iter(columns.values())))
+            say(f"Wrote {count:,} {'row' if count == 1 else 'rows'} to {self.output}.")
+        if self.format == "csv":
+            print(results.csv_text(columns, for_terminal=True), end="")
+        elif self.format == "json":
+            print(results.json_text(columns), end="")
+        elif self.format == "table" or self.output is None:
+            print(table())
+        sys.stdout.flush()
+        if "warnings" in columns and (advice := terminal.advice(columns)):
+            say("\n" + "\n".join(advice))
+
+
+def finish(all_ok: bool) -> None:
+    """Exit with the status that says whether every curve and file was ok."""
+    raise typer.Exit(ALL_OK if all_ok else SOME_NOT_OK)

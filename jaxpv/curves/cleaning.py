@@ -1,0 +1,93 @@
+"""Cells of a file that hold a number but no measurement: padding, overflow codes and stray lines."""
+
+import dataclasses
+
+import numpy as np
+
+from jaxpv.curves.points import Points
+from jaxpv.verdicts import Notice
+
+_OVERFLOW = 9e36
+"""SCPI instruments write 9.9e37 for an overflow and 9.91e37 for no number."""
+_NO_VALUE_CODES = (-999.0, -9999.0, -99999.0, 9999.0, 99999.0)
+
+
+def mark_invalid(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:
+    """Set every point that is no measurement to NaN. Also gives which were dropped, and each curve's warnings."""
+    lost, notices = np.zeros(points.voltage.size, bool), np.zeros(len(points), np.int64)
+    suspects = np.flatnonzero(_is_suspect(points))
+    if not suspects.size:
+        return points, lost, notices
+    voltage, current = points.voltage.copy(), points.current.copy()
+    for row in suspects:
+        span = slice(*points.offsets[row : row + 2])
+        notices[row] = _clean_curve(voltage[span], current[span], lost[span]).value
+    return dataclasses.replace(points, voltage=voltage, current=current), lost, notices
+
+
+def _is_suspect(points: Points) -> np.ndarray:
+    """A quick test that spares ordinary curves the loop."""
+    rows = np.flatnonzero(points.counts >= 3)
+    suspect = (points.counts > 0) & (points.counts < 3)
+    first, last = points.offsets[rows], points.offsets[rows + 1] - 1
+    voltage, current = points.voltage, points.current
+    extremes = [
+        points.reduce(operation, values)[rows]
+        for values in (voltage, current)
+        for operation in (np.minimum, np.maximum)
+    ]
+    odd = ~(np.abs(extremes) < _OVERFLOW).all(axis=0) | np.isin(extremes, _NO_VALUE_CODES).any(axis=0)
+    padded = (current[last] == 0) & ((voltage[last] == 0) | (current[last - 1] * current[first] <= 0))
+    inner = np.abs([voltage[first + 1], voltage[last - 1], voltage[(first + last) // 2]]).max(axis=0)
+    stray = np.maximum(np.abs(voltage[first]), np.abs(voltage[last])) > 3 * inner
+    suspect[rows] = odd | padded | stray
+    return suspect
+
+
+def _clean_curve(voltage: np.ndarray, current: np.ndarray, lost: np.ndarray) -> Notice:
+    """Clean one curve in place."""
+    filled = np.flatnonzero(~np.isnan(voltage) & ~np.isnan(current))
+    valid = _is_value(voltage) & _is_value(current)
+    # Blanks before and after a curve only pad its column; a gap inside it is a lost point.
+    inside = slice(filled[0], filled[-1] + 1) if filled.size else slice(0)
+    lost[inside] = ~valid[inside] & ~(np.isnan(voltage) & np.isnan(current))[inside]
+    notices = Notice.POINTS_DROPPED if lost.any() else Notice(0)
+    kept = np.flatnonzero(valid)
+    if padding := _trailing_zeros(voltage[kept], current[kept]):
+        kept, notices = kept[:-padding], notices | Notice.ZERO_PADDING
+    if kept.size > 6:
+        far = np.abs(voltage[kept]) > 3 * np.abs(voltage[kept[1:-1]]).max()
+        if far.any() and np.ptp(voltage[kept[1:-1]]):
+            kept, notices = kept[~far], notices | Notice.POINTS_DROPPED
+    dropped = np.setdiff1d(np.arange(voltage.size), kept)
+    lost[dropped] |= valid[dropped]
+    voltage[dropped] = current[dropped] = np.nan
+    return notices
+
+
+def _is_value(values: np.ndarray) -> np.ndarray:
+    usable = np.abs(values) < _OVERFLOW
+    coded = np.isin(values, _NO_VALUE_CODES)
+    others = np.abs(values[usable & ~coded]).max(initial=0)
+    return usable & ~(coded & (np.abs(values) > 2 * others))
+
+
+def _trailing_zeros(voltage: np.ndarray, current: np.ndarray) -> int:
+    """How many of the last points are padding. The first zero may be a true Voc, or a dark curve's origin."""
+    nonzero = np.flatnonzero(current)
+    if nonzero.size < 2 or nonzero[-1] == current.size - 1:
+        return 0
+    k = nonzero[-1]
+    zeros = current.size - 1 - k
+    if not voltage[-1] and voltage[k + 1]:  # (Voc, 0), and then padding in both columns
+        return int(np.argmax(voltage[::-1] != 0))
+    follows_on = [
+        abs(values[k + 1] - values[k]) <= 3 * abs(values[k] - values[k - 1]) for values in (voltage, current)
+    ]
+    if voltage[k + 1] == 0:
+        return zeros - all(follows_on)
+    approaching = current[k] * current[nonzero[0]] > 0 and abs(current[k]) < abs(current[k - 1])
+    if approaching and abs(voltage[k + 1]) < abs(voltage[k]) and follows_on[1]:
+        return 0  # a dark current that has fallen below the instrument's resolution
+    reaches_zero = abs(current[k]) <= 1.5 * abs(current[k] - current[k - 1]) and voltage[k + 1] == voltage[-1]
+    return zeros - (approaching and (zeros == 1 or reaches_zero))

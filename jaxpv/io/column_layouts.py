@@ -1,0 +1,101 @@
+"""Layouts in which a curve runs down its columns: pairs, shared voltages and long tables."""
+
+import numpy as np
+
+from jaxpv.curves.points import Points
+from jaxpv.errors import InputError
+from jaxpv.io import cells
+from jaxpv.io.found import Found, check_numbers, condition_columns, make_found
+from jaxpv.io.grouping import Groups, group_rows, labelled_keys, restarts_with, runs_on, unlabelled_keys
+from jaxpv.io.options import ReadOptions
+from jaxpv.io.pairing import Pairing, find_columns, pair_columns
+from jaxpv.io.table import Block
+from jaxpv.verdicts import Notice
+
+
+def curves_in_columns(block: Block, options: ReadOptions) -> list[Found]:
+    """The curves of a block whose rows are points."""
+    if _first_row_numbers_the_columns(block):
+        block = block.with_first_row_as_header()
+    pairing, groups = _pair_and_group(block, options)
+    used = [k for pair in pairing.pairs for k in pair[:2]]
+    check_numbers(block, used)  # type: ignore[arg-type]
+    conditions = condition_columns(block, used)  # type: ignore[arg-type]
+    rows = groups.arrange(np.arange(len(block)))
+    notices = Notice.DATA_IGNORED if pairing.ignored else Notice(0)
+    found = []
+    for pair in pairing.pairs:
+        voltage, current = (groups.arrange(block.columns[k].numbers) for k in (pair.voltage, pair.current))
+        labels = block.labels[pair.voltage], block.labels[pair.current]
+        offsets, names = (
+            (groups.offsets, groups.names)
+            if len(groups.names) > 1
+            else _sections(block, voltage, groups.names[0])
+        )
+        if len(pairing.pairs) > 1:
+            own = labels[1].name or (labels[0].name if len(set(used[::2])) > 1 else "")
+            names = [f"{name} {own}".strip() for name in names]
+        found.append(
+            make_found(
+                block,
+                options,
+                Points(voltage, current, offsets),
+                labels,
+                (block.describe(pair.voltage), block.describe(pair.current)),
+                rows=rows,
+                names=names,
+                conditions=conditions,
+                area=pair.area,
+                notices=notices,
+                is_guessed=pairing.is_guessed,
+            )
+        )
+    return found
+
+
+def _first_row_numbers_the_columns(block: Block) -> bool:
+    """As in the "0,1" that pandas writes over unnamed columns."""
+    if block.header or len(block) <= cells.SHORTEST_LIST:
+        return False
+    first = [cells.as_text(column.cell(0)) for column in block.columns]
+    numbered = [text for text in first if text]
+    if numbered not in ([str(k + start) for k in range(len(numbered))] for start in (0, 1)):
+        return False
+    tops = np.array([column.numbers[:4] for column, text in zip(block.columns, first, strict=True) if text])
+    return bool((np.abs(tops[:, 1] - tops[:, 0]) > 3 * np.ptp(tops[:, 1:], axis=1) + 0.02).any())
+
+
+def _pair_and_group(block: Block, options: ReadOptions) -> tuple[Pairing, Groups]:
+    chosen = [*find_columns(block, options.voltage_column), *find_columns(block, options.current_column)]
+    if options.curve_column is not None:
+        keys = find_columns(block, options.curve_column)
+        if not keys:
+            if pair_columns(block, options, [], slice(None)).pairs:
+                raise InputError(f"{block.where} have no column {options.curve_column!r} to name the curves.")
+            return Pairing([]), group_rows(block, [])
+    else:
+        keys = [k for k in labelled_keys(block) if k not in chosen]
+    if not keys:
+        for key in unlabelled_keys(block, chosen)[:4]:
+            groups = group_rows(block, [key])
+            try:
+                pairing = pair_columns(block, options, [key], groups.rows_of_first())
+            except InputError:
+                continue
+            if pairing.pairs and restarts_with(block, key, block.columns[pairing.pairs[0].voltage].numbers):
+                return pairing, groups
+    groups = group_rows(block, keys)
+    return pair_columns(block, options, keys, groups.rows_of_first()), groups
+
+
+def _sections(block: Block, voltage: np.ndarray, name: str) -> tuple[np.ndarray, list[str]]:
+    """Divide at blank lines and titles, except where the sweep just runs on."""
+    rows = np.array([section.row for section in block.sections[1:]], np.int64)
+    titled = np.array([bool(section.title) for section in block.sections[1:]], bool)
+    orderly = runs_on(voltage, rows - 2) & runs_on(voltage, rows + 2)
+    room = np.diff(rows, prepend=0, append=len(block)) >= 3
+    cuts = np.flatnonzero(~runs_on(voltage, rows) & (titled | orderly) & room[:-1] & room[1:])
+    titles = [block.sections[k].title for k in (0, *(cuts + 1))] if cuts.size else [name]
+    return np.array([0, *rows[cuts], len(block)]), titles if len(set(titles)) == len(titles) else [""] * len(
+        titles
+    )

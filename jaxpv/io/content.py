@@ -1,0 +1,53 @@
+"""Recognising a file's format from its bytes, whatever its name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zlib
+
+from jaxpv.errors import InputError
+from jaxpv.io import limits
+from jaxpv.io.delimited import text_blocks
+from jaxpv.io.encoding import to_utf8
+from jaxpv.io.frames import parquet_blocks
+from jaxpv.io.json_files import json_blocks
+from jaxpv.io.options import ReadOptions
+from jaxpv.io.table import Block
+from jaxpv.io.workbooks import workbook_blocks
+
+PARQUET = b"PAR1"
+WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+
+
+def decompress(data: bytes) -> bytes:
+    """The bytes inside gzip, bzip2 or xz, or the bytes themselves."""
+    limits.check_bytes(len(data))
+    opener = next((opener for magic, opener in _COMPRESSED.items() if data.startswith(magic)), None)
+    if opener is None:
+        return data
+    parts, size = [], 0
+    try:
+        with opener(io.BytesIO(data)) as stream:  # type: ignore[operator]
+            while part := stream.read(2**24):
+                size += len(part)
+                limits.check_bytes(size)
+                parts.append(part)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"it is a damaged archive ({error}).") from None
+    return b"".join(parts)
+
+
+def blocks_of(data: bytes, options: ReadOptions) -> list[Block]:
+    """The blocks of data in a file's bytes."""
+    data = decompress(data)
+    if not data or data.isspace():
+        raise InputError("it is empty.")
+    if data.startswith(PARQUET):
+        return parquet_blocks(data)
+    if data.startswith(WORKBOOK):
+        return workbook_blocks(data, options)
+    text = to_utf8(data, options.encoding)
+    blocks = json_blocks(text) if text[:1000].lstrip().startswith((b"{", b"[")) else None
+    return text_blocks(text, options) if blocks is None else blocks

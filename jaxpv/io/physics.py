@@ -1,0 +1,157 @@
+"""Telling voltage from current, and both from other columns, by their numbers alone."""
+
+import numpy as np
+
+from jaxpv.curves import Curves
+
+_PROFILE = np.linspace(0, 1, 33)
+
+
+def finite(*columns: np.ndarray) -> list[np.ndarray]:
+    """The rows that all columns fill, without the zeros that pad their ends."""
+    keep = np.logical_and.reduce([np.abs(column) < 1e30 for column in columns])
+    used = np.flatnonzero(keep & np.logical_or.reduce([column != 0 for column in columns]))
+    keep[used[-1] + 2 if used.size else len(keep) :] = False
+    if used.size and used[-1] + 2 < len(keep):
+        keep[used[-1] + 1] = False
+    return [column[keep] for column in columns]
+
+
+def without_strays(values: np.ndarray) -> np.ndarray:
+    """Blank a first value that dwarfs all others: a line of settings right above the data."""
+    if values.size > 6 and abs(values[0]) > 3 * np.fmax.reduce(np.abs(values[1:])):
+        return np.append(np.nan, values[1:])
+    return values
+
+
+def is_constant(values: np.ndarray, tolerance: float = 0.0) -> bool:
+    (values,) = finite(values)
+    return values.size < 2 or bool(np.ptp(values) <= tolerance * np.abs(values).max())
+
+
+def is_counter(values: np.ndarray) -> bool:
+    """Whether it counts rows, perhaps starting again for each curve."""
+    (values,) = finite(values)
+    return (
+        values.size > 2
+        and not (values % 1).any()
+        and values.min() >= 0
+        and np.mean(np.diff(values) == 1) > 0.8
+    )
+
+
+def is_stepped(values: np.ndarray) -> bool:
+    """Whether it takes evenly spaced values, as the quantity that an instrument sweeps does."""
+    (values,) = finite(values)
+    if values.size < 4 or not np.ptp(values):
+        return False
+    for steps in (np.abs(np.diff(values)), np.diff(np.unique(values))):
+        steps = steps[steps > 0]
+        typical = np.median(steps)
+        even = np.abs(steps - typical) <= 0.06 * typical
+        if steps.size >= 3 and even.mean() >= 0.75 and steps[even].sum() >= 0.6 * np.ptp(values):
+            return True
+    return False
+
+
+def is_ramp(values: np.ndarray) -> bool:
+    """Whether it moves one way throughout."""
+    steps = np.diff(finite(values)[0])
+    return steps.size >= 4 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def may_be_clock(values: np.ndarray) -> bool:
+    (values,) = finite(values)
+    return values.size > 1 and values[0] >= 0 and bool((np.diff(values) >= 0).all())
+
+
+def is_multiple(first: np.ndarray, second: np.ndarray, tolerance: float = 2e-3) -> bool:
+    """Whether one is the other times a constant, to within rounding."""
+    first, second = finite(first, second)
+    if first.size < 3 or not first.any() or not second.any():
+        return False
+    scaled = first * (first @ second / (first @ first))
+    return bool(np.linalg.norm(second - scaled) <= tolerance * np.linalg.norm(second))
+
+
+def is_linear_in(first: np.ndarray, second: np.ndarray) -> bool:
+    first, second = finite(first, second)
+    return first.size > 2 and is_multiple(first - first.mean(), second - second.mean(), 0.03)
+
+
+def profile(values: np.ndarray) -> np.ndarray:
+    """The distribution of the values between their extremes, which a sweep's direction doesn't change."""
+    (values,) = finite(values)
+    return (np.quantile(values, _PROFILE) - values.min()) / (np.ptp(values) or 1)
+
+
+def _binned(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
+    parts = np.array_split(current[np.argsort(voltage, kind="stable")], min(12, len(current)))
+    return np.array([np.median(part) for part in parts])
+
+
+def is_curve(voltage: np.ndarray, current: np.ndarray) -> bool:
+    """Whether the current moves one way with the voltage, beyond its noise."""
+    voltage, current = finite(voltage, current)
+    if voltage.size < 5 or not np.ptp(voltage) or not np.ptp(current):
+        return False
+    ordered = current[np.argsort(voltage, kind="stable")]
+    levels = np.concatenate([[np.median(ordered[:2])], _binned(voltage, current), [np.median(ordered[-2:])]])
+    rise = abs(levels[-1] - levels[0])
+    return bool(rise >= 0.5 * np.abs(np.diff(levels)).sum() and rise >= 0.15 * np.ptp(current))
+
+
+def is_bent_curve(voltage: np.ndarray, current: np.ndarray) -> bool:
+    """Whether it is a curve and no straight line."""
+    return is_curve(voltage, current) and not is_linear_in(voltage, current)
+
+
+def _normalised(voltage: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    voltage, current = Curves.from_arrays(voltage, current)[0]
+    chosen = np.unique(np.linspace(0, len(voltage) - 1, 80).astype(int))
+    return voltage[chosen] / np.abs(voltage).max(), current[chosen] / np.abs(current).max()
+
+
+def flatness(voltage: np.ndarray, current: np.ndarray) -> float:
+    """The slope of the low-voltage end. It is smaller for a true current than with the two swapped."""
+    voltage, current = _normalised(voltage, current)
+    end = max(np.searchsorted(voltage, voltage[0] + 0.4 * np.ptp(voltage)), 2)
+    centred = voltage[:end] - voltage[:end].mean()
+    return float(abs(centred @ current[:end]) / (centred @ centred or 1e-300)) + 1e-6
+
+
+def diode_misfit(voltage: np.ndarray, current: np.ndarray) -> float:
+    """How far the points lie from the nearest single-diode curve, by a grid search that zooms in."""
+    voltage, current = _normalised(voltage, current)
+    best, centre, span = np.inf, np.array([0.25, 2.8]), np.array([0.25, 1.6])
+    for _ in range(5):
+        axes = centre[:, None] + span[:, None] * np.linspace(-1, 1, 9)
+        series, log_steepness = (grid.reshape(-1, 1) for grid in np.meshgrid(np.abs(axes[0]), axes[1]))
+        junction, steepness = voltage + series * current, np.exp(log_steepness)
+        diode = np.exp(steepness * (junction - junction.max(axis=1, keepdims=True)))
+        design = np.stack([np.ones_like(diode), -junction, -diode], axis=-1)
+        coefficients = np.maximum(np.linalg.pinv(design) @ current, [-np.inf, 0, 0])
+        slope = coefficients[:, 1:2] + coefficients[:, 2:] * steepness * diode
+        distance = ((design @ coefficients[..., None])[..., 0] - current) / np.hypot(
+            slope, 1 + series * slope
+        )
+        misfits = np.sqrt(np.mean(distance**2, axis=1))
+        k = np.argmin(misfits)
+        best, centre, span = min(best, misfits[k]), np.array([series[k, 0], log_steepness[k, 0]]), span / 2.5
+    return float(best) + 1e-5
+
+
+def first_is_voltage(first: np.ndarray, second: np.ndarray) -> bool | None:
+    """Which of two columns is the voltage, or None if the numbers don't tell."""
+    first, second = finite(first, second)
+    stepped = is_stepped(first), is_stepped(second)
+    if not is_bent_curve(first, second) and not is_bent_curve(second, first):
+        return stepped[0] if any(stepped) else None
+    flatter = flatness(second, first) / flatness(first, second)
+    if (stepped[0] and flatter > 1 / 3) or (stepped[1] and flatter < 3):
+        return stepped[0] and (not stepped[1] or flatter > 1)
+    fits_better = diode_misfit(second, first) / diode_misfit(first, second)
+    if stepped[0] != stepped[1]:  # a sweep of the current, or else a badly shunted cell
+        return fits_better > 1 / 3 if stepped[0] else fits_better > 3
+    evidence = np.log(fits_better) + 0.5 * np.log(np.clip(flatter, 0.1, 10))
+    return None if abs(evidence) < 0.5 else bool(evidence > 0)

@@ -1,0 +1,38 @@
+"""Numbers with units, to sensible digits."""
+
+import math
+
+_PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+
+
+def unit_names(current_unit: str) -> dict[str, str]:
+    """How "A", "V", "ohm", "W" and "1" are shown for a curve in this unit of current."""
+    if current_unit == "A/cm2":
+        return {"A": "A/cm²", "V": "V", "ohm": "Ω·cm²", "W": "W/cm²", "1": ""}
+    return {"A": "A", "V": "V", "ohm": "Ω", "W": "W", "1": ""}
+
+
+def _scaled(value: float, unit: str, digits: int) -> tuple[float, str]:
+    """The factor that brings a value between 1 and 1000, and the unit with its prefix."""
+    if unit == "%":
+        return 100.0, unit
+    rounded = abs(float(f"{value:.{digits - 1}e}"))
+    thousands = math.floor(math.log10(rounded) / 3) if 0 < rounded < math.inf and unit else 0
+    return (1000.0**-thousands, _PREFIXES[thousands] + unit) if thousands in _PREFIXES else (1.0, unit)
+
+
+def quantity(value: float, unit: str = "", digits: int = 4, error: float = math.nan) -> str:
+    """A value such as "36.55 mΩ", or "36.55 ± 0.49 mΩ"; a dash if there is none."""
+    if math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    factor, unit = _scaled(value, unit, digits)
+    value, error = value * factor, error * factor
+    if 0 < error < math.inf and 1e-4 < abs(value) < 1e5 and error > 1e-7 * abs(value):
+        decimals = max(0, 1 - math.floor(math.log10(error)))
+        return f"{value:.{decimals}f} ± {error:.{decimals}f} {unit}".strip()
+    return (
+        f"{value:#.{digits}g}".rstrip(".").replace("0." + "0" * (digits - 1), "0", value == 0)
+        + f" {unit}".rstrip()
+    )

@@ -1,0 +1,217 @@
+"""Tables of results as plain text for 80 columns. Nothing from a user's file is interpreted."""
+
+import collections
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxpv.verdicts import STATUS_ADVICE, WARNING_ADVICE
+from jaxpv.views.numbers import quantity, unit_names
+
+Columns = Mapping[str, np.ndarray]
+
+WIDTH = 80
+MOST_ROWS = 200
+_KEY_POINTS = {
+    "i_sc": "A",
+    "v_oc": "V",
+    "i_mp": "A",
+    "v_mp": "V",
+    "p_mp": "W",
+    "fill_factor": "%",
+    "j_sc": "A/cm2",
+    "efficiency": "%",
+}
+
+
+def inert(text: Any) -> str:
+    """Text on one line, with the characters that a terminal would act on spelt out."""
+    return "".join(
+        character.encode("unicode_escape").decode()
+        if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
+        else character
+        for character in str(text)
+    )
+
+
+def _shorten(text: str, width: int) -> str:
+    return text if len(text) <= width else f"…{text[len(text) - width + 1 :]}"
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
+    """Rows of cells as lines, with the first `left` columns flush left and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if k < left else cell.rjust(width)
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def wrapped(text: str, indent: str = "  ") -> list[str]:
+    """A sentence as lines, with all but the first indented."""
+    return textwrap.wrap(
+        text, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    )
+
+
+def rows_of(columns: Columns, most: int = MOST_ROWS) -> list[dict[str, Any]]:
+    """The first rows, each as a dictionary of Python values."""
+    return [
+        dict(zip(columns, row, strict=True))
+        for row in zip(*(values[:most].tolist() for values in columns.values()), strict=True)
+    ]
+
+
+def title(row: Mapping[str, Any]) -> str:
+    """A curve's file and name."""
+    return inert(", ".join(filter(None, (row["source"], f"curve {row['curve']}"))))
+
+
+def advice(columns: Columns) -> list[str]:
+    """Each status and warning that occurs, once, with its count and what to do."""
+    counts = collections.Counter(status for status in columns.get("status", ()) if status != "ok")
+    for codes, count in collections.Counter(columns["warnings"]).items():
+        counts.update(dict.fromkeys(filter(None, codes.split(";")), count))
+    total, sentences = len(columns["warnings"]), {**STATUS_ADVICE, **WARNING_ADVICE}
+    share = (lambda count: f" ({count} of {total} curves)") if total > 1 else (lambda count: "")
+    return [
+        line for code, count in counts.items() for line in wrapped(f"{code}{share(count)}: {sentences[code]}")
+    ]
+
+
+def _by_source(columns: Columns, heading: Sequence[str], cells: Any) -> Iterator[str]:
+    """A line a curve, under the name of each file."""
+    rows = rows_of(columns)
+    body = [cells(row) for row in rows]
+    room = WIDTH - len(aligned([["", *row] for row in (heading, *body)])[0])
+    names = [_shorten(inert(row["curve"]), max(room, 8)) for row in rows]
+    head, *lines = aligned(
+        [["curve", *heading], *([name, *row] for name, row in zip(names, body, strict=True))]
+    )
+    yield head
+    for k, (row, line) in enumerate(zip(rows, lines, strict=True)):
+        if row["source"] and (k == 0 or row["source"] != rows[k - 1]["source"]):
+            yield f"{inert(row['source'])}:"
+        yield line
+        notes = [row.get("status", "ok"), *row["warnings"].split(";")]
+        if notes := [note for note in notes if note not in ("ok", "", "units_assumed")]:
+            yield from wrapped(f"  ! {', '.join(notes)}", "    ")
+    if len(columns["curve"]) > len(rows):
+        yield f"... and {len(columns['curve']) - len(rows):,} more. Save all with -o FILE, or use --format csv."
+
+
+def _units(row: Mapping[str, Any]) -> dict[str, str]:
+    return {**unit_names(row["current_unit"]), "%": "%", "A/cm2": "A/cm²"}
+
+
+def _figures(row: Mapping[str, Any]) -> dict[str, str]:
+    """The key points that a row has, with their units."""
+    absent = {"j_sc"} if row["current_unit"] != "A" else set()
+    absent |= {
+        name
+        for name in ("j_sc", "efficiency")
+        if np.isnan(row.get(name, row.get(f"measured_{name}", np.nan)))
+    }
+    return {name: unit for name, unit in _KEY_POINTS.items() if name not in absent}
+
+
+def _conditions(row: Mapping[str, Any]) -> str:
+    forms = {
+        "temperature": "{:.4g} °C",
+        "irradiance": "{:.4g} W/m²",
+        "area": "{:.4g} cm²",
+        "cells_in_series": "{:g} in series",
+    }
+    return ", ".join(
+        form.format(row[name]) for name, form in forms.items() if name in row and row[name] == row[name]
+    )
+
+
+def describe_curves(columns: Columns) -> str:
+    """What was understood of each curve."""
+    lines = []
+    for row in rows_of(columns):
+        units = _units(row)
+        measured = [
+            f"{name} {quantity(row[f'measured_{name}'], units[unit])}"
+            for name, unit in _figures(row).items()
+            if name not in ("i_mp", "v_mp") and not np.isnan(row[f"measured_{name}"])
+        ]
+        facts = {
+            "block": row.get("block"),
+            "columns": row.get("columns"),
+            "points": f"{row['points']} kept, {row.get('dropped_points', 0)} dropped; {row['orientation'].replace('_', ' ')}",
+            "conditions": _conditions(row),
+            "measured": ", ".join(measured),
+            "warnings": row["warnings"].replace(";", ", "),
+        }
+        lines.append(title(row))
+        lines += [
+            line
+            for name, fact in facts.items()
+            if fact
+            for line in wrapped(f"  {name:<12}{inert(fact)}", " " * 14)
+        ]
+    if len(columns["curve"]) > MOST_ROWS:
+        lines.append(
+            f"... and {len(columns['curve']) - MOST_ROWS:,} more. Save all with -o FILE, or use --format csv."
+        )
+    return "\n".join(lines)
+
+
+def describe_fits(columns: Columns, parameter_units: Mapping[str, str]) -> str:
+    """One fit in full, or many with a line each. `parameter_units` has "A", "V", "ohm" or "1" by name."""
+    if len(columns["curve"]) == 1:
+        return "\n".join(_one_fit(rows_of(columns)[0], parameter_units))
+
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        def first(*names: str) -> float:
+            return next((row[name] for name in names if not np.isnan(row.get(name, np.nan))), np.nan)
+
+        rmse_unit = "V" if row["objective"] == "voltage" else "A"
+        mark = "*" if row["current_unit"] != "A" else " "
+        return [
+            quantity(row["i_sc"], "A", 3) + mark,
+            quantity(row["v_oc"], "V", 3),
+            quantity(100 * row["fill_factor"], "", 3),
+            quantity(first("n", "n_1"), "", 3),
+            quantity(first("resistance_series"), "Ω", 3),
+            quantity(first("resistance_shunt", "resistance_shunt_1"), "Ω", 3),
+            quantity(row["rmse"], rmse_unit, 3),
+        ]
+
+    lines = list(_by_source(columns, ["Isc ", "Voc", "FF %", "n", "Rs", "Rsh", "RMSE"], cells))
+    if (columns["current_unit"][:MOST_ROWS] != "A").any():
+        lines.append("* A density: currents are per cm², and resistances times cm².")
+    return "\n".join(lines)
+
+
+def _one_fit(row: Mapping[str, Any], parameter_units: Mapping[str, str]) -> Iterator[str]:
+    units = _units(row)
+    yield f"{title(row)}: {row['status']}"
+    yield f"{row['model']} model, {row['points']} points, {_conditions(row)}"
+    if row["rmse"] != row["rmse"]:
+        return
+
+    def shown(name: str, unit: str) -> str:
+        return quantity(row[name], units[unit], 6, row.get(f"{name}_stderr", np.nan))
+
+    fitted = [
+        [name, shown(name, unit), ""] for name, unit in parameter_units.items() if row[name] == row[name]
+    ]
+    errors = [
+        ["rmse", quantity(row["rmse"], units["V" if row["objective"] == "voltage" else "A"], 7), ""],
+        ["r_squared", f"{row['r_squared']:.6f}", ""],
+    ]
+    figures = [
+        [name, shown(name, unit), quantity(row[f"measured_{name}"], units[unit])]
+        for name, unit in _figures(row).items()
+    ]
+    gap = ["", "", ""]
+    yield from aligned([gap, *fitted, gap, *errors, gap, ["", "fitted", "measured"], *figures], left=3)
