@@ -77,9 +77,7 @@ def varied_curves(count: int, seed: int = 0) -> Generated:
         errors = level * (parameters[0] or np.abs(exact).max()) * rng.standard_normal(voltage.size)
         if voltage.size > 20 and rng.random() < 0.2:
             errors[rng.random(voltage.size) < 0.1] = np.nan
-        order = (
-            rng.permutation(voltage.size) if rng.random() < 0.5 else slice(None, None, rng.choice([1, -1]))
-        )
+        order = rng.permutation(voltage.size) if rng.random() < 0.5 else slice(None, None, rng.choice([1, -1]))
         voltages.append(voltage[order] * rng.choice([1, 1, 1, -1]))
         currents.append((exact + errors)[order] * rng.choice([1, -1]))
         truths.append(parameters)

@@ -30,7 +30,7 @@ def as_floats(name: str, values: Any) -> np.ndarray:
     """Return `values` as a float64 array, in which masked and missing entries are NaN."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(np.float64).filled(np.nan)
+            return np.ma.filled(values.astype(np.float64), np.nan)
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
         if hasattr(values, "isna"):

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxpv._runtime import arithmetic
+from jaxpv._runtime.compilation import store
 from jaxpv._runtime.precision import Values, elementwise
 from jaxpv.errors import InputError
 
@@ -52,26 +53,28 @@ def lambertw(x: Values, branch: int = 0) -> Values:
 
 
 @jax.custom_jvp
-def _omega_family(x: Array) -> tuple[Array, Array, Array, Array]:
+def _omega_family(x: Array) -> tuple[Array, ...]:
     """omega, g and their slopes. The four are closed under differentiation, so no order cancels."""
-    rough = arithmetic.rough_log(arithmetic.rough_omega(x))
+    # Up here omega is x and g is ln x, so the iteration can keep clear of overflow.
+    huge = x > 1e25
+    shrunk = jnp.where(huge, x / 256, x)
+    rough = arithmetic.rough_log(arithmetic.rough_omega(shrunk))
     y = jnp.where(x < arithmetic.OMEGA_KNEE, x, rough)
     for _ in range(2):
-        y = jnp.minimum(y, arithmetic.largest_exponent(x))
+        y = store(y)
         w = jnp.exp(y)
-        step = arithmetic.fourth_order_step((x - y - w) / (1 + w), w / (1 + w))
+        inverse_slope = 1 / (1 + w)
+        step = arithmetic.fourth_order_step((shrunk - y - w) * inverse_slope, w * inverse_slope)
         y = y + step
     # Correcting exp(y) keeps the digits that rounding y would lose.
     w = w + w * arithmetic.small_expm1(step)
-    w = jnp.where(x > 1e20, x, jnp.where(x == -jnp.inf, 0, w))
-    y = jnp.where(jnp.isinf(x), x, y)
-    return w, y, jnp.where(x > 1e20, 1, w / (1 + w)), 1 / (1 + w)
+    w = jnp.where(huge, x, jnp.where(x == -jnp.inf, 0, w))
+    y = jnp.where(jnp.isinf(x), x, jnp.where(huge, y + math.log(256), y))
+    return w, y, jnp.where(huge, 1, w / (1 + w)), 1 / (1 + w)
 
 
 @_omega_family.defjvp
-def _omega_family_jvp(
-    primals: tuple[Array], tangents: tuple[Array]
-) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+def _omega_family_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
     _, _, omega_slope, g_slope = family = _omega_family(*primals)
     (dx,) = tangents
     curvature = omega_slope * g_slope * g_slope

@@ -51,9 +51,7 @@ def test_omega_matches_mpmath(dtype, tolerance):
 def test_g_matches_mpmath_to_its_conditioning(dtype):
     x = omega_arguments(dtype)
     expected = np.array([float(mpmath.log(exact_omega(value))) for value in x])
-    allowed = (
-        2 * np.finfo(dtype).eps * (np.abs(expected) + np.abs(x) / (1 + np.exp(np.minimum(expected, 709))))
-    )
+    allowed = 2 * np.finfo(dtype).eps * (np.abs(expected) + np.abs(x) / (1 + np.exp(np.minimum(expected, 709))))
     assert np.all(np.abs(evaluate(g, x, dtype) - expected) <= allowed)
 
 

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpv._runtime.compilation import tuned_jit
+from jaxpv._runtime.memory import aligned_empty, entries_to_alignment
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.errors import InputError, as_floats
 
@@ -25,7 +26,8 @@ Values: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NumPy input is cut or padded to one of two sizes, so that a new shape doesn't compile again.
-_SMALL_BLOCK, _LARGE_BLOCK = 512, 65536
+_SMALL_BLOCK, _LARGE_BLOCK = 512, 131072
+_STRIP = 4096
 
 
 @contextlib.contextmanager
@@ -107,7 +109,7 @@ def _broadcast_shape(tree: Any) -> tuple[int, ...]:
 
 def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[int, ...]) -> Any:
     size = math.prod(shape)
-    block = _SMALL_BLOCK if size <= 16 * _SMALL_BLOCK else _LARGE_BLOCK
+    block = _SMALL_BLOCK if size <= 32 * _SMALL_BLOCK else _LARGE_BLOCK
 
     def flatten(leaf: Values) -> np.ndarray:
         leaf = np.asarray(leaf, np.float64)
@@ -117,19 +119,39 @@ def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[in
         if leaf.ndim == 0:
             return leaf
         part = leaf[first : first + block]
-        return part if part.size == block else np.resize(part, block)
+        if part.size == block and not entries_to_alignment(part):
+            return part
+        padded = aligned_empty((block,))
+        padded[: part.size], padded[part.size :] = part, part[-1] if part.size else 0
+        return padded
 
     def compute(first: int) -> Any:
         with float64():
-            return tuned_jit(function)(*jax.tree.map(lambda leaf: cut(leaf, first), flat))
+            return tuned_jit(_in_strips, (0,))(function, jax.tree.map(lambda leaf: cut(leaf, first), flat))
 
     def store(first: int, results: Any) -> None:
         for output, result in zip(jax.tree.leaves(outputs), jax.tree.leaves(results), strict=True):
-            output[first : first + block] = np.broadcast_to(result, block)[: size - first]
+            output[first : first + block] = np.asarray(result).reshape(-1)[: size - first]
 
     flat = jax.tree.map(flatten, arguments)
     head = compute(0)
     outputs = jax.tree.map(lambda _: np.empty(size), head)
     store(0, head)
-    map_in_threads(lambda first: store(first, compute(first)), range(block, size, block))
+    if size > block:
+        # Overlapping the first block a little lets the others be used where they lie.
+        second = block + entries_to_alignment(max(jax.tree.leaves(flat), key=np.size)) - 8
+        map_in_threads(lambda first: store(first, compute(first)), range(second, size, block))
     return jax.tree.map(lambda output: output.reshape(shape)[()], outputs)
+
+
+def _in_strips(function: Callable[..., Any], arguments: Any) -> Any:
+    """Apply a function to strips of a block, so that its intermediate arrays stay in the cache."""
+    size = max(leaf.size for leaf in jax.tree.leaves(arguments))
+    strip = min(size, _STRIP)
+    strips, scalars = eqx.partition(arguments, lambda leaf: leaf.ndim > 0)
+
+    def apply(_: None, part: Any) -> tuple[None, Any]:
+        results = function(*eqx.combine(part, scalars))
+        return None, jax.tree.map(lambda result: jnp.broadcast_to(result, strip), results)
+
+    return jax.lax.scan(apply, None, jax.tree.map(lambda leaf: leaf.reshape(-1, strip), strips), size // strip)[1]

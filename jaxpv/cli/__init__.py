@@ -14,9 +14,7 @@ from jaxpv.cli.output import NOTHING_DONE, say
 from jaxpv.cli.simulate import simulate
 from jaxpv.errors import InputError
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (fit, inspect, simulate):
     app.command()(command)
 
@@ -29,9 +27,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Equivalent-circuit parameters from solar-cell and module current-voltage curves.
 

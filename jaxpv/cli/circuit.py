@@ -14,9 +14,7 @@ class CircuitOptions:
     temperature: Annotated[float | None, option("In °C. By default the file's own, or 25.")] = None
     cells_in_series: Annotated[int | None, option("By default the file's own, or 1.")] = None
     fix: Annotated[list[str] | None, option("Hold a parameter, as in n=1.3.", metavar="NAME=VALUE")] = None
-    bound: Annotated[list[str] | None, option("Bound a parameter, as in n=1:2.", metavar="NAME=LOW:HIGH")] = (
-        None
-    )
+    bound: Annotated[list[str] | None, option("Bound a parameter, as in n=1:2.", metavar="NAME=LOW:HIGH")] = None
     seed: Annotated[int, option("For all that is random.")] = 0
 
     def keywords(self) -> dict[str, Any]:

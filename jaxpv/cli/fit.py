@@ -27,9 +27,7 @@ def fit(
     options = {**circuit.keywords(), "start": assignments("--start", start)}
     curves = inputs.read(output.output)
     jaxpv.enable_compilation_cache()
-    result = jaxpv.fit(
-        curves, method=method, objective=objective, start_only=start_only, sigma=sigma, **options
-    )
+    result = jaxpv.fit(curves, method=method, objective=objective, start_only=start_only, sigma=sigma, **options)
     columns = result.columns()
     output.deliver(columns, lambda: describe_fits(columns, result.units))
     finish(result.ok.all() and not curves.unread)

@@ -22,24 +22,16 @@ _COLUMN = "by label or by number from 1; may be repeated."
 class Inputs:
     """The arguments of `jaxpv.read`, or an example."""
 
-    paths: Annotated[
-        list[str] | None, typer.Argument(help="Files, folders or patterns; - is standard input.")
-    ] = None
-    example: Annotated[
-        str | None, option("A built-in curve in place of files: rtc-france.", metavar="NAME")
-    ] = None
+    paths: Annotated[list[str] | None, typer.Argument(help="Files, folders or patterns; - is standard input.")] = None
+    example: Annotated[str | None, option("A built-in curve in place of files: rtc-france.", metavar="NAME")] = None
     voltage_column: Annotated[list[str] | None, option(f"The voltage, {_COLUMN}", metavar="COLUMN")] = None
     current_column: Annotated[list[str] | None, option(f"The current, {_COLUMN}", metavar="COLUMN")] = None
-    curve_column: Annotated[list[str] | None, option(f"The curves' names, {_COLUMN}", metavar="COLUMN")] = (
-        None
-    )
+    curve_column: Annotated[list[str] | None, option(f"The curves' names, {_COLUMN}", metavar="COLUMN")] = None
     voltage_unit: Annotated[str | None, option("Such as mV.", metavar="UNIT")] = None
     current_unit: Annotated[str | None, option("Such as mA or mA/cm2.", metavar="UNIT")] = None
     area: Annotated[float | None, option("In cm², for the current density and the efficiency.")] = None
     irradiance: Annotated[float | None, option("In W/m², for the efficiency.")] = None
-    conditions: Annotated[
-        Path | None, option("A table of temperature, irradiance or more, by curve or file.")
-    ] = None
+    conditions: Annotated[Path | None, option("A table of temperature, irradiance or more, by curve or file.")] = None
     sheet: Annotated[str | None, option("The one sheet of a workbook to read.", metavar="NAME")] = None
     separator: Annotated[str | None, option("One character, tab or space.")] = None
     decimal: Annotated[str | None, option("The decimal mark, . or ,")] = None
@@ -52,7 +44,7 @@ class Inputs:
         from jaxpv.io.options import ReadOptions
 
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
-        return ReadOptions(**{name: None if value == [] else value for name, value in given.items()})
+        return ReadOptions(**{name: value for name, value in given.items() if value != []})
 
     def sources(self, *destinations: Path | None) -> list["Source"]:
         """The files to read, after making sure that none is about to be written."""

@@ -25,8 +25,7 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
         if dataclasses.is_dataclass(parameter.annotation):
             groups[parameter.name] = typing.cast(Any, parameter.annotation)
             parameters += [
-                field.replace(kind=keyword)
-                for field in inspect.signature(groups[parameter.name]).parameters.values()
+                field.replace(kind=keyword) for field in inspect.signature(groups[parameter.name]).parameters.values()
             ]
         else:
             parameters.append(parameter.replace(kind=keyword))
@@ -34,9 +33,7 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def flat(**values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(
-                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
-            )
+            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
         command(**values)
 
     flat.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

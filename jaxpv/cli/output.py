@@ -24,12 +24,10 @@ def say(message: str) -> None:
 class Output:
     """A format for standard output, a file, or both."""
 
-    format: Annotated[
-        str | None, option("Print a table (the default without -o), csv or json.", metavar="FORMAT")
-    ] = None
-    output: Annotated[
-        Path | None, option("Write a .csv, .json, .parquet or .xlsx file.", "--output", "-o")
-    ] = None
+    format: Annotated[str | None, option("Print a table (the default without -o), csv or json.", metavar="FORMAT")] = (
+        None
+    )
+    output: Annotated[Path | None, option("Write a .csv, .json, .parquet or .xlsx file.", "--output", "-o")] = None
 
     def __post_init__(self) -> None:
         from jaxpv.io.results import check_destination

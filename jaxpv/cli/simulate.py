@@ -38,14 +38,10 @@ def simulate(
     if not 0 <= noise < math.inf:
         raise InputError(f"--noise must be 0 or more, not {noise}.")
     jaxpv.enable_compilation_cache()
-    circuit = circuit_from_values(
-        model, assignments("the parameter", parameters), temperature, cells_in_series
-    )
+    circuit = circuit_from_values(model, assignments("the parameter", parameters), temperature, cells_in_series)
     last = float(circuit.voltage(0.0)) if voltage_max is None else voltage_max
     if not -math.inf < voltage_min < last < math.inf:
-        raise InputError(
-            f"The sweep from {voltage_min:g} V to {last:g} V is empty or endless. Give --voltage-max."
-        )
+        raise InputError(f"The sweep from {voltage_min:g} V to {last:g} V is empty or endless. Give --voltage-max.")
     voltage = np.linspace(voltage_min, last, points)
     errors = np.random.default_rng(check_integer("--seed", seed, 0)).standard_normal((curves, points))
     current = (circuit.current(voltage) + noise * errors).ravel()

@@ -54,9 +54,7 @@ def points_from_arrays(voltage: Any, current: Any) -> tuple[Points, bool]:
         raise InputError(f"voltage has {len(volts.counts)} curves but current has {len(amperes.counts)}.")
     for row in np.flatnonzero(volts.counts != amperes.counts)[:1]:
         where = "" if volts.is_single else f" in curve {row} (a batch has one curve a row)"
-        raise InputError(
-            f"voltage has {volts.counts[row]} points but current has {amperes.counts[row]}{where}."
-        )
+        raise InputError(f"voltage has {volts.counts[row]} points but current has {amperes.counts[row]}{where}.")
     return Points(volts.values, amperes.values, offsets_of(volts.counts)), volts.is_single
 
 
@@ -64,9 +62,7 @@ def per_curve(name: str, values: Any, count: int) -> np.ndarray:
     """A number, or one number a curve, as one number a curve."""
     array = as_floats(name, values)
     if array.shape not in ((), (1,), (count,)):
-        raise InputError(
-            f"{name} must be one number, or one for each of the {count} curves, not {array.shape}."
-        )
+        raise InputError(f"{name} must be one number, or one for each of the {count} curves, not {array.shape}.")
     return np.broadcast_to(array, count)
 
 

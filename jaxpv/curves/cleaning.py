@@ -48,9 +48,10 @@ def _clean_curve(voltage: np.ndarray, current: np.ndarray, lost: np.ndarray) -> 
     """Clean one curve in place."""
     filled = np.flatnonzero(~np.isnan(voltage) & ~np.isnan(current))
     valid = _is_value(voltage) & _is_value(current)
-    # Blanks before and after a curve only pad its column; a gap inside it is a lost point.
+    # Blank currents before and after a curve only pad its column; a gap inside it is a lost point.
     inside = slice(filled[0], filled[-1] + 1) if filled.size else slice(0)
     lost[inside] = ~valid[inside] & ~(np.isnan(voltage) & np.isnan(current))[inside]
+    lost |= np.isnan(voltage) & ~np.isnan(current)
     notices = Notice.POINTS_DROPPED if lost.any() else Notice(0)
     kept = np.flatnonzero(valid)
     if padding := _trailing_zeros(voltage[kept], current[kept]):
@@ -81,9 +82,7 @@ def _trailing_zeros(voltage: np.ndarray, current: np.ndarray) -> int:
     zeros = current.size - 1 - k
     if not voltage[-1] and voltage[k + 1]:  # (Voc, 0), and then padding in both columns
         return int(np.argmax(voltage[::-1] != 0))
-    follows_on = [
-        abs(values[k + 1] - values[k]) <= 3 * abs(values[k] - values[k - 1]) for values in (voltage, current)
-    ]
+    follows_on = [abs(values[k + 1] - values[k]) <= 3 * abs(values[k] - values[k - 1]) for values in (voltage, current)]
     if voltage[k + 1] == 0:
         return zeros - all(follows_on)
     approaching = current[k] * current[nonzero[0]] > 0 and abs(current[k]) < abs(current[k - 1])

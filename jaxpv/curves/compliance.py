@@ -18,9 +18,7 @@ def without_compliance(curves: Curves) -> Curves:
     first, last = points.offsets[rows], points.offsets[rows + 1] - 1
     current = points.current
     forward = (current[last] < 0) & (np.abs(current[last - 1] - current[last]) <= -_BAND * current[last])
-    reverse = (points.voltage[first + 1] < 0) & (
-        np.abs(current[first + 1] - current[first]) <= _BAND * current[first]
-    )
+    reverse = (points.voltage[first + 1] < 0) & (np.abs(current[first + 1] - current[first]) <= _BAND * current[first])
     keep = np.ones(current.size, bool)
     left_out, notices = dict(curves.left_out), curves.notices.copy()
     for row in rows[forward | reverse].tolist():
@@ -43,7 +41,7 @@ def _limited(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
     """Which points of one oriented curve are at the limit."""
     largest = np.abs(current).max()
     forward = _plateau(-voltage[::-1], -current[::-1]) if current[-1] < -0.02 * largest else 0
-    # A photocurrent is flat too. A limit in reverse bias lies well above the current at 0 V, or mirrors the forward one.
+    # A photocurrent is flat too. A limit in reverse bias lies well above it, or mirrors the forward one.
     mirrored = forward and abs(current[0] + current[-1]) < 0.002 * largest
     above_photocurrent = current[0] > 0.1 * largest and np.interp(0, voltage, current) < 0.8 * current[0]
     reverse = _plateau(voltage, current) if mirrored or above_photocurrent else 0

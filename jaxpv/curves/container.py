@@ -100,13 +100,9 @@ class Curves:
         notices = np.concatenate([part.notices for part in parts])
         firsts = offsets_of([len(part) for part in parts]).tolist()
         left_out = {
-            first + row: lost
-            for first, part in zip(firsts, parts, strict=False)
-            for row, lost in part.left_out.items()
+            first + row: lost for first, part in zip(firsts, parts, strict=False) for row, lost in part.left_out.items()
         }
-        return cls(
-            points, details, notices, points.counts, left_out, sum((part.unread for part in parts), ())
-        )
+        return cls(points, details, notices, points.counts, left_out, sum((part.unread for part in parts), ()))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -145,9 +141,7 @@ class Curves:
         per_area = self.per_area(self.measured.i_sc, self.measured.p_mp)
         measured |= {f"measured_{name}": values for name, values in per_area.items()}
         own = {**leading, "points": self.points.counts, "warnings": warning_codes(self.notices), **measured}
-        return with_details(
-            own, {name: values for name, values in self.details.items() if name not in leading}
-        )
+        return with_details(own, {name: values for name, values in self.details.items() if name not in leading})
 
     def per_area(self, i_sc: np.ndarray, p_mp: np.ndarray) -> dict[str, np.ndarray]:
         """`j_sc` in A/cm² and `efficiency` as a fraction, if any curve has the area and irradiance for them."""

@@ -39,9 +39,7 @@ def measure_key_points(points: Points) -> MeasuredKeyPoints:
     def measure(rows: np.ndarray) -> None:
         index = points.padded_index(rows, points.counts[rows].max())
         with np.errstate(all="ignore"):
-            table[:, rows] = _Block(
-                points.voltage[index], points.current[index], points.counts[rows]
-            ).measure()
+            table[:, rows] = _Block(points.voltage[index], points.current[index], points.counts[rows]).measure()
 
     map_in_threads(measure, blocks)
     return MeasuredKeyPoints(*table)
@@ -96,9 +94,7 @@ class _Block:
         v_oc, v_mp, p_mp = (np.where(lit, value, np.nan) for value in (v_oc, v_mp, p_mp))
         return np.stack([i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, p_mp / (i_sc * v_oc)])[..., 0]
 
-    def _around(
-        self, crossing: np.ndarray, first: np.ndarray, end: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _around(self, crossing: np.ndarray, first: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Widen a range of points to hold the two at a crossing, or the last two before it."""
         crossing = np.clip(crossing, 1, self.last)
         return np.minimum(first, crossing - 1), np.maximum(end, crossing + 1)
@@ -111,9 +107,7 @@ class _Block:
         v_last, i_last = self.at(self.voltage, self.last), self.at(self.current, self.last)
         return (v_best > 0.05 * v_last) & (i_best > 1e-4 * np.abs(i_last)) & steady
 
-    def _maximum_power(
-        self, best: np.ndarray, v_best: np.ndarray, i_best: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _maximum_power(self, best: np.ndarray, v_best: np.ndarray, i_best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The top of a quartic through the points near the best one, as in ASTM E1036 but narrower."""
         first = np.maximum(self.count(self.voltage < 0.85 * v_best), self.count(self.current > 1.15 * i_best))
         end = np.minimum(self.count(self.voltage <= 1.15 * v_best), self.count(self.current >= 0.8 * i_best))
@@ -123,9 +117,7 @@ class _Block:
         x = (v - v_best) / (high - low)
         distinct = 1 + np.count_nonzero((np.diff(x) > 0) & inside[:, 1:], axis=1)
         coefficients = _polynomial_fit(x, v * i, inside, np.minimum(distinct - 1, _POWER_DEGREE))
-        x, power = _polynomial_top(
-            coefficients, (low - v_best) / (high - low), (high - v_best) / (high - low)
-        )
+        x, power = _polynomial_top(coefficients, (low - v_best) / (high - low), (high - v_best) / (high - low))
         enclosed = (low < v_best) & (v_best < high)
         return np.where(enclosed, v_best + x * (high - low), np.nan), np.where(enclosed, power, np.nan)
 
@@ -157,9 +149,7 @@ def _polynomial_fit(x: np.ndarray, y: np.ndarray, inside: np.ndarray, degree: np
     return np.linalg.solve(normal, np.where(used, right, 0)[..., None]).transpose(1, 0, 2)
 
 
-def _polynomial_top(
-    coefficients: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _polynomial_top(coefficients: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where polynomials that peak near 0 do so, and their value there."""
     polynomial = np.polynomial.polynomial
     slope, bend = polynomial.polyder(coefficients), polynomial.polyder(coefficients, 2)

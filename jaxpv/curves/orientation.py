@@ -48,9 +48,7 @@ def _signs_of_samples(voltage: np.ndarray, current: np.ndarray) -> tuple[np.ndar
     return voltage_sign, np.where(flat, upright, upright * voltage_sign)
 
 
-def _evidence_for_forward(
-    voltage: np.ndarray, current: np.ndarray, bias: np.ndarray, flat: np.ndarray
-) -> np.ndarray:
+def _evidence_for_forward(voltage: np.ndarray, current: np.ndarray, bias: np.ndarray, flat: np.ndarray) -> np.ndarray:
     """Positive if positive voltage is forward bias, for curves that fall or are flat and positive."""
     along = (voltage - voltage[0]) / (voltage[-1] - voltage[0])
     above_chord = current - current[0] - (current[-1] - current[0]) * along

@@ -15,7 +15,7 @@ _SMALLEST_TURN = 0.1
 def split_sweeps(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:
     """Make a curve of each sweep. Also gives each one's original curve, and "up", "down" or "" if it was whole."""
     cuts: dict[int, list[int]] = {}
-    for row in np.flatnonzero(_turns_back(points)):
+    for row in np.flatnonzero(_turns_back(points)).tolist():
         voltage = points.voltage[slice(*points.offsets[row : row + 2])]
         measured = np.flatnonzero(~np.isnan(voltage))
         if found := _cuts(voltage[measured]):
@@ -35,12 +35,18 @@ def split_sweeps(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:
 
 def _turns_back(points: Points) -> np.ndarray:
     """Whether the voltage travels clearly further than its range."""
-    travel = np.abs(np.diff(points.voltage, prepend=0))
-    travel[points.offsets[:-1][points.counts > 0]] = 0
-    span = points.reduce(np.fmax, points.voltage) - points.reduce(np.fmin, points.voltage)
-    return (points.counts >= 2 * _FEWEST_POINTS) & ~(
-        points.reduce(np.add, travel) <= (1 + _SMALLEST_TURN) * span
-    )
+    voltage, steps = points.voltage, points.counts - 1
+    falls = points.count_steps(np.less)
+    turns = (points.counts >= 2 * _FEWEST_POINTS) & (falls > 0) & (falls < steps)
+    if np.isnan(voltage).any():
+        turns = points.counts >= 2 * _FEWEST_POINTS
+    rows = np.flatnonzero(turns)
+    part = points.take(rows)
+    travel = np.abs(np.diff(part.voltage, prepend=0))
+    travel[part.offsets[:-1]] = 0
+    span = part.reduce(np.fmax, part.voltage) - part.reduce(np.fmin, part.voltage)
+    turns[rows] = ~(part.reduce(np.add, travel) <= (1 + _SMALLEST_TURN) * span)
+    return turns
 
 
 def _turning_points(voltage: np.ndarray, threshold: float) -> list[int]:
@@ -65,15 +71,10 @@ def _cuts(voltage: np.ndarray) -> list[int]:
         return []
     span = np.ptp(voltage)
     steps = np.abs(np.diff(voltage))
-    if (
-        np.median(steps) > span / _FEWEST_POINTS * 1.01
-        and np.mean(np.diff(np.sign(np.diff(voltage))) != 0) > 0.45
-    ):
+    if np.median(steps) > span / _FEWEST_POINTS * 1.01 and np.mean(np.diff(np.sign(np.diff(voltage))) != 0) > 0.45:
         return []
     turns = _turning_points(voltage, _SMALLEST_TURN * span)
-    legs = [
-        (a, b) for a, b in itertools.pairwise(turns) if np.unique(voltage[a : b + 1]).size >= _FEWEST_POINTS
-    ]
+    legs = [(a, b) for a, b in itertools.pairwise(turns) if np.unique(voltage[a : b + 1]).size >= _FEWEST_POINTS]
     if sum(b - a + 1 for a, b in legs) < 0.8 * voltage.size:
         return []
     cuts = []

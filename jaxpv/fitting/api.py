@@ -92,9 +92,7 @@ def fit(
             x = batch.run(first_start, circuit, given)
         if start_only:
             return x, True, 0
-        found = (
-            zinsser.two_stage_fit(recipe, batch, x) if method == "zinsser" else search(recipe, batch, x, seed)
-        )
+        found = zinsser.two_stage_fit(recipe, batch, x) if method == "zinsser" else search(recipe, batch, x, seed)
         return found.x, found.status == Status.CONVERGED, found.steps
 
     summary = _blank_summary(len(curves), len(circuit.parameters()))
@@ -103,7 +101,7 @@ def fit(
         x, converged, evaluations[batch.rows] = solve(batch)
         put(summary, batch.rows, batch.run(summarise, recipe, x))
         status[batch.rows] = np.where(converged, 0, STATUSES.index("not_converged"))
-        broken = batch.rows[~np.isfinite([*summary.measures, *summary.key_points]).all(axis=0)[batch.rows]]
+        broken = batch.rows[~np.isfinite(np.stack([*summary.measures, *summary.key_points])[:, batch.rows]).all(axis=0)]
         status[broken] = STATUSES.index("no_finite_fit")
         put(summary, broken, _blank_summary(len(broken), len(circuit.parameters())))
 
@@ -142,8 +140,7 @@ def _blank_summary(count: int, parameters: int) -> Summary:
 def _snap_to_bounds(values: np.ndarray, constraints: Constraints) -> np.ndarray:
     """Undo the rounding of the way through coordinates, so that a fixed or bounded value comes back as given."""
     values = np.where(values <= constraints.lower * (1 + 1e-12), constraints.lower, values)
-    values = np.where(values >= constraints.upper * (1 - 1e-12), constraints.upper, values)
-    return values
+    return np.where(values >= constraints.upper * (1 - 1e-12), constraints.upper, values)
 
 
 def _ideality(thermal: np.ndarray, string_thermal_voltage: np.ndarray) -> np.ndarray:

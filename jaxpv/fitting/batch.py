@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxpv._runtime.compilation import tuned_jit
+from jaxpv._runtime.memory import aligned_empty
 from jaxpv._runtime.precision import float64
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.curves.points import Points
@@ -43,6 +44,10 @@ def put(tree: Any, rows: Any, values: Any) -> None:
         leaf[rows] = new
 
 
+def _gather(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    return np.take(values, index, out=aligned_empty(index.shape, values.dtype), mode="clip")
+
+
 @dataclasses.dataclass(frozen=True)
 class Problems:
     """The fitting problems of all curves, not yet padded."""
@@ -57,7 +62,7 @@ class Problems:
         """The given curves as one problem with a leading curve axis."""
         index = self.points.padded_index(rows, width)
         counts = self.points.counts[rows].astype(np.int32)
-        sweep: Any = (self.points.voltage[index], self.points.current[index], counts)
+        sweep: Any = (_gather(self.points.voltage, index), _gather(self.points.current, index), counts)
         scales: Any = (self.voltage_scale[rows], self.current_scale[rows])
         return Problem(Sweep(*sweep, *scales), take(self.coordinates, rows), take(self.sigma, index))
 
@@ -97,9 +102,7 @@ class Batch:
                 if first not in self._padded:
                     self._padded[first] = jax.device_put(self.problems.padded(self.rows[lanes], self.width))
                 arguments = (self._padded[first], *take(per_curve, lanes))
-                results = tuned_jit(_run_groups, (0, 1, 2))(
-                    kernel, static, self._group_size, count, arguments
-                )
+                results = tuned_jit(_run_groups, (0, 1, 2))(kernel, static, self._group_size, count, arguments)
             return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
 
         firsts = range(0, len(self), self._call_size)
@@ -108,9 +111,7 @@ class Batch:
         return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
 
-def _run_groups(
-    kernel: Callable[..., Any], static: Any, group_size: int, count: Array, arguments: Any
-) -> Any:
+def _run_groups(kernel: Callable[..., Any], static: Any, group_size: int, count: Array, arguments: Any) -> Any:
     """Run a kernel group by group over the first `count` curves, so that a small job stays small."""
     run = jax.jit(functools.partial(kernel, static))
     total = len(jax.tree.leaves(arguments)[0])
@@ -126,9 +127,7 @@ def _run_groups(
             run(*group(first)),
         )
 
-    blank = jax.tree.map(
-        lambda leaf: jnp.zeros((total, *leaf.shape[1:]), leaf.dtype), run.eval_shape(*group(0))
-    )
+    blank = jax.tree.map(lambda leaf: jnp.zeros((total, *leaf.shape[1:]), leaf.dtype), run.eval_shape(*group(0)))
     return lax.fori_loop(0, -(-count // group_size), run_group, blank)
 
 

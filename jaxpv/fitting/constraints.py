@@ -54,9 +54,7 @@ def read_constraints(
     return Constraints(lower, upper, first)
 
 
-def circuit_from_values(
-    model: Any, values: Mapping[str, float], temperature: float, cells_in_series: int
-) -> Circuit:
+def circuit_from_values(model: Any, values: Mapping[str, float], temperature: float, cells_in_series: int) -> Circuit:
     """A circuit from all its parameters, of which each thermal voltage may be given as an ideality factor."""
     circuit = find_circuit(model)
     celsius, cells = check_conditions(np.array([temperature], float), np.array([cells_in_series], float))
@@ -68,9 +66,7 @@ def circuit_from_values(
     return circuit(*(given[column] for column in range(len(names))))
 
 
-def _entries(
-    option: str, given: Any, circuit: type[Circuit], thermal_voltage: np.ndarray
-) -> Iterator[_Entry]:
+def _entries(option: str, given: Any, circuit: type[Circuit], thermal_voltage: np.ndarray) -> Iterator[_Entry]:
     if given is None:
         return
     if not isinstance(given, Mapping):
@@ -81,9 +77,7 @@ def _entries(
         if declared.ideality:
             known[declared.ideality] = column, declared, thermal_voltage
             if name in given and declared.ideality in given:
-                raise InputError(
-                    f"{option} has both {name} and {declared.ideality}, which are one parameter."
-                )
+                raise InputError(f"{option} has both {name} and {declared.ideality}, which are one parameter.")
     for name, value in given.items():
         yield _Entry(name, *known[check_choice(f"parameter in {option}:", name, known)], value)
 
@@ -120,8 +114,6 @@ def _read_range(entry: _Entry, count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.where(open_below, np.nan, low * entry.factor), np.where(open_above, np.nan, high * entry.factor)
 
 
-def _check_within(
-    option: str, entry: _Entry, values: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> None:
+def _check_within(option: str, entry: _Entry, values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
     if ((values < lower[:, entry.column]) | (values > upper[:, entry.column])).any():
         raise InputError(f"{option} {entry.name} lies outside its bounds. Drop one of the two.")

@@ -90,7 +90,7 @@ def decode(circuit: type[Circuit], coordinates: Coordinates, x: jax.Array, exact
     Unless `exact`, an infinite value becomes one too large to matter, so that derivatives stay finite.
     """
     nudge = 0 if exact else float(jnp.finfo(x.dtype).max) ** -0.25
-    values = {}
+    values: dict[str, jax.Array] = {}
     declarations = list(enumerate(circuit.parameters().items()))
     for k, (name, declared) in sorted(declarations, key=lambda item: item[1][1].thermal_voltage is not None):
         scale, position = coordinates.scale[..., k], x[..., k]
@@ -110,18 +110,12 @@ def stack(model: Circuit) -> Values:
     return xp.stack(xp.broadcast_arrays(*values), axis=-1)
 
 
-def from_typical(
-    circuit: type[Circuit], coordinates: Coordinates, voltage_scale: Values, uniform: Values
-) -> Values:
+def from_typical(circuit: type[Circuit], coordinates: Coordinates, voltage_scale: Values, uniform: Values) -> Values:
     """Parameter values at the given fractions of their typical ranges, evenly in the logarithm if not linear."""
     values = {}
     for k, (name, declared) in enumerate(circuit.parameters().items()):
         (low, high), fraction = declared.typical, uniform[..., k]
-        relative = (
-            low + fraction * (high - low)
-            if declared.coordinate == "linear"
-            else low * (high / low) ** fraction
-        )
+        relative = low + fraction * (high - low) if declared.coordinate == "linear" else low * (high / low) ** fraction
         values[name] = relative * coordinates.scale[..., k]
     for name, declared in circuit.parameters().items():
         if declared.thermal_voltage:

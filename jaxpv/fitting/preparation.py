@@ -66,7 +66,5 @@ def prepare(
     voltage_scale = np.where(status == 0, np.maximum(last, -0.02 * first), 1)
     current_scale = np.where(status == 0, np.maximum(top, -bottom), 1)
     with np.errstate(all="ignore"):
-        coordinates = make_coordinates(
-            circuit, voltage_scale, current_scale, constraints.lower, constraints.upper
-        )
+        coordinates = make_coordinates(circuit, voltage_scale, current_scale, constraints.lower, constraints.upper)
     return Problems(points, voltage_scale, current_scale, coordinates, sigma), status

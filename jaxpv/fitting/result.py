@@ -91,19 +91,14 @@ class Fit:
             **self.model.to_dict(),
             **self.ideality,
             "objective": self.settings["objective"],
-            **{
-                name: getattr(self, name)
-                for name in ("rmse", "r_squared", "mbe", "mabe", "mean_relative_error")
-            },
+            **{name: getattr(self, name) for name in ("rmse", "r_squared", "mbe", "mabe", "mean_relative_error")},
             **self.key_points._asdict(),
             **self.curves.per_area(self.key_points.i_sc, self.key_points.p_mp),
             "temperature": self.temperature,
             "cells_in_series": self.cells_in_series,
         }
         shared = ("source", "curve", "warnings", "temperature", "cells_in_series")
-        columns = with_details(
-            fitted, {name: values for name, values in described.items() if name not in shared}
-        )
+        columns = with_details(fitted, {name: values for name, values in described.items() if name not in shared})
         return {
             name: np.broadcast_to(np.asarray(values, object if isinstance(values, str) else None), len(self))
             for name, values in columns.items()

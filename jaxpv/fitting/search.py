@@ -42,13 +42,9 @@ def _descend(recipe: Recipe, problem: Problem, x: Array, damping: Array, max_ste
     )
 
 
-def descend(
-    recipe: Recipe, batch: Batch, x: np.ndarray, max_steps: int, damping: Any = lm.INITIAL_DAMPING
-) -> Any:
+def descend(recipe: Recipe, batch: Batch, x: np.ndarray, max_steps: int, damping: Any = lm.INITIAL_DAMPING) -> Any:
     """Up to `max_steps` of Levenberg-Marquardt for each curve."""
-    return batch.run(
-        _descend, recipe, x, np.broadcast_to(damping, len(batch)), np.full(len(batch), max_steps)
-    )
+    return batch.run(_descend, recipe, x, np.broadcast_to(damping, len(batch)), np.full(len(batch), max_steps))
 
 
 def finish(recipe: Recipe, batch: Batch, found: Any, stages: tuple[int, ...] = _FINISHING_STEPS) -> Any:
@@ -74,9 +70,7 @@ def search(recipe: Recipe, batch: Batch, start: np.ndarray, seed: int) -> Any:
 
 def _in_doubt(recipe: Recipe, batch: Batch, found: Any) -> np.ndarray:
     """Whether another start might do better: the fit is unfinished, poor, or leaves its diodes loose."""
-    return (found.status != Status.CONVERGED) | batch.run(
-        _is_loose, recipe.circuit, found.x, found.cost, found.hessian
-    )
+    return (found.status != Status.CONVERGED) | batch.run(_is_loose, recipe.circuit, found.x, found.cost, found.hessian)
 
 
 @for_each_curve

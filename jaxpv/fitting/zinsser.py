@@ -43,17 +43,13 @@ def seven_step_guess(sweep: Sweep, cell_thermal_voltage: Array) -> SingleDiode:
     voltage, position = sweep.voltage, jnp.arange(sweep.voltage.size)
 
     def line(chosen: Array) -> Array:
-        return regress(
-            [jnp.ones_like(voltage), voltage], current, (chosen & sweep.measured).astype(voltage.dtype)
-        )
+        return regress([jnp.ones_like(voltage), voltage], current, (chosen & sweep.measured).astype(voltage.dtype))
 
     current = _smooth(sweep)  # 1
     v_mp = voltage[jnp.argmax(voltage * current)]  # 2
 
     last = jnp.max(jnp.where((current > 0) & sweep.measured, position, 0))  # 3
-    crossing = voltage[last] + (voltage[last + 1] - voltage[last]) * current[last] / (
-        current[last] - current[last + 1]
-    )
+    crossing = voltage[last] + (voltage[last + 1] - voltage[last]) * current[last] / (current[last] - current[last + 1])
     v_oc = jnp.where(last + 1 < sweep.points, crossing, 1.2 * v_mp)
     v_oc = jnp.where(v_oc > 0, v_oc, sweep.voltage_scale)
 
@@ -67,15 +63,11 @@ def seven_step_guess(sweep: Sweep, cell_thermal_voltage: Array) -> SingleDiode:
 
     saturation = (photocurrent - v_oc * conductance) / jnp.expm1(v_oc / thermal)  # 7
     fallback = jnp.abs(photocurrent - current[-1]) / jnp.expm1(sweep.voltage_scale / thermal)
-    return SingleDiode(
-        photocurrent, jnp.where(saturation > 0, saturation, fallback), series, 1 / conductance, thermal
-    )
+    return SingleDiode(photocurrent, jnp.where(saturation > 0, saturation, fallback), series, 1 / conductance, thermal)
 
 
 @for_each_curve
-def zinsser_start(
-    circuit: type[Circuit], problem: Problem, given: Array, cell_thermal_voltage: Array
-) -> Array:
+def zinsser_start(circuit: type[Circuit], problem: Problem, given: Array, cell_thermal_voltage: Array) -> Array:
     """The paper's start, completed by what the user gave."""
     return into_box(circuit, problem, stack(seven_step_guess(problem.sweep, cell_thermal_voltage)), given)
 

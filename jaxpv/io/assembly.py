@@ -1,6 +1,7 @@
 """From the blocks of one file to its cleaned curves."""
 
 import collections
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,8 @@ from jaxpv.io.row_layouts import curves_in_rows
 from jaxpv.io.statements import CONDITIONS, stated_at
 from jaxpv.io.table import Block
 from jaxpv.verdicts import Notice
+
+_WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,14}")
 
 
 def curves_of(blocks: Sequence[Block], source: str, options: ReadOptions) -> Curves:
@@ -46,8 +49,7 @@ def curves_of(blocks: Sequence[Block], source: str, options: ReadOptions) -> Cur
     limits.check_points(int(points.counts.max()))
     names = dict.fromkeys(name for part in parts for name in part[1])
     details: dict[str, Any] = {
-        name: np.concatenate([part[1].get(name, np.full(len(part[0]), np.nan)) for part in parts])
-        for name in names
+        name: np.concatenate([part[1].get(name, np.full(len(part[0]), np.nan)) for part in parts]) for name in names
     }
     details["curve"] = _unique_names(details["curve"], details["sweep"])
     notices = np.concatenate([part[2] for part in parts])
@@ -96,9 +98,7 @@ def _why_nothing(blocks: Sequence[Block], options: ReadOptions) -> str:
         return "it holds no curve: no line has two numbers. If it should, name the --separator."
     block = max(blocks, key=len)
     labels = [label.text for label in block.labels if label.text]
-    columns = (
-        ", ".join(labels[:12]) + ", ..." * (len(labels) > 12) if labels else f"1 to {len(block.columns)}"
-    )
+    columns = ", ".join(labels[:12]) + ", ..." * (len(labels) > 12) if labels else f"1 to {len(block.columns)}"
     chosen = [
         choice
         for choice in (options.voltage_column, options.current_column, options.curve_column)
@@ -147,7 +147,7 @@ def _clean(
             object,
         ),
         "columns": np.full(len(points), part.reading, object),
-        "dropped_points": points.reduce(np.add, lost, 0),
+        "dropped_points": np.diff(np.searchsorted(np.flatnonzero(lost), points.offsets)),
     }
     for name in CONDITIONS:
         stated = stated_at(block.statements, name, first_line, data_start)
@@ -183,8 +183,5 @@ def _unique_names(names: np.ndarray, sweeps: np.ndarray) -> np.ndarray:
             if repeats[text] > 1:
                 seen[text] += 1
                 texts[position] = f"{text} #{seen[text]}"
-    whole = all(
-        text.isascii() and text.isdecimal() and len(text) < 16 and (text == "0" or text[0] != "0")
-        for text in texts
-    )
+    whole = all(map(_WHOLE_NUMBER.fullmatch, texts))
     return np.array(list(map(int, texts))) if whole else np.array(texts, object)

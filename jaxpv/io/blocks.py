@@ -12,11 +12,14 @@ from jaxpv.errors import InputError
 from jaxpv.io import cells, limits
 from jaxpv.io.cells import BLANK, LIST, NUMBER, TEXT
 from jaxpv.io.headers import find_header
-from jaxpv.io.labels import parse_label, quantity_count
+from jaxpv.io.labels import UNKNOWN, parse_label, quantity_count
 from jaxpv.io.statements import find_statements, first_of_each
+from jaxpv.io.suffixes import units_into_header
 from jaxpv.io.table import Block, Column, Section
 
 _COMMENT = re.compile(r"\s*(?:#(?:\s|#|$)|%|//)")
+
+_TOTAL = re.compile(r"(?:total|sum|summe|average|avg|mean|median|mittelwert|std|stdev|sd|min|max)\w*\W*", re.I)
 
 
 class _Grid:
@@ -30,12 +33,11 @@ class _Grid:
         self.numbers, self.kinds = np.array([*numbers, np.nan]), np.array([*kinds, BLANK], np.int8)
         row_of_cell = np.repeat(np.arange(len(rows)), self.widths)
         counts = [
-            np.bincount(row_of_cell[self.kinds[:-1] == kind], minlength=len(rows))
-            for kind in (NUMBER, LIST, TEXT)
+            np.bincount(row_of_cell[self.kinds[:-1] == kind], minlength=len(rows)) for kind in (NUMBER, LIST, TEXT)
         ]
         self.values, self.texts = counts[0] + counts[1], counts[2]
         self.opens_with_text = (self.kinds[self.starts] == TEXT) & (self.widths > 0)
-        for row in np.flatnonzero(self.opens_with_text):
+        for row in np.flatnonzero(self.opens_with_text).tolist():
             if _COMMENT.match(str(rows[row][0])):
                 self.values[row] = 0
 
@@ -59,11 +61,12 @@ class _Draft:
     length: int
 
 
-def find_blocks(
-    rows: Sequence[Sequence[Any]], lines: np.ndarray, place: str, decimal: str | None
-) -> list[Block]:
+def find_blocks(rows: Sequence[Sequence[Any]], lines: np.ndarray, place: str, decimal: str | None) -> list[Block]:
     """The blocks in the given rows, whose line numbers are `lines`."""
     grid = _Grid(rows)
+    if np.count_nonzero(grid.values >= 2) < np.count_nonzero(grid.texts) and (moved := units_into_header(rows, lines)):
+        rows, lines = moved
+        grid = _Grid(rows)
     drafts: list[_Draft] = []
     previous_end = 0
     for run, dense in _runs(grid):
@@ -83,9 +86,7 @@ def find_blocks(
         previous_end = run[-1] + 1
 
     data_rows = [np.concatenate(draft.rows) for draft in drafts]
-    long_runs = np.concatenate(
-        [[], *(part for part in data_rows if len(part) >= cells.SHORTEST_LIST)]
-    ).astype(int)
+    long_runs = np.concatenate([[], *(part for part in data_rows if len(part) >= cells.SHORTEST_LIST)]).astype(int)
     worded = np.flatnonzero(grid.texts)
     statements = find_statements(
         [(int(lines[row]), rows[row]) for row in _with_rows_below(worded, long_runs, len(rows))]
@@ -113,7 +114,9 @@ def _runs(grid: _Grid) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     between_alike = np.roll(full, 1) & (opening == np.roll(opening, 1))
     partial = (grid.values[used] == 1) & (~opening | between_alike)
     anchor = np.maximum.accumulate(np.where(partial, 0, np.arange(len(used))))
-    is_data = full[anchor]
+    # So does one that opens the data with a value missing.
+    opens_data = partial & ~opening & np.roll(full, -1) & (grid.widths[used] == np.roll(grid.widths[used], -1))
+    is_data = full[anchor] | opens_data
     edges = np.flatnonzero(np.diff(np.concatenate([[0], is_data, [0]])))
     for first, end in zip(edges[::2], edges[1::2], strict=True):
         for part in _split_where_shape_changes(grid, used[first:end]):
@@ -140,6 +143,12 @@ def _without_label_rows(grid: _Grid, run: np.ndarray) -> Iterator[tuple[np.ndarr
     if worded.all():
         return
     first, last = np.flatnonzero(~worded)[[0, -1]]
+    while first and _is_damaged_point(grid, run[first - 1], dense):
+        first -= 1
+    if last + 1 < len(run) and _is_damaged_point(grid, run[last + 1], dense):
+        last += 1
+    totals = list(itertools.takewhile(lambda k: _is_total(grid.rows[run[k]]), range(last, max(last - 6, first), -1)))
+    last -= len(totals) if len(totals) < cells.SHORTEST_LIST else 0
     cuts = [
         k
         for k in np.flatnonzero(worded[:last])
@@ -148,6 +157,19 @@ def _without_label_rows(grid: _Grid, run: np.ndarray) -> Iterator[tuple[np.ndarr
     for begin, end in zip([first, *(k + 1 for k in cuts)], [*cuts, last + 1], strict=True):
         if begin < end:
             yield run[begin:end], dense
+
+
+def _is_damaged_point(grid: _Grid, row: int, dense: np.ndarray) -> bool:
+    """Whether a row has values in all of the data's columns but one, in which stands no label."""
+    kinds = grid.kinds[grid.index(np.array([row]))][0]
+    if len(kinds) <= dense[-1] or np.isin(kinds, (NUMBER, LIST)).sum() >= len(dense):
+        return False
+    words = [cells.as_text(grid.rows[row][k]) for k in dense if kinds[k] != NUMBER]
+    return len(words) == 1 and parse_label(words[0]).role == UNKNOWN and not _is_total(grid.rows[row])
+
+
+def _is_total(row: Sequence[Any]) -> bool:
+    return bool(_TOTAL.fullmatch(cells.as_text(row[0])))
 
 
 def _continues(draft: _Draft, dense: np.ndarray, header: list[list[str]]) -> bool:
@@ -213,10 +235,7 @@ def _check_halves(block: Block, lines: np.ndarray, place: str, statements: Any) 
             for cell in column
         )
         padded = any(
-            re.fullmatch(r"0\d+|-0", cell.strip())
-            for column in texts
-            for cell in column
-            if isinstance(cell, str)
+            re.fullmatch(r"0\d+|-0", cell.strip()) for column in texts for cell in column if isinstance(cell, str)
         )
         if digits_only and (padded and not all(block.labels[k].text for k in block.of_kind(NUMBER))):
             raise InputError(

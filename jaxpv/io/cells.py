@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -33,21 +34,17 @@ MISSING = frozenset(
 )
 SHORTEST_LIST = 5
 
-_PLAIN = str.maketrans(
-    {"−": "-", "–": "-", "‐": "-", "‑": "-", "—": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
-)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "—": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 _INVISIBLE = " \t\ufeff\u200b\u200e\u200f\x00\x1a"
 _DECIMAL = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?: ?[eEdD][-+]?\d+)?", re.ASCII)
-_GROUPED = re.compile(
-    r"[-+]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d+)?", re.ASCII
-)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d+)?", re.ASCII)
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 """1,234 and 1.234, whose mark may be a decimal one or may group thousands."""
 
 
 def plain(text: str) -> str:
     """A cell without the ways of typing and protecting a number that don't change it."""
-    text = text.translate(_PLAIN).strip(_INVISIBLE)
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN).strip(_INVISIBLE)
     return text[2:-1] if text.startswith('="') else text.strip("'\"")
 
 
@@ -69,6 +66,8 @@ def _parse_text(text: str) -> float | None:
         return math.nan
     if len(text) > 64:
         return None
+    if negative := re.fullmatch(r"\((\d+[.,]\d+)\)|([\d.,]+)-", text):  # as accounts write it
+        text = f"-{negative[1] or negative[2]}"
     if _DECIMAL.fullmatch(text):
         return float(text.lower().replace(",", ".").replace("d", "e").replace(" ", ""))
     if match := _GROUPED.fullmatch(text):
@@ -108,9 +107,7 @@ def classify(cells: Iterable[Any]) -> tuple[list[float], list[int]]:
         number = None if isinstance(cell, np.ndarray) else parse_number(cell)
         if number is None:
             numbers.append(math.nan)
-            might_be_list = not isinstance(cell, str) or (
-                len(cell) > 4 and cell.lstrip()[:1] in "[({-+.0123456789−a"
-            )
+            might_be_list = not isinstance(cell, str) or (len(cell) > 4 and cell.lstrip()[:1] in "[({-+.0123456789−a")
             kinds.append(LIST if might_be_list and parse_list(cell) is not None else TEXT)
         else:
             numbers.append(number)
@@ -124,7 +121,7 @@ def as_text(cell: Any) -> str:
         return ""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
         return str(int(cell))
-    return str(cell).strip()
+    return str(cell).replace("\u00a0", " ").strip(_INVISIBLE).strip()
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:

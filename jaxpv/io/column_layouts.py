@@ -19,8 +19,8 @@ def curves_in_columns(block: Block, options: ReadOptions) -> list[Found]:
         block = block.with_first_row_as_header()
     pairing, groups = _pair_and_group(block, options)
     used = [k for pair in pairing.pairs for k in pair[:2]]
-    check_numbers(block, used)  # type: ignore[arg-type]
-    conditions = condition_columns(block, used)  # type: ignore[arg-type]
+    check_numbers(block, used)
+    conditions = condition_columns(block, used)
     rows = groups.arrange(np.arange(len(block)))
     notices = Notice.DATA_IGNORED if pairing.ignored else Notice(0)
     found = []
@@ -28,9 +28,7 @@ def curves_in_columns(block: Block, options: ReadOptions) -> list[Found]:
         voltage, current = (groups.arrange(block.columns[k].numbers) for k in (pair.voltage, pair.current))
         labels = block.labels[pair.voltage], block.labels[pair.current]
         offsets, names = (
-            (groups.offsets, groups.names)
-            if len(groups.names) > 1
-            else _sections(block, voltage, groups.names[0])
+            (groups.offsets, groups.names) if len(groups.names) > 1 else _sections(block, voltage, groups.names[0])
         )
         if len(pairing.pairs) > 1:
             own = labels[1].name or (labels[0].name if len(set(used[::2])) > 1 else "")
@@ -96,6 +94,4 @@ def _sections(block: Block, voltage: np.ndarray, name: str) -> tuple[np.ndarray,
     room = np.diff(rows, prepend=0, append=len(block)) >= 3
     cuts = np.flatnonzero(~runs_on(voltage, rows) & (titled | orderly) & room[:-1] & room[1:])
     titles = [block.sections[k].title for k in (0, *(cuts + 1))] if cuts.size else [name]
-    return np.array([0, *rows[cuts], len(block)]), titles if len(set(titles)) == len(titles) else [""] * len(
-        titles
-    )
+    return np.array([0, *rows[cuts], len(block)]), titles if len(set(titles)) == len(titles) else [""] * len(titles)

@@ -39,11 +39,7 @@ def read_conditions_table(table: Any) -> Block:
             return _under_header(next(iter(read_sheets(data).values()), []))
         lines = unify_line_ends(to_utf8(data, None)).decode().split("\n")
         separator = next(
-            (
-                mark
-                for mark in "\t;,|"
-                if sum(mark in line for line in lines[:50]) > 0.5 * sum(map(bool, lines[:50]))
-            ),
+            (mark for mark in "\t;,|" if sum(mark in line for line in lines[:50]) > 0.5 * sum(map(bool, lines[:50]))),
             " ",
         )
         return _under_header(split_lines(lines, separator)[0])
@@ -54,19 +50,14 @@ def read_conditions_table(table: Any) -> Block:
 def _under_header(rows: list[list[Any]]) -> Block:
     texts = [[cells.as_text(cell) for cell in row] for row in rows[:50]]
     known = [
-        sum(parse_label(text).role != "unknown" for text in row)
-        if sum(map(bool, row)) > 1 or len(row) == 1
-        else 0
+        sum(parse_label(text).role != "unknown" for text in row) if sum(map(bool, row)) > 1 or len(row) == 1 else 0
         for row in texts
     ]
     if not any(known):
         raise InputError("a table of conditions needs a header, such as: curve, temperature, irradiance.")
     top = max(range(len(known)), key=lambda k: min(known[k], 2))
     kept = [k for k in range(top + 1, len(rows)) if any(map(cells.as_text, rows[k]))]
-    columns = [
-        Column.of_cells([rows[k][j] if j < len(rows[k]) else "" for k in kept])
-        for j in range(len(texts[top]))
-    ]
+    columns = [Column.of_cells([rows[k][j] if j < len(rows[k]) else "" for k in kept]) for j in range(len(texts[top]))]
     return Block(columns, [texts[top]], np.array(kept, np.int64) + 1)
 
 
@@ -74,9 +65,7 @@ def with_conditions(curves: Curves, table: Block) -> Curves:
     """Give each curve the values of its row. Columns that jaxpv doesn't know pass through."""
     file_key = next((k for k, label in enumerate(table.labels) if label.words & _FILE_WORDS), None)
     keys = [k for k, label in enumerate(table.labels) if label.role in ("key", "index") and k != file_key]
-    rows, used = _match_rows(
-        curves, table, file_key, sorted(keys, key=lambda k: "curve" not in table.labels[k].words)
-    )
+    rows, used = _match_rows(curves, table, file_key, sorted(keys, key=lambda k: "curve" not in table.labels[k].words))
     details = dict(curves.details)
     for k, (column, label) in enumerate(zip(table.columns, table.labels, strict=True)):
         if k not in used and label.text:
@@ -84,11 +73,7 @@ def with_conditions(curves: Curves, table: Block) -> Curves:
             is_numeric = np.array_equal(np.isnan(column.numbers), as_written == "") and not any(
                 re.match(r"0\d", text) for text in as_written
             )
-            name = (
-                f"given_{label.text}"
-                if label.text in details and label.text not in CONDITIONS
-                else label.text
-            )
+            name = f"given_{label.text}" if label.text in details and label.text not in CONDITIONS else label.text
             if name not in CONDITIONS:
                 details[name] = (
                     np.append(column.numbers, np.nan)[rows] if is_numeric else np.append(as_written, "")[rows]
@@ -98,7 +83,8 @@ def with_conditions(curves: Curves, table: Block) -> Curves:
         name = (condition_of(label) or ("",))[0]
         if name and name not in known:
             raise InputError(
-                f'The conditions\' column "{label.text}" has no usable values. Give numbers, and its unit in the label, as in "area (cm2)" or "temperature (K)".'
+                f'The conditions\' column "{label.text}" has no usable values. Give numbers, and the unit '
+                'in the label, as in "area (cm2)" or "temperature (K)".'
             )
     for name, values in known.items():
         given = np.append(values, np.nan)[rows]
@@ -107,9 +93,7 @@ def with_conditions(curves: Curves, table: Block) -> Curves:
     return dataclasses.replace(curves, details=details, notices=notices)
 
 
-def _match_rows(
-    curves: Curves, table: Block, file_key: int | None, keys: list[int]
-) -> tuple[np.ndarray, list[int]]:
+def _match_rows(curves: Curves, table: Block, file_key: int | None, keys: list[int]) -> tuple[np.ndarray, list[int]]:
     """Each curve's row, or -1, and the columns that matched them."""
     if file_key is None and not keys:
         if len(table) != len(curves):
@@ -118,9 +102,7 @@ def _match_rows(
             )
         return np.arange(len(curves)), []
     files = [_spellings(source) for source in curves.details["source"]]
-    names = [
-        [str(name), re.sub(r" (?:up|down)(?: #\d+)?$", "", str(name))] for name in curves.details["curve"]
-    ]
+    names = [[str(name), re.sub(r" (?:up|down)(?: #\d+)?$", "", str(name))] for name in curves.details["curve"]]
     attempts = [([file_key, key], [files, names]) for key in keys if file_key is not None]
     attempts += [([file_key], [files])] if file_key is not None else []
     attempts += [([key], [candidates]) for key in keys for candidates in (names, files)]
@@ -131,18 +113,16 @@ def _match_rows(
         written = [
             tuple(cells.as_text(table.columns[k].cell(row)).replace("\\", "/") for k in columns)
             for row in range(len(table))
-        ]  # type: ignore[index]
+        ]
         row_of = {key: row for row, key in enumerate(written)}
-        rows = np.array(
-            [_first_match(row_of, options) for options in zip(*candidates, strict=True)], np.int64
-        )
+        rows = np.array([_first_match(row_of, options) for options in zip(*candidates, strict=True)], np.int64)
         if len(row_of) < len(written) and (rows >= 0).any():
             row = next(row for row, key in enumerate(written) if row_of[key] != row)
             raise InputError(
                 f"The conditions have {' '.join(written[row])!r} on line {table.lines[row]} and again later."
             )
         if (rows >= 0).any():
-            return rows, columns  # type: ignore[return-value]
+            return rows, columns
     raise InputError(f"{problem}.")
 
 

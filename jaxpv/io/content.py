@@ -1,6 +1,8 @@
 """Recognising a file's format from its bytes, whatever its name."""
 
 import bz2
+import contextlib
+import dataclasses
 import gzip
 import io
 import lzma
@@ -10,9 +12,11 @@ from jaxpv.errors import InputError
 from jaxpv.io import limits
 from jaxpv.io.delimited import text_blocks
 from jaxpv.io.encoding import to_utf8
-from jaxpv.io.frames import parquet_blocks
+from jaxpv.io.frames import frame_blocks, parquet_blocks
 from jaxpv.io.json_files import json_blocks
+from jaxpv.io.long_text import WORTHWHILE_BYTES, long_table
 from jaxpv.io.options import ReadOptions
+from jaxpv.io.sources import Source
 from jaxpv.io.table import Block
 from jaxpv.io.workbooks import workbook_blocks
 
@@ -39,9 +43,17 @@ def decompress(data: bytes) -> bytes:
     return b"".join(parts)
 
 
-def blocks_of(data: bytes, options: ReadOptions) -> list[Block]:
-    """The blocks of data in a file's bytes."""
-    data = decompress(data)
+def blocks_of(source: Source, options: ReadOptions) -> list[Block]:
+    """The blocks of data in a file or a DataFrame."""
+    if source.is_frame:
+        return frame_blocks(source.item)
+    if WORTHWHILE_BYTES < source.size <= limits.MAX_BYTES:
+        import pyarrow as pa
+
+        with contextlib.suppress(OSError, UnicodeError), pa.memory_map(str(source.item)) as file:
+            if blocks := long_table(file, options):
+                return blocks
+    data = decompress(source.read_bytes())
     if not data or data.isspace():
         raise InputError("it is empty.")
     if data.startswith(PARQUET):
@@ -50,4 +62,8 @@ def blocks_of(data: bytes, options: ReadOptions) -> list[Block]:
         return workbook_blocks(data, options)
     text = to_utf8(data, options.encoding)
     blocks = json_blocks(text) if text[:1000].lstrip().startswith((b"{", b"[")) else None
+    if blocks is None and len(text) > WORTHWHILE_BYTES and len(text) != source.size:
+        import pyarrow as pa
+
+        blocks = long_table(pa.BufferReader(text), dataclasses.replace(options, encoding="utf-8"))
     return text_blocks(text, options) if blocks is None else blocks

@@ -85,9 +85,7 @@ def condition_columns(block: Block, used: Sequence[int]) -> dict[str, np.ndarray
     columns: dict[str, np.ndarray] = {}
     taken = set(used)
     candidates = [
-        (k, found)
-        for k, label in enumerate(block.labels)
-        if k not in taken and (found := condition_of(label))
+        (k, found) for k, label in enumerate(block.labels) if k not in taken and (found := condition_of(label))
     ]
     for k, (name, unit) in sorted(candidates, key=lambda item: _preference(block.labels[item[0]])):
         numbers = block.columns[k].numbers

@@ -19,9 +19,7 @@ def frame_blocks(frame: Any) -> list[Block]:
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True, names=[name or "" for name in frame.index.names])
     limits.check_table(1, frame.shape[1])
-    header = [
-        list(map(cells.as_text, frame.columns.get_level_values(k))) for k in range(frame.columns.nlevels)
-    ]
+    header = [list(map(cells.as_text, frame.columns.get_level_values(k))) for k in range(frame.columns.nlevels)]
     if list(frame.columns) == list(range(frame.shape[1])):
         header = []
     if not any(map(quantity_count, header)) and not any(map(pd.api.types.is_numeric_dtype, frame.dtypes)):
@@ -52,9 +50,7 @@ def arrow_block(table: Any, first_row: int = 1) -> Block:
             return Column(np.full(len(array), np.nan), array.to_numpy(zero_copy_only=False))
         encoded = array.dictionary_encode()
         values = encoded.dictionary.to_pylist()
-        return Column.of_cells(
-            [*values, None], encoded.indices.cast(pa.int64()).fill_null(len(values)).to_numpy()
-        )
+        return Column.of_cells([*values, None], encoded.indices.cast(pa.int64()).fill_null(len(values)).to_numpy())
 
     limits.check_table(1, table.num_columns)
     names = ["" if name.startswith("__index_level") else name for name in table.column_names]
@@ -70,9 +66,7 @@ def parquet_blocks(data: bytes) -> list[Block]:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
-        limits.check_bytes(
-            sum(8 * group.column(k).num_values for group in groups for k in range(group.num_columns))
-        )
+        limits.check_bytes(sum(8 * group.column(k).num_values for group in groups for k in range(group.num_columns)))
         return [arrow_block(file.read())]
     except InputError:
         raise

@@ -1,5 +1,6 @@
 """Long tables: which rows belong to which curve."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ def _changes(codes: np.ndarray) -> np.ndarray:
 
 def _key_codes(block: Block, position: int) -> tuple[np.ndarray, list[str]]:
     """A name written only on a curve's first row holds for the rows below."""
-    codes, names = block.columns[position].factorised()
+    codes, names = block.columns[position].factorised
     if "" in names:
         named = codes != names.index("")
         codes = codes[np.maximum.accumulate(np.where(named, np.arange(len(codes)), 0))]
@@ -53,8 +54,9 @@ def labelled_keys(block: Block) -> list[int]:
         if column.kind == cells.NUMBER and np.nansum(top % 1) and len(_changes(top)) > 0.5 * len(top):
             return False
         codes, _ = _key_codes(block, position)
-        sizes = np.bincount(codes)
-        return np.quantile(sizes[sizes > 0], 0.7) >= _FEWEST_POINTS and not _counts_points(top)
+        starts = np.append(0, _changes(codes))
+        sizes = np.bincount(codes[starts], np.diff(starts, append=len(codes)))
+        return float(np.quantile(sizes[sizes > 0], 0.7)) >= _FEWEST_POINTS and not _counts_points(top)
 
     return [
         k
@@ -79,9 +81,7 @@ def unlabelled_keys(block: Block, used: Sequence[int]) -> list[int]:
         ):
             continue
         top = column.numbers[:5000]
-        if column.kind == cells.NUMBER and len(_changes(top[~np.isnan(top)])) * cells.SHORTEST_LIST > len(
-            top
-        ):
+        if column.kind == cells.NUMBER and len(_changes(top[~np.isnan(top)])) * cells.SHORTEST_LIST > len(top):
             continue
         if column.kind == cells.NUMBER and np.isnan(top).mean() > 0.5 and label.role != UNKNOWN:
             continue
@@ -114,10 +114,12 @@ def group_rows(block: Block, keys: Sequence[int]) -> Groups:
     parts = [_key_codes(block, k) for k in keys]
     starts = np.unique(np.concatenate([[0], *(_changes(codes) for codes, _ in parts)]))
     run_codes = np.stack([codes[starts] for codes, _ in parts], axis=1)
-    _, first_run, group_of_run = np.unique(run_codes, axis=0, return_index=True, return_inverse=True)
+    flat = run_codes[:, 0] if len(keys) == 1 else run_codes
+    _, first_run, group_of_run = np.unique(flat, axis=0, return_index=True, return_inverse=True)
     varying = [j for j in range(len(keys)) if np.ptp(run_codes[:, j])] or [0]
-    appearing = run_codes[np.sort(first_run)].tolist()
-    names = [" ".join(parts[j][1][codes[j]] for j in varying) for codes in appearing]
+    appearing = run_codes[np.sort(first_run)]
+    texts = [np.array(parts[j][1], object)[appearing[:, j]] for j in varying]
+    names = functools.reduce(lambda left, right: left + " " + right, texts).tolist()
     lengths = np.diff(starts, append=len(block))
     if len(first_run) == len(starts):
         return Groups(None, offsets_of(lengths), names)

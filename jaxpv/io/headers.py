@@ -12,9 +12,7 @@ _ROWS_SEARCHED = 6
 _COMMENT_MARK = re.compile(r"^(?:#+|%+|//|!|;|')\s*")
 
 
-def find_header(
-    above: Sequence[Sequence[Any]], filled: Sequence[int], width: int
-) -> tuple[list[list[str]], str]:
+def find_header(above: Sequence[Sequence[Any]], filled: Sequence[int], width: int) -> tuple[list[list[str]], str]:
     """The header rows, and the nearest line that is a title.
 
     Args:
@@ -22,13 +20,9 @@ def find_header(
         filled: The positions of the columns that hold data.
         width: The number of all columns.
     """
-    rows = [
-        texts
-        for row in above[-200:]
-        if re.search(r"\w", "".join(texts := [cells.as_text(cell) for cell in row]))
-    ]
+    rows = [texts for row in above[-200:] if re.search(r"\w", "".join(texts := [cells.as_text(cell) for cell in row]))]
     header: list[list[str]] = []
-    titles = []
+    titles: list[str] = []
     for texts in reversed(rows[-_ROWS_SEARCHED:]):
         aligned = _align(texts, filled, width)
         if aligned is not None and _may_be_header(aligned, filled, header):
@@ -40,9 +34,7 @@ def find_header(
             if any(map(quantity_count, header)):
                 break
     if not any(map(quantity_count, header)):
-        header = _listed_labels(rows, filled, width) or [
-            row for row in header[-1:] if _names_columns(row, filled)
-        ]
+        header = _listed_labels(rows, filled, width) or [row for row in header[-1:] if _names_columns(row, filled)]
     return header, next(iter(titles), "")
 
 
@@ -96,9 +88,7 @@ def _group_words(words: Sequence[str]) -> list[str]:
         previous = parse_label(labels[-1]) if labels else None
         unit = parse_unit(word)
         is_its_unit = previous and unit and not previous.unit and previous.role == unit.quantity
-        continues = (
-            word[0] in "([/" or word.casefold() in ("density", "in") or (labels and labels[-1].endswith("/"))
-        )
+        continues = word[0] in "([/" or word.casefold() in ("density", "in") or (labels and labels[-1].endswith("/"))
         if labels and (is_its_unit or continues):
             labels[-1] += f" {word}"
         else:
@@ -110,11 +100,7 @@ def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Se
     """A row with numbers is a setting or a result, unless they name the columns beside a voltage."""
     kinds = cells.classify(row[k] for k in filled)[1]
     first = parse_label(row[filled[0]])
-    if (
-        any(map(quantity_count, below))
-        and not quantity_count(row)
-        and first.role not in (UNKNOWN, "key", "index")
-    ):
+    if any(map(quantity_count, below)) and not quantity_count(row) and first.role not in (UNKNOWN, "key", "index"):
         return False
     if cells.NUMBER not in kinds:
         return not row[filled[0]].endswith((":", "=")) or quantity_count(row) == 2
@@ -137,15 +123,11 @@ def _listed_labels(rows: Sequence[Sequence[str]], filled: Sequence[int], width: 
     """Labels given one a line, as in "Column 1: voltage (V)"."""
     listed: dict[int, str] = {}
     for texts in rows:
-        match = re.fullmatch(
-            r"\W*[^\W\d]*[ _.]*(\d{1,3})\W*?[:=)\t.-]\s*(.+)", "\t".join(filter(None, texts))[:200]
-        )
+        match = re.fullmatch(r"\W*[^\W\d]*[ _.]*(\d{1,3})\W*?[:=)\t.-]\s*(.+)", "\t".join(filter(None, texts))[:200])
         if match and (int(match[1]) <= 1 or int(match[1]) - 1 in listed):
             listed = {
                 **(listed if int(match[1]) - 1 in listed else {}),
                 int(match[1]): match[2].replace("\t", " "),
             }
     labels = list(listed.values())
-    return (
-        [_placed(labels, filled, width)] if len(labels) == len(filled) and quantity_count(labels) == 2 else []
-    )
+    return [_placed(labels, filled, width)] if len(labels) == len(filled) and quantity_count(labels) == 2 else []

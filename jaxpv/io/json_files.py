@@ -65,11 +65,7 @@ def _search_object(node: Mapping[str, Any], place: str, inherited: Sequence[Stat
                 if _is_scalar(v) and not _as_array(key, value)
             }
     statements = list({s.name: s for s in (*inherited, *_statements(scalars))}.values())
-    names = [
-        value
-        for key, value in node.items()
-        if _is_scalar(value) and parse_label(key).role in ("key", "index")
-    ]
+    names = [value for key, value in node.items() if _is_scalar(value) and parse_label(key).role in ("key", "index")]
     place = next(filter(None, map(cells.as_text, names)), place)
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         yield from _search([node["columns"], *node["data"]], place, statements)
@@ -100,23 +96,15 @@ def _as_array(key: str, value: Any) -> tuple[str, list[Any]] | None:
 def _with_shared_grid(arrays: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """Repeat one array of voltages for each row of a 2-D array of currents."""
     rows = max((len(values) for values in arrays.values() if isinstance(values[0], list)), default=0)
-    shared = [
-        key for key, values in arrays.items() if parse_label(key).role == "voltage" and _is_scalar(values[0])
-    ]
-    lengths = {
-        len(values) for key, values in arrays.items() if parse_label(key).role in ("voltage", "current")
-    }
+    shared = [key for key, values in arrays.items() if parse_label(key).role == "voltage" and _is_scalar(values[0])]
+    lengths = {len(values) for key, values in arrays.items() if parse_label(key).role in ("voltage", "current")}
     if not rows and len(lengths) > 1 and len(shared) == 1 and len(arrays) == 2:
-        raise InputError(
-            f"its arrays {' and '.join(arrays)} differ in length, so their points cannot be paired."
-        )
+        raise InputError(f"its arrays {' and '.join(arrays)} differ in length, so their points cannot be paired.")
     return {**arrays, **{key: [arrays[key]] * rows for key in shared if rows}}
 
 
 def _statements(scalars: Mapping[str, Any]) -> Iterator[Statement]:
-    yield from find_statements(
-        [(0, [key, value]) for key, value in scalars.items() if isinstance(value, str)]
-    )
+    yield from find_statements([(0, [key, value]) for key, value in scalars.items() if isinstance(value, str)])
     for key, value in scalars.items():
         name, unit = condition_of(parse_label(key)) or ("", None)
         number = cells.parse_number(value)

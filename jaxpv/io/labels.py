@@ -66,9 +66,7 @@ _ROLE_WORDS = {
         "resistance conductance capacitance charge humidity wavelength eqe ambient amb air wind unit units "
         "coefficient coeff std stdev stddev sd sigma err error uncertainty residual residuals di dv dj log ln"
     ),
-    "irradiance": _words(
-        "irradiance irradiation irr irrad illumination intensity insolation poa ghi suns ee"
-    ),
+    "irradiance": _words("irradiance irradiation irr irrad illumination intensity insolation poa ghi suns ee"),
     "temperature": _words("temperature temp temperatur température temperatura tcell tmod tc"),
     "area": _words("area fläche"),
     "power": _words("power leistung puissance potencia potenza"),
@@ -87,11 +85,7 @@ _SET_POINT = _words("set setpoint source sourced applied programmed target cmd n
 _FILLER = _words("density dens measured meas in of")
 
 _QUALIFIERS = "|".join(
-    sorted(
-        _DERIVED
-        | _SET_POINT
-        | _words("meas measured dark light fwd for rev fw rv bw up down raw corr cell pv ref")
-    )
+    sorted(_DERIVED | _SET_POINT | _words("meas measured dark light fwd for rev fw rv bw up down raw corr cell pv ref"))
 )
 _GLUED = re.compile(rf"([vuij])({_QUALIFIERS}|app|out|mod|dut|exp|dc|f|r|m)|(current|voltage)(\w+)")
 _KEY_POINT = re.compile(r"(?:^| )[vuijp] ?(?:oc|sc|mpp?|max|pmax|pm|min)(?: |$)")
@@ -135,9 +129,7 @@ def _is_meant_as_unit(unit: Unit, candidate: str, before: str, after: str) -> bo
     if unit.quantity in ("voltage", "current"):
         spelt_out = unit.is_density or re.fullmatch("[mμunpk][AV]", candidate)
         alone = not before and not after and candidate.casefold() != "v"
-        return bool(
-            spelt_out or alone or (_role_of_words(_split_words(before)) == unit.quantity and not after)
-        )
+        return bool(spelt_out or alone or (_role_of_words(_split_words(before)) == unit.quantity and not after))
     if unit.quantity == "power":
         return unit.is_density or (not after and len(candidate) > 1 and candidate[-1] == "W")
     words = _split_words(before)
@@ -146,22 +138,14 @@ def _is_meant_as_unit(unit: Unit, candidate: str, before: str, after: str) -> bo
 
 def _role_of_words(words: Sequence[str]) -> str:
     present = set(words)
-    if (
-        _KEY_POINT.search(" ".join(words))
-        or {"open", "circuit"} <= present
-        or {"short", "circuit"} <= present
-    ):
+    if _KEY_POINT.search(" ".join(words)) or {"open", "circuit"} <= present or {"short", "circuit"} <= present:
         return "result"
     # With both, as in "Current at voltage 1" or "U / exposure time", the first is meant.
     spelt = next((role for word in words for role, known in _QUANTITY_WORDS.items() if word in known), None)
     letters = [
-        _QUANTITY_LETTERS[word]
-        for word in words
-        if word in _QUANTITY_LETTERS and (word != "e" or len(words) == 1)
+        _QUANTITY_LETTERS[word] for word in words if word in _QUANTITY_LETTERS and (word != "e" or len(words) == 1)
     ]
-    by_letter = (
-        _QUANTITY_LETTERS[words[-1]] if letters and words[-1] in "vuij" and words[0] not in "vuij" else None
-    )
+    by_letter = _QUANTITY_LETTERS[words[-1]] if letters and words[-1] in "vuij" and words[0] not in "vuij" else None
     quantity = spelt or by_letter or next(iter(letters), None)
     for role, known in _ROLE_WORDS.items():
         if present & known and not (quantity and role in ("time", "cells", "index", "key", "area")):
@@ -174,9 +158,7 @@ def _reconcile(role: str, unit: Unit | None, words: Sequence[str]) -> str:
     if unit is None:
         return role
     if unit.quantity == "power":
-        lit = (
-            role == "irradiance" or unit.name.casefold().startswith("sun") or set(words) & {"g", "e", "light"}
-        )
+        lit = role == "irradiance" or unit.name.casefold().startswith("sun") or set(words) & {"g", "e", "light"}
         return "irradiance" if unit.is_density and lit else role if role == "result" else "power"
     if unit.quantity == "current" and role == "irradiance" and list(words) == ["intensity"]:
         return "current"
@@ -200,11 +182,7 @@ def parse_label(text: str) -> Label:
 def _name(rest: str, role: str) -> str:
     if role not in _QUANTITY_WORDS:
         return rest.strip()
-    said = (
-        _QUANTITY_WORDS[role]
-        | _FILLER
-        | {letter for letter, meant in _QUANTITY_LETTERS.items() if meant == role}
-    )
+    said = _QUANTITY_WORDS[role] | _FILLER | {letter for letter, meant in _QUANTITY_LETTERS.items() if meant == role}
 
     def without_quantity(match: re.Match[str]) -> str:
         words = _split_words(match[0])
@@ -227,17 +205,13 @@ def read_header(header: Sequence[Sequence[str]], width: int) -> list[Label]:
     rows = [[parse_label(cell) for cell in row] for row in header]
     named = [sum(label.role != UNKNOWN and bool(label.words) for label in row) for row in rows]
     spelt_out = [
-        any(
-            label.role in ("voltage", "current", "result") and label.words and label.text != "V"
-            for label in row
-        )
+        any(label.role in ("voltage", "current", "result") and label.words and label.text != "V" for label in row)
         for row in rows
     ]
     main = max(range(len(rows)), key=lambda k: (spelt_out[k], quantity_count(header[k]), named[k], -k))
     if {"b", "c"} <= {cell.strip().casefold() for cell in header[main]}:  # columns lettered A, B, C
         rows[main] = [
-            Label(name=x.text, text=x.text) if len(x.text) == 1 and x.text not in "VU" else x
-            for x in rows[main]
+            Label(name=x.text, text=x.text) if len(x.text) == 1 and x.text not in "VU" else x for x in rows[main]
         ]
     ordered = [_filled(rows[main]) if main + 1 < len(rows) else rows[main], *rows[main + 1 :]]
     ordered += [_filled(row) for row in rows[max(main - 1, 0) : main]]
@@ -257,7 +231,8 @@ def _merged(parts: Sequence[Label]) -> Label:
     """The first part is from the row that names the quantities."""
     main = parts[0]
     units = [part.unit or (parse_unit(part.text) if part is not main else None) for part in parts]
-    unit = next((unit for unit in units if unit and unit.quantity == main.role), None) or next(
+    own_row = [unit for part in parts[1:] if (unit := parse_unit(part.text.strip("()[]")))]
+    unit = next((unit for unit in (*own_row, *units) if unit and unit.quantity == main.role), None) or next(
         (
             unit
             for part, unit in zip(parts, units, strict=True)
@@ -267,12 +242,8 @@ def _merged(parts: Sequence[Label]) -> Label:
     )
     role = main.role
     if role == UNKNOWN:
-        role = next(
-            (part.role for part in parts[1:] if part.role not in (UNKNOWN, "key") and part.words), role
-        )
+        role = next((part.role for part in parts[1:] if part.role not in (UNKNOWN, "key") and part.words), role)
     words = frozenset().union(*(part.words for part in parts))
-    name = " ".join(
-        part.name for part, own in zip(parts, units, strict=True) if part.name and (part.unit or not own)
-    )
+    name = " ".join(part.name for part, own in zip(parts, units, strict=True) if part.name and (part.unit or not own))
     text = " ".join(part.text for part in parts if part.text)
     return Label(_reconcile(role, unit, sorted(main.words)), unit, name, words, main.text or text)

@@ -16,9 +16,7 @@ def check_bytes(size: int) -> None:
 
 def check_table(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS:
-        raise InputError(
-            f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Put one point in a row."
-        )
+        raise InputError(f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Put one point in a row.")
     if rows * columns > MAX_IRREGULAR_CELLS:
         raise InputError(
             f"it spans {rows * columns:,} cells, and the limit is {MAX_IRREGULAR_CELLS:,}. "
@@ -28,6 +26,4 @@ def check_table(rows: int, columns: int) -> None:
 
 def check_points(points: int) -> None:
     if points > MAX_POINTS:
-        raise InputError(
-            f"a curve has {points:,} points, and the limit is {MAX_POINTS:,}. Add a curve column."
-        )
+        raise InputError(f"a curve has {points:,} points, and the limit is {MAX_POINTS:,}. Add a curve column.")

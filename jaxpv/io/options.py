@@ -48,9 +48,7 @@ class ReadOptions:
                 codecs.lookup(self.encoding)
                 b"".decode(self.encoding)
             except LookupError:
-                raise InputError(
-                    f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16 or cp1252."
-                ) from None
+                raise InputError(f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16 or cp1252.") from None
 
     @property
     def delimiter(self) -> str | None:

@@ -58,9 +58,7 @@ def _columns_called(block: Block, name: str) -> list[int]:
     return []
 
 
-def pair_columns(
-    block: Block, options: ReadOptions, keys: Sequence[int], rows: np.ndarray | slice
-) -> Pairing:
+def pair_columns(block: Block, options: ReadOptions, keys: Sequence[int], rows: np.ndarray | slice) -> Pairing:
     """The curves in a block's columns, by the user's word, else by labels, else by the numbers in `rows`."""
     chosen = find_columns(block, options.voltage_column), find_columns(block, options.current_column)
     if any(
@@ -74,9 +72,7 @@ def pair_columns(
     values = {k: physics.without_strays(block.columns[k].numbers[rows][:_SAMPLE_ROWS]) for k in candidates}
     free = [k for k in values if k not in chosen[0] and k not in chosen[1]]
     voltages = chosen[0] or [k for k in free if block.labels[k].role == "voltage"]
-    currents = chosen[1] or _measured_currents(
-        block, [k for k in free if block.labels[k].role == "current"], values
-    )
+    currents = chosen[1] or _measured_currents(block, [k for k in free if block.labels[k].role == "current"], values)
     unknown = [k for k in free if block.labels[k].role == UNKNOWN]
     if voltages and currents:
         return Pairing(_match(block, voltages, currents, values, merge=not chosen[1]))
@@ -86,18 +82,14 @@ def pair_columns(
         return Pairing([])
     if not is_guessed:
         unknown += [
-            k
-            for k in free
-            if block.labels[k].role not in (UNKNOWN, "voltage", "current") and _is_sample_name(block, k)
+            k for k in free if block.labels[k].role not in (UNKNOWN, "voltage", "current") and _is_sample_name(block, k)
         ]
     unknown = _without_bookkeeping(sorted(unknown), values, enough=2 if is_guessed else 1)
     if not voltages:
         voltages = _guess_voltages(block, unknown, currents, values)
     ignored: list[int] = []
     if not currents and voltages:
-        currents, ignored = _guess_currents(
-            block, [k for k in unknown if k not in voltages], voltages, values
-        )
+        currents, ignored = _guess_currents(block, [k for k in unknown if k not in voltages], voltages, values)
     return Pairing(_match(block, voltages, currents, values, merge=True), is_guessed, tuple(ignored))
 
 
@@ -112,14 +104,9 @@ def _measured_currents(block: Block, currents: list[int], values: dict[int, np.n
 
     def is_secondary(k: int) -> bool:
         label = block.labels[k]
-        is_monitor = bool(label.words & {"ref", "reference", "photodiode"}) and physics.is_constant(
-            values[k], 0.1
-        )
+        is_monitor = bool(label.words & {"ref", "reference", "photodiode"}) and physics.is_constant(values[k], 0.1)
         return (
-            label.is_derived
-            or label.is_set_point
-            or is_monitor
-            or (not label.unit and physics.is_counter(values[k]))
+            label.is_derived or label.is_set_point or is_monitor or (not label.unit and physics.is_counter(values[k]))
         )
 
     return [k for k in currents if not is_secondary(k)] or currents
@@ -136,14 +123,10 @@ def _without_bookkeeping(columns: list[int], values: dict[int, np.ndarray], enou
 
 def _is_power(k: int, voltage: int, others: Sequence[int], values: dict[int, np.ndarray]) -> bool:
     nearby = sorted((j for j in others if j not in (k, voltage)), key=lambda j: abs(j - k))[:8]
-    return any(
-        physics.is_multiple(np.abs(values[voltage] * values[j]), np.abs(values[k]), 5e-3) for j in nearby
-    )
+    return any(physics.is_multiple(np.abs(values[voltage] * values[j]), np.abs(values[k]), 5e-3) for j in nearby)
 
 
-def _guess_voltages(
-    block: Block, columns: list[int], currents: list[int], values: dict[int, np.ndarray]
-) -> list[int]:
+def _guess_voltages(block: Block, columns: list[int], currents: list[int], values: dict[int, np.ndarray]) -> list[int]:
     """Find the first voltage by its shape, and the others by their likeness to it."""
     if not columns or len(columns) + len(currents) < 2 or len(block) < cells.SHORTEST_LIST:
         return []
@@ -166,7 +149,8 @@ def _guess_voltages(
     if verdict is None:
         if physics.is_curve(values[first], values[second]):
             raise AmbiguousError(
-                f"{block.where}: either {block.describe(first)} or {block.describe(second)} could be the voltage. {_SETTLE}"
+                f"{block.where}: either {block.describe(first)} or {block.describe(second)} could be "
+                f"the voltage. {_SETTLE}"
             )
         return []
     voltage, current = (first, second) if verdict else (second, first)
@@ -174,9 +158,7 @@ def _guess_voltages(
     if not physics.is_curve(values[voltage], values[current]) and swept.min() > 0.1 * swept.max():
         return []
     return [
-        k
-        for k in columns
-        if k == voltage or (k != current and _is_like(values[k], values[voltage], values[current]))
+        k for k in columns if k == voltage or (k != current and _is_like(values[k], values[voltage], values[current]))
     ]
 
 
@@ -191,14 +173,11 @@ def _clocks(block: Block, ramps: list[int], columns: list[int], values: dict[int
         return []
     clocks = [k for k in ramps if physics.may_be_clock(values[k])]
     if len(clocks) == 2:
-        clocks = [
-            k
-            for k in ramps
-            if not any(_is_power(j, k, columns, values) for j in columns[:8] if j not in ramps)
-        ]
+        clocks = [k for k in ramps if not any(_is_power(j, k, columns, values) for j in columns[:8] if j not in ramps)]
     if len(clocks) == 2:
         raise AmbiguousError(
-            f"{block.where}: {block.describe(ramps[0])} and {block.describe(ramps[1])} both rise evenly, so either could be the voltage. {_SETTLE}"
+            f"{block.where}: {block.describe(ramps[0])} and {block.describe(ramps[1])} both rise "
+            f"evenly, so either could be the voltage. {_SETTLE}"
         )
     return clocks
 
@@ -223,11 +202,7 @@ def _guess_currents(
     def nearest_voltage(k: int) -> int:
         before = [j for j in voltages if j < k]
         after = [j for j in voltages if j > k]
-        return (
-            (before[-1] if before else after[0])
-            if voltages[0] < columns[0]
-            else (after[0] if after else before[-1])
-        )
+        return (before[-1] if before else after[0]) if voltages[0] < columns[0] else (after[0] if after else before[-1])
 
     if not columns:
         return [], []
@@ -236,9 +211,7 @@ def _guess_currents(
     kept = [k for k in kept if not _is_power(k, owner[k], kept, values)]
     if len(kept) > 2 and not block.labels[kept[-1]].text:
         mean = np.mean([values[k] for k in kept[:-1]], axis=0)
-        if np.allclose(mean, values[kept[-1]], rtol=1e-4, atol=0) and not physics.is_multiple(
-            values[kept[0]], mean
-        ):
+        if np.allclose(mean, values[kept[-1]], rtol=1e-4, atol=0) and not physics.is_multiple(values[kept[0]], mean):
             kept.pop()
     bent = [k for k in kept if physics.is_bent_curve(values[owner[k]], values[k])]
     if not bent:
@@ -265,17 +238,13 @@ def _match(
     pairs = []
     for one, other in zip(runs[::2], runs[1::2], strict=False):
         own_voltages, own_currents = (one, other) if is_voltage(one[0]) else (other, one)
-        distinct = (
-            _without_twins(block, own_currents, values) if merge else dict.fromkeys(own_currents, np.nan)
-        )
+        distinct = _without_twins(block, own_currents, values) if merge else dict.fromkeys(own_currents, np.nan)
         measured = [
             k for k in own_voltages if not block.labels[k].is_set_point and not block.labels[k].is_derived
         ] or own_voltages
         if len(measured) != len(distinct):
             measured = [_one_voltage(block, measured, values)] * len(distinct)
-        pairs += [
-            Pair(voltage, *current) for voltage, current in zip(measured, distinct.items(), strict=True)
-        ]
+        pairs += [Pair(voltage, *current) for voltage, current in zip(measured, distinct.items(), strict=True)]
     return pairs
 
 
@@ -283,14 +252,12 @@ def _one_voltage(block: Block, voltages: list[int], values: dict[int, np.ndarray
     swept = [k for k in voltages if not physics.is_constant(values[k], 0.1)] or voltages
     named = [k for k in swept if block.labels[k].words & {"meas", "measured", "sense"}] or swept
     for other in named[1:]:
-        in_volts = [
-            unit.convert(values[k]) if (unit := block.labels[k].unit) else values[k]
-            for k in (named[0], other)
-        ]
+        in_volts = [unit.convert(values[k]) if (unit := block.labels[k].unit) else values[k] for k in (named[0], other)]
         first, second = physics.finite(*in_volts)
         if first.size and np.abs(first - second).max() > 0.01 * np.ptp(first):
             raise AmbiguousError(
-                f"{block.where}: both {block.describe(named[0])} and {block.describe(other)} could be the voltage. {_SETTLE}"
+                f"{block.where}: both {block.describe(named[0])} and {block.describe(other)} could be "
+                f"the voltage. {_SETTLE}"
             )
     return named[0]
 
@@ -315,8 +282,7 @@ def _without_twins(block: Block, currents: list[int], values: dict[int, np.ndarr
             (
                 j
                 for j in rivals
-                if np.isnan(kept[j])
-                and physics.is_multiple(values[j], values[k], 2e-3 if unlabelled else 0.02)
+                if np.isnan(kept[j]) and physics.is_multiple(values[j], values[k], 2e-3 if unlabelled else 0.02)
             ),
             None,
         )

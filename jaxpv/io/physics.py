@@ -32,12 +32,7 @@ def is_constant(values: np.ndarray, tolerance: float = 0.0) -> bool:
 def is_counter(values: np.ndarray) -> bool:
     """Whether it counts rows, perhaps starting again for each curve."""
     (values,) = finite(values)
-    return (
-        values.size > 2
-        and not (values % 1).any()
-        and values.min() >= 0
-        and np.mean(np.diff(values) == 1) > 0.8
-    )
+    return values.size > 2 and not (values % 1).any() and values.min() >= 0 and np.mean(np.diff(values) == 1) > 0.8
 
 
 def is_stepped(values: np.ndarray) -> bool:
@@ -132,9 +127,7 @@ def diode_misfit(voltage: np.ndarray, current: np.ndarray) -> float:
         design = np.stack([np.ones_like(diode), -junction, -diode], axis=-1)
         coefficients = np.maximum(np.linalg.pinv(design) @ current, [-np.inf, 0, 0])
         slope = coefficients[:, 1:2] + coefficients[:, 2:] * steepness * diode
-        distance = ((design @ coefficients[..., None])[..., 0] - current) / np.hypot(
-            slope, 1 + series * slope
-        )
+        distance = ((design @ coefficients[..., None])[..., 0] - current) / np.hypot(slope, 1 + series * slope)
         misfits = np.sqrt(np.mean(distance**2, axis=1))
         k = np.argmin(misfits)
         best, centre, span = min(best, misfits[k]), np.array([series[k, 0], log_steepness[k, 0]]), span / 2.5

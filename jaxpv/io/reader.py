@@ -14,7 +14,6 @@ from jaxpv.errors import InputError
 from jaxpv.io.assembly import curves_of
 from jaxpv.io.conditions import read_conditions_table, with_conditions
 from jaxpv.io.content import blocks_of
-from jaxpv.io.frames import frame_blocks
 from jaxpv.io.options import ColumnChoice, ReadOptions
 from jaxpv.io.sources import Source, find_sources
 
@@ -81,8 +80,7 @@ def read_sources(sources: Iterable[Source], options: ReadOptions, conditions: An
     parts, unread = [], []
     for source in sources:
         try:
-            blocks = frame_blocks(source.item) if source.is_frame else blocks_of(source.read_bytes(), options)
-            parts.append(curves_of(blocks, source.name, options))
+            parts.append(curves_of(blocks_of(source, options), source.name, options))
         except InputError as error:
             unread.append(Unread(source.name, str(error)))
     if not parts:

@@ -57,9 +57,7 @@ def csv_text(columns: Columns, header: bool = True, for_terminal: bool = False) 
     """CSV with every digit of each number, and nothing that a spreadsheet would run."""
     guard = (lambda value: escape_controls(_csv_text(value))) if for_terminal else _csv_text
     columns = _versioned(columns)
-    cells = [
-        map(guard if values.dtype == object else _as_text, values.tolist()) for values in columns.values()
-    ]
+    cells = [map(guard if values.dtype == object else _as_text, values.tolist()) for values in columns.values()]
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
     if header:
@@ -146,9 +144,7 @@ def check_destination(path: Path, suffixes: Any = tuple(_WRITERS)) -> None:
     if path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot tell the format of {path}. End its name in one of: {', '.join(suffixes)}.")
     if path.is_dir() or not path.parent.is_dir():
-        raise InputError(
-            f"Cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}."
-        )
+        raise InputError(f"Cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"Cannot write {path}: its folder is read-only.")
 
@@ -247,10 +243,7 @@ def _load(path: Path) -> "pd.DataFrame":
         else:
             with path.open(encoding="utf-8-sig", newline="") as file:
                 rows = [
-                    [
-                        cell[1:] if cell[:1] == "'" and _NEEDS_APOSTROPHE.match(cell[1:]) else cell
-                        for cell in row
-                    ]
+                    [cell[1:] if cell[:1] == "'" and _NEEDS_APOSTROPHE.match(cell[1:]) else cell for cell in row]
                     for row in csv.reader(file)
                 ]
         raw = {key: values for key, *values in zip(*rows, strict=True)}

@@ -25,11 +25,7 @@ def curves_in_rows(block: Block, options: ReadOptions) -> list[Found]:
     """The curves of a block whose rows are curves; none if it is not such a block."""
     if block.of_kind(cells.LIST) and (found := _lists(block, options)):
         return found
-    if (
-        len(block.of_kind(cells.NUMBER)) < cells.SHORTEST_LIST
-        or options.voltage_column
-        or options.current_column
-    ):
+    if len(block.of_kind(cells.NUMBER)) < cells.SHORTEST_LIST or options.voltage_column or options.current_column:
         return []
     return _numbered_columns(block, options) or _transposed(block, options) or _under_grid(block, options)
 
@@ -103,15 +99,11 @@ def _lists(block: Block, options: ReadOptions) -> list[Found]:
         for line, voltage, current in zip(block.lines, voltages, currents, strict=True):
             if len(voltage) != len(current):
                 raise InputError(f"line {line} has {len(voltage)} voltages but {len(current)} currents.")
-        points = Points(
-            np.concatenate(voltages), np.concatenate(currents), offsets_of([len(v) for v in voltages])
-        )
+        points = Points(np.concatenate(voltages), np.concatenate(currents), offsets_of([len(v) for v in voltages]))
         labels = block.labels[pair.voltage], block.labels[pair.current]
         places = f"lists in {block.describe(pair.voltage)}", f"lists in {block.describe(pair.current)}"
         found.append(
-            _by_row(
-                block, options, points, labels, places, list(lists), labels[1].name if len(pairs) > 1 else ""
-            )
+            _by_row(block, options, points, labels, places, list(lists), labels[1].name if len(pairs) > 1 else "")
         )
     return found
 
@@ -139,8 +131,7 @@ def _transposed(block: Block, options: ReadOptions) -> list[Found]:
         return []
     numeric = block.of_kind(cells.NUMBER)
     names = [
-        [cells.as_text(block.columns[k].cell(row)) for row in range(len(block))]
-        for k in block.of_kind(cells.TEXT)[:3]
+        [cells.as_text(block.columns[k].cell(row)) for row in range(len(block))] for k in block.of_kind(cells.TEXT)[:3]
     ]
     top = _table(block, numeric, slice(0, 4))
     alternates = len(top) == 4 and [physics.is_stepped(row) for row in top] in (
@@ -154,9 +145,7 @@ def _transposed(block: Block, options: ReadOptions) -> list[Found]:
     ):
         return []
     columns = [Column(row) for row in _table(block, numeric)]
-    turned = Block(
-        columns, names, np.full(len(numeric), block.lines[0]), block.place, statements=block.statements
-    )
+    turned = Block(columns, names, np.full(len(numeric), block.lines[0]), block.place, statements=block.statements)
     found = curves_in_columns(turned, options)
     for part in found:
         part.reading = part.reading.replace("column ", "row ")
@@ -165,9 +154,7 @@ def _transposed(block: Block, options: ReadOptions) -> list[Found]:
 
 def _under_grid(block: Block, options: ReadOptions) -> list[Found]:
     """One row of voltages, above rows of currents."""
-    is_labelled = any(
-        quantity_count([row[k] for k in block.of_kind(cells.NUMBER)]) == 2 for row in block.header
-    )
+    is_labelled = any(quantity_count([row[k] for k in block.of_kind(cells.NUMBER)]) == 2 for row in block.header)
     for candidate in () if is_labelled else (block, block.with_first_row_as_header()):
         if not len(candidate) or not candidate.header:
             continue
@@ -185,9 +172,7 @@ def _under_grid(block: Block, options: ReadOptions) -> list[Found]:
                 *(section.title for section in block.sections[:1]),
             ]
             corner += [
-                cell
-                for row in (*block.header[:-1], *(block.header if candidate is not block else ()))
-                for cell in row
+                cell for row in (*block.header[:-1], *(block.header if candidate is not block else ())) for cell in row
             ]
             corner += [cells.as_text(candidate.columns[k].cell(0)) for k in candidate.of_kind(cells.TEXT)]
             labels = (
@@ -199,9 +184,7 @@ def _under_grid(block: Block, options: ReadOptions) -> list[Found]:
     return []
 
 
-def _runs_along_rows(
-    block: Block, positions: list[int], grid: np.ndarray, matches: dict[int, re.Match[str]]
-) -> bool:
+def _runs_along_rows(block: Block, positions: list[int], grid: np.ndarray, matches: dict[int, re.Match[str]]) -> bool:
     """Numbers in a header may as well be the irradiances or the numbers of curves that run down the columns."""
     if all(match[3] for match in matches.values()):
         return True
@@ -222,8 +205,7 @@ def _runs_along_rows(
     down = max(
         (
             np.mean(
-                [physics.is_bent_curve(block.columns[k].numbers, block.columns[j].numbers) for j in tried]
-                or [0]
+                [physics.is_bent_curve(block.columns[k].numbers, block.columns[j].numbers) for j in tried] or [False]
             )
             for k in swept
         ),

@@ -26,11 +26,19 @@ class Source(NamedTuple):
         """Whether it is a pandas object."""
         return hasattr(self.item, "iloc")
 
+    @property
+    def size(self) -> int:
+        """The bytes on disk; 0 if it is no ordinary file."""
+        try:
+            return self.item.stat().st_size if isinstance(self.item, Path) else 0
+        except OSError:
+            return 0
+
     def read_bytes(self) -> bytes:
         """The whole content."""
         try:
             if isinstance(self.item, Path):
-                limits.check_bytes(self.item.stat().st_size)
+                limits.check_bytes(self.size)
                 with self.item.open("rb") as file:
                     return file.read() if self.item.is_file() else file.read(limits.MAX_BYTES + 1)
             content = self.item.read(limits.MAX_BYTES + 1)
@@ -39,9 +47,7 @@ class Source(NamedTuple):
         except OSError as error:
             raise InputError(f"it cannot be opened: {error.strerror or error}.") from None
         except UnicodeDecodeError:
-            raise InputError(
-                "its encoding is not the one it was opened with. Open it in binary mode."
-            ) from None
+            raise InputError("its encoding is not the one it was opened with. Open it in binary mode.") from None
         return content.encode(errors="replace") if isinstance(content, str) else content
 
 
@@ -49,9 +55,7 @@ def find_sources(paths: Any) -> list[Source]:
     """Each file once, in the order given; within a folder or a pattern, by name with numbers in order."""
     sources: dict[Any, Source] = {}
     for source in _expand(paths):
-        sources.setdefault(
-            os.path.abspath(source.item) if isinstance(source.item, Path) else len(sources), source
-        )  # noqa: PTH100
+        sources.setdefault(source.item.absolute() if isinstance(source.item, Path) else len(sources), source)
     if not sources:
         raise InputError("There is nothing to read. Name a file, a folder that holds files, or a pattern.")
     return list(sources.values())

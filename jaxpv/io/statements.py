@@ -125,9 +125,7 @@ def first_of_each(statements: Sequence[Statement], data_lines: np.ndarray) -> li
     return list(firsts.values())
 
 
-def stated_at(
-    statements: Sequence[Statement], name: str, lines: np.ndarray, data_start: int
-) -> list[Any] | None:
+def stated_at(statements: Sequence[Statement], name: str, lines: np.ndarray, data_start: int) -> list[Any] | None:
     """The value of `name` that holds for the data at each of `lines`, if the file states one.
 
     Statements introduce the data after them, unless the file has none before its first data.

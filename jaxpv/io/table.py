@@ -49,25 +49,23 @@ class Column:
     @functools.cached_property
     def kind(self) -> int:
         """What most of its filled cells are."""
-        rows = np.unique(
-            [*range(min(len(self.numbers), 20)), *np.linspace(0, len(self.numbers) - 1, 30).astype(int)]
-        )
-        counts = np.bincount(
-            cells.classify(self.cell(row) for row in rows if len(self.numbers))[1], minlength=4
-        )
+        rows = np.unique([*range(min(len(self.numbers), 20)), *np.linspace(0, len(self.numbers) - 1, 30).astype(int)])
+        counts = np.bincount(cells.classify(self.cell(row) for row in rows if len(self.numbers))[1], minlength=4)
         if counts[1:].any():
             return 1 + int(counts[1:].argmax())
         return cells.BLANK if np.isnan(self.numbers).all() else cells.NUMBER
 
+    @functools.cached_property
     def factorised(self) -> tuple[np.ndarray, list[str]]:
         """A code for each row, and the text of each code."""
         if self.values is None:
-            distinct, codes = np.unique(self.numbers, return_inverse=True)
-            return codes, [cells.as_text(value) for value in distinct.tolist()]
+            starts = np.flatnonzero(np.append(True, self.numbers[1:] != self.numbers[:-1]))
+            distinct, codes = np.unique(self.numbers[starts], return_inverse=True)
+            whole = bool(np.all(np.abs(distinct) < 1e15)) and not (distinct % 1).any()
+            texts = map(str, distinct.astype(np.int64).tolist()) if whole else map(cells.as_text, distinct.tolist())
+            return np.repeat(codes, np.diff(starts, append=len(self.numbers))), list(texts)
         seen: dict[str, int] = {}
-        codes = np.array(
-            [seen.setdefault(cells.as_text(value), len(seen)) for value in self.values], np.int64
-        )
+        codes = np.array([seen.setdefault(cells.as_text(value), len(seen)) for value in self.values], np.int64)
         return codes if self.codes is None else codes[self.codes], list(seen)
 
 

@@ -20,9 +20,7 @@ class Unit(NamedTuple):
         if self.factor == 1 and not self.offset:
             return values
         # Dividing by 1000 rounds correctly, where multiplying by 0.001 doesn't.
-        return (
-            values / float(f"{1 / self.factor:.12g}") if self.factor < 1 else values * self.factor
-        ) + self.offset
+        return (values / float(f"{1 / self.factor:.12g}") if self.factor < 1 else values * self.factor) + self.offset
 
 
 VOLT, AMPERE = Unit("voltage", name="V"), Unit("current", name="A")
@@ -59,12 +57,7 @@ def normalise(text: str) -> str:
     text = unicodedata.normalize("NFKC", re.sub("Â(?=[²µ°·])", "", text))
     text = re.sub(r"\\[+-]\(([^)]*)\)", r"\1", text)  # Origin's superscripts
     text = re.sub(r"\^\(([^)]*)\)", r"\1", text)
-    return (
-        re.sub(r"</?su[pb]>|\*\*(?=-?\d)|[\^${}\\]", "", text)
-        .replace("−", "-")
-        .replace("–", "-")
-        .replace("∕", "/")
-    )
+    return re.sub(r"</?su[pb]>|\*\*(?=-?\d)|[\^${}\\]", "", text).replace("−", "-").replace("–", "-").replace("∕", "/")
 
 
 @functools.lru_cache(4096)

@@ -49,9 +49,7 @@ def workbook_blocks(data: bytes, options: ReadOptions) -> list[Block]:
     sheets = read_sheets(data)
     if options.sheet is not None:
         if options.sheet not in sheets:
-            raise InputError(
-                f"it has no sheet {options.sheet!r} with data. Choose one of: {', '.join(sheets)}."
-            )
+            raise InputError(f"it has no sheet {options.sheet!r} with data. Choose one of: {', '.join(sheets)}.")
         sheets = {options.sheet: sheets[options.sheet]}
     blocks = []
     for name, rows in sheets.items():

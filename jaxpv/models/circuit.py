@@ -67,9 +67,7 @@ class Circuit(eqx.Module):
     def parameters(cls) -> dict[str, Parameter]:
         """What each field declares, in order."""
         fields = dataclasses.fields(cls)
-        return {
-            field.name: field.metadata[METADATA_KEY] for field in fields if METADATA_KEY in field.metadata
-        }
+        return {field.name: field.metadata[METADATA_KEY] for field in fields if METADATA_KEY in field.metadata}
 
     def __check_init__(self) -> None:
         for name, declared in self.parameters().items():

@@ -53,9 +53,7 @@ def shape_from_area(sweep: Sweep) -> tuple[Array, Array]:
     strips = 0.5 * (current[1:] + current[:-1]) * (voltage[1:] - voltage[:-1])
     area = jnp.cumsum(jnp.concatenate([jnp.zeros_like(strips[:1]), strips]))
     columns = [jnp.ones_like(voltage), voltage, current, -0.5 * current**2, -0.5 * voltage**2]
-    plain, per_cross_term = regress_each(
-        columns, [area, voltage * current], sweep.measured.astype(area.dtype)
-    )
+    plain, per_cross_term = regress_each(columns, [area, voltage * current], sweep.measured.astype(area.dtype))
     coefficients = plain
     for _ in range(3):
         cross_term = jnp.clip(coefficients[3], 0, 1) * jnp.clip(coefficients[4], 0, 0.5)

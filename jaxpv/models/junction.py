@@ -36,9 +36,7 @@ def solve_junction(linear: Array, gain: Array, saturation: Array, drive: Array) 
     return store((jnp.where(blocked, -jnp.inf, t), diode))
 
 
-def _rough_solution(
-    linear: Array, gain: Array, saturation: Array, log_saturation: Array, drive: Array
-) -> Array:
+def _rough_solution(linear: Array, gain: Array, saturation: Array, log_saturation: Array, drive: Array) -> Array:
     """t to within 0.3, and to within 15 % near zero."""
     leak = gain * saturation
     log_leak = arithmetic.rough_log(gain) + log_saturation

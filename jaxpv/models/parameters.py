@@ -55,9 +55,7 @@ def parameter(
     check_choice("unit", unit, ("A", "V", "ohm", "1"))
     check_choice("coordinate", coordinate, ("linear", "log", "reciprocal"))
     if not limits[0] <= typical[0] < typical[1] <= limits[1] or not math.isfinite(typical[1] - typical[0]):
-        raise InputError(
-            f"The typical range {typical} must be finite, rising and within the limits {limits}."
-        )
+        raise InputError(f"The typical range {typical} must be finite, rising and within the limits {limits}.")
     if coordinate != "linear" and (typical[0] <= 0 or limits[0] < 0):
         raise InputError(f"A {coordinate} coordinate needs a positive range, not {typical}.")
     declared = Parameter(unit, coordinate, typical, limits, ideality, thermal_voltage)
@@ -71,9 +69,7 @@ def photocurrent() -> Any:
 
 def saturation_current(thermal_voltage: str) -> Any:
     """The saturation current, in A, of the diode whose thermal voltage is in the named field."""
-    return parameter(
-        "A", typical=(1e-2, 1e2), limits=(1e-30, 1e200), coordinate="log", thermal_voltage=thermal_voltage
-    )
+    return parameter("A", typical=(1e-2, 1e2), limits=(1e-30, 1e200), coordinate="log", thermal_voltage=thermal_voltage)
 
 
 def series_resistance() -> Any:
@@ -89,6 +85,4 @@ def shunt_resistance() -> Any:
 def thermal_voltage(ideality: str) -> Any:
     """n·Ns·kT/q of a diode, in V, which is also reported as the ideality factor of the given name."""
     # The lower limit keeps I0, which is near exp(-V_max/nNsVth), inside the range of float64.
-    return parameter(
-        "V", typical=(1 / 50, 1 / 4), limits=(1 / 300, 100.0), coordinate="reciprocal", ideality=ideality
-    )
+    return parameter("V", typical=(1 / 50, 1 / 4), limits=(1 / 300, 100.0), coordinate="reciprocal", ideality=ideality)

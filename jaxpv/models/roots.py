@@ -20,7 +20,7 @@ class _Search(NamedTuple):
     last_step: Array
     step_before_last: Array
     done: Array
-    count: Array
+    steps: Array
 
 
 def decreasing_root(equation: Equation, data: Any, guess: Array, lower: Any, upper: Any) -> Array:
@@ -58,11 +58,11 @@ def _root(equation: Equation, data: Any, guess: Array, lower: Array, upper: Arra
         step = jnp.abs(proposal - x)
         done = search.done | arrived | ~(step > 2 * eps * jnp.abs(x))
         x = jnp.where(search.done, x, proposal)
-        return _Search(x, lower, upper, step, search.last_step, done, search.count + 1)
+        return _Search(x, lower, upper, step, search.last_step, done, search.steps + 1)
 
     far = jnp.full_like(guess, jnp.inf)
     first = _Search(guess, lower, upper, far, far, jnp.zeros(guess.shape, bool), jnp.int32(0))
-    return lax.while_loop(lambda search: ~search.done.all() & (search.count < _MAX_STEPS), refine, first).x
+    return lax.while_loop(lambda search: ~search.done.all() & (search.steps < _MAX_STEPS), refine, first).x
 
 
 def _middle(lower: Array, upper: Array) -> Array:

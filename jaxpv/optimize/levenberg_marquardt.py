@@ -145,9 +145,7 @@ def descend(
         converged = ~correct & (jnp.abs(promise) <= relative_gain * model.cost + rounding)
         status = jnp.where(converged, Status.CONVERGED, Status.OUT_OF_STEPS)
         status = jnp.where(jnp.isfinite(model.cost), status, Status.NOT_FINITE).astype(jnp.int32)
-        new = _State(
-            x, model, trial, correct, predicted_gain, damping, growth, scale, state.steps + 1, status
-        )
+        new = _State(x, model, trial, correct, predicted_gain, damping, growth, scale, state.steps + 1, status)
         return _select(running(state), new, state)
 
     zero = jnp.zeros_like(x[0])
@@ -176,16 +174,12 @@ def _select(condition: Array, if_true: Any, if_false: Any) -> Any:
 def _adapt_damping(state: _State, accept: Array, gain: Array, eps: float) -> tuple[Array, Array]:
     """Ease the damping after a step that kept its promise, and raise it ever faster after failed ones."""
     agreement = jnp.clip(gain / jnp.abs(state.predicted_gain), 0, 1)
-    easing = jnp.where(
-        state.steps == 0, 1, jnp.where(agreement > 0.75, 0.1, jnp.where(agreement > 0.25, 0.4, 2))
-    )
+    easing = jnp.where(state.steps == 0, 1, jnp.where(agreement > 0.75, 0.1, jnp.where(agreement > 0.25, 0.4, 2)))
     damping = state.damping * jnp.where(accept, easing, state.damping_growth)
     return jnp.clip(damping, 10 * eps, 1 / eps**2), jnp.where(accept, 4, 2 * state.damping_growth)
 
 
-def _bounded_step(
-    x: Array, model: Quadratic, damping: Array, lower: Array, upper: Array
-) -> tuple[Array, Array]:
+def _bounded_step(x: Array, model: Quadratic, damping: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """The next point to try, and the gain that the damped model promises before any new bound is met."""
     gradient, damping, lower, upper = store((model.gradient, damping, lower, upper))
     matrix = model.hessian + jnp.where(linalg.identity_like(model.hessian), damping, 0)
@@ -245,9 +239,7 @@ def _least_squares(
 ) -> Solution:
     if start.ndim == 1:
         start, data = jax.tree.map(lambda leaf: leaf[None], (start, data))
-        return jax.tree.map(
-            lambda leaf: leaf[0], _least_squares(residuals, start, data, lower, upper, max_steps)
-        )
+        return jax.tree.map(lambda leaf: leaf[0], _least_squares(residuals, start, data, lower, upper, max_steps))
     lower, upper = jnp.broadcast_to(lower, start.shape), jnp.broadcast_to(upper, start.shape)
 
     def linearise(x: Array, data: Any) -> Quadratic:

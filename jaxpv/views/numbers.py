@@ -32,7 +32,4 @@ def quantity(value: float, unit: str = "", digits: int = 4, error: float = math.
     if 0 < error < math.inf and 1e-4 < abs(value) < 1e5 and error > 1e-7 * abs(value):
         decimals = max(0, 1 - math.floor(math.log10(error)))
         return f"{value:.{decimals}f} ± {error:.{decimals}f} {unit}".strip()
-    return (
-        f"{value:#.{digits}g}".rstrip(".").replace("0." + "0" * (digits - 1), "0", value == 0)
-        + f" {unit}".rstrip()
-    )
+    return f"{value:#.{digits}g}".rstrip(".").replace("0." + "0" * (digits - 1), "0", value == 0) + f" {unit}".rstrip()

@@ -55,9 +55,7 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
 
 def wrapped(text: str, indent: str = "  ") -> list[str]:
     """A sentence as lines, with all but the first indented."""
-    return textwrap.wrap(
-        text, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
-    )
+    return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False)
 
 
 def rows_of(columns: Columns, most: int = MOST_ROWS) -> list[dict[str, Any]]:
@@ -80,9 +78,7 @@ def advice(columns: Columns) -> list[str]:
         counts.update(dict.fromkeys(filter(None, codes.split(";")), count))
     total, sentences = len(columns["warnings"]), {**STATUS_ADVICE, **WARNING_ADVICE}
     share = (lambda count: f" ({count} of {total} curves)") if total > 1 else (lambda count: "")
-    return [
-        line for code, count in counts.items() for line in wrapped(f"{code}{share(count)}: {sentences[code]}")
-    ]
+    return [line for code, count in counts.items() for line in wrapped(f"{code}{share(count)}: {sentences[code]}")]
 
 
 def _by_source(columns: Columns, heading: Sequence[str], cells: Any) -> Iterator[str]:
@@ -91,9 +87,7 @@ def _by_source(columns: Columns, heading: Sequence[str], cells: Any) -> Iterator
     body = [cells(row) for row in rows]
     room = WIDTH - len(aligned([["", *row] for row in (heading, *body)])[0])
     names = [_shorten(inert(row["curve"]), max(room, 8)) for row in rows]
-    head, *lines = aligned(
-        [["curve", *heading], *([name, *row] for name, row in zip(names, body, strict=True))]
-    )
+    head, *lines = aligned([["curve", *heading], *([name, *row] for name, row in zip(names, body, strict=True))])
     yield head
     for k, (row, line) in enumerate(zip(rows, lines, strict=True)):
         if row["source"] and (k == 0 or row["source"] != rows[k - 1]["source"]):
@@ -113,11 +107,7 @@ def _units(row: Mapping[str, Any]) -> dict[str, str]:
 def _figures(row: Mapping[str, Any]) -> dict[str, str]:
     """The key points that a row has, with their units."""
     absent = {"j_sc"} if row["current_unit"] != "A" else set()
-    absent |= {
-        name
-        for name in ("j_sc", "efficiency")
-        if np.isnan(row.get(name, row.get(f"measured_{name}", np.nan)))
-    }
+    absent |= {name for name in ("j_sc", "efficiency") if np.isnan(row.get(name, row.get(f"measured_{name}", np.nan)))}
     return {name: unit for name, unit in _KEY_POINTS.items() if name not in absent}
 
 
@@ -128,9 +118,7 @@ def _conditions(row: Mapping[str, Any]) -> str:
         "area": "{:.4g} cm²",
         "cells_in_series": "{:g} in series",
     }
-    return ", ".join(
-        form.format(row[name]) for name, form in forms.items() if name in row and row[name] == row[name]
-    )
+    return ", ".join(form.format(row[name]) for name, form in forms.items() if name in row and row[name] == row[name])
 
 
 def describe_curves(columns: Columns) -> str:
@@ -146,22 +134,18 @@ def describe_curves(columns: Columns) -> str:
         facts = {
             "block": row.get("block"),
             "columns": row.get("columns"),
-            "points": f"{row['points']} kept, {row.get('dropped_points', 0)} dropped; {row['orientation'].replace('_', ' ')}",
+            "points": f"{row['points']} kept, {row.get('dropped_points', 0)} dropped; "
+            + row["orientation"].replace("_", " "),
             "conditions": _conditions(row),
             "measured": ", ".join(measured),
             "warnings": row["warnings"].replace(";", ", "),
         }
         lines.append(title(row))
         lines += [
-            line
-            for name, fact in facts.items()
-            if fact
-            for line in wrapped(f"  {name:<12}{inert(fact)}", " " * 14)
+            line for name, fact in facts.items() if fact for line in wrapped(f"  {name:<12}{inert(fact)}", " " * 14)
         ]
     if len(columns["curve"]) > MOST_ROWS:
-        lines.append(
-            f"... and {len(columns['curve']) - MOST_ROWS:,} more. Save all with -o FILE, or use --format csv."
-        )
+        lines.append(f"... and {len(columns['curve']) - MOST_ROWS:,} more. Save all with -o FILE, or use --format csv.")
     return "\n".join(lines)
 
 
@@ -202,9 +186,7 @@ def _one_fit(row: Mapping[str, Any], parameter_units: Mapping[str, str]) -> Iter
     def shown(name: str, unit: str) -> str:
         return quantity(row[name], units[unit], 6, row.get(f"{name}_stderr", np.nan))
 
-    fitted = [
-        [name, shown(name, unit), ""] for name, unit in parameter_units.items() if row[name] == row[name]
-    ]
+    fitted = [[name, shown(name, unit), ""] for name, unit in parameter_units.items() if row[name] == row[name]]
     errors = [
         ["rmse", quantity(row["rmse"], units["V" if row["objective"] == "voltage" else "A"], 7), ""],
         ["r_squared", f"{row['r_squared']:.6f}", ""],

@@ -49,9 +49,7 @@ def test_json_keys_and_options(run):
 
 def test_simulate_then_fit(run):
     assert (
-        run(
-            f"simulate {PARAMETERS} --points 60 --voltage-min -0.1 --voltage-max 0.6 --curves 2 -o curves.csv"
-        ).status
+        run(f"simulate {PARAMETERS} --points 60 --voltage-min -0.1 --voltage-max 0.6 --curves 2 -o curves.csv").status
         == 0
     )
     np.testing.assert_allclose(pd.read_csv("curves.csv").current_A[:60], cell_curve()[1], atol=1e-12)
@@ -156,7 +154,8 @@ def python(code, **environment):
 
 @pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"], ["inspect", "--example", "rtc-france"]])
 def test_help_and_inspect_import_no_jax(arguments):
-    code = f"import atexit, sys, jaxpv.cli; atexit.register(lambda: print('jax' in sys.modules)); jaxpv.cli.main({arguments})"
+    code = "import atexit, sys, jaxpv.cli; atexit.register(lambda: print('jax' in sys.modules))"
+    code += f"; jaxpv.cli.main({arguments})"
     assert python(code).stdout.endswith("False\n")
 
 

@@ -10,17 +10,13 @@ from tests.devices import CELL, cell_curve
 def test_dense_curves_agree_with_astm_e1036():
     curves = cec_curves(30, points=400, noise=3e-4)
     measured = Curves.from_arrays(curves.voltage, curves.current).measured
-    peer = [
-        pvlib.ivtools.utils.astm_e1036(*curve) for curve in zip(curves.voltage, curves.current, strict=True)
-    ]
+    peer = [pvlib.ivtools.utils.astm_e1036(*curve) for curve in zip(curves.voltage, curves.current, strict=True)]
     for ours, theirs, tolerance in [("i_sc", "isc", 2e-3), ("v_oc", "voc", 2e-3), ("p_mp", "pmp", 3e-3)]:
         np.testing.assert_allclose(getattr(measured, ours), [row[theirs] for row in peer], rtol=tolerance)
     np.testing.assert_allclose(measured.fill_factor, [row["ff"] for row in peer], rtol=4e-3)
 
 
-@pytest.mark.parametrize(
-    ("points", "noise", "tolerance"), [(25, 0, 5e-3), (300, 0, 3e-4), (2000, 0.01, 6e-3)]
-)
+@pytest.mark.parametrize(("points", "noise", "tolerance"), [(25, 0, 5e-3), (300, 0, 3e-4), (2000, 0.01, 6e-3)])
 def test_key_points_are_near_the_truth(points, noise, tolerance):
     measured = Curves.from_arrays(*cell_curve(points, noise)).measured
     truth = pvlib.pvsystem.singlediode(**CELL)

@@ -19,9 +19,7 @@ def test_rtc_france_parameters_and_error_measures():
     fit = jaxpv.fit(jaxpv.example("rtc-france"))
     row = fit.to_frame().iloc[0]
     names = ["photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "n"]
-    np.testing.assert_allclose(
-        list(row[names]), [0.760788, 3.10685e-7, 0.0365469, 52.8898, 1.47727], rtol=1e-5
-    )
+    np.testing.assert_allclose(list(row[names]), [0.760788, 3.10685e-7, 0.0365469, 52.8898, 1.47727], rtol=1e-5)
     voltage, current = fit.curves[0]
     error = current - pvlib.pvsystem.i_from_v(voltage, **fit.model[0].to_dict())
     expected = {
@@ -30,11 +28,7 @@ def test_rtc_france_parameters_and_error_measures():
         "mabe": np.abs(error).mean(),
         "mean_relative_error": np.abs(error / current).mean(),
         "r_squared": 1 - np.sum(error**2) / np.sum((current - current.mean()) ** 2),
-        **{
-            k: v
-            for k, v in pvlib.pvsystem.singlediode(**fit.model[0].to_dict(), method="brentq").items()
-            if k in row
-        },
+        **{k: v for k, v in pvlib.pvsystem.singlediode(**fit.model[0].to_dict(), method="brentq").items() if k in row},
     }
     np.testing.assert_allclose(list(row[list(expected)]), list(expected.values()), rtol=1e-9, atol=1e-14)
 

@@ -18,9 +18,7 @@ TRUTH = list(CELL.values())
         ((-1, -1), "both_flipped"),
     ],
 )
-@pytest.mark.parametrize(
-    ("low", "high"), [(-0.1, 0.6), (-2, 0.6), (0.2, 0.6), (0, 0.45), (-0.6, 0.45), (0, 1.5)]
-)
+@pytest.mark.parametrize(("low", "high"), [(-0.1, 0.6), (-2, 0.6), (0.2, 0.6), (0, 0.45), (-0.6, 0.45), (0, 1.5)])
 @pytest.mark.parametrize("photocurrent", [0.76, 0.0])
 def test_any_polarity_and_sweep(signs, orientation, low, high, photocurrent):
     voltage, current = cell_curve(low=low, high=high, photocurrent=photocurrent)
@@ -36,9 +34,7 @@ def test_any_scale(volts, amperes):
     voltage, current = cell_curve()
     ohms = volts / amperes
     expected = np.multiply(TRUTH, [amperes, amperes, ohms, ohms, volts])
-    np.testing.assert_allclose(
-        values(jaxpv.fit(voltage * volts, current * amperes).model), expected, rtol=1e-9
-    )
+    np.testing.assert_allclose(values(jaxpv.fit(voltage * volts, current * amperes).model), expected, rtol=1e-9)
 
 
 def test_order_gaps_and_containers_change_nothing():
@@ -91,9 +87,7 @@ def test_bad_curves_get_a_reason_and_change_no_neighbour():
     fit = jaxpv.fit(*zip(*curves, strict=True))
     assert list(fit.status[~fit.ok]) == [curve[0] for curve in bad]
     assert np.isnan(values(fit.model)[~fit.ok]).all()
-    np.testing.assert_array_equal(
-        values(fit.model)[fit.ok], [values(jaxpv.fit(*curve).model) for curve in good]
-    )
+    np.testing.assert_array_equal(values(fit.model)[fit.ok], [values(jaxpv.fit(*curve).model) for curve in good])
     assert len(fit.to_frame()) == len(curves)
 
 

@@ -21,9 +21,7 @@ def scipy_optimum(residuals, held=()):
         return parameters
 
     options = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
-    return complete(
-        scipy.optimize.least_squares(lambda x: residuals(complete(x)), np.zeros(len(free)), **options).x
-    )
+    return complete(scipy.optimize.least_squares(lambda x: residuals(complete(x)), np.zeros(len(free)), **options).x)
 
 
 @pytest.mark.parametrize(
@@ -52,9 +50,7 @@ def test_fixed_and_bounded_fits_match_scipy(options, held):
 
 def test_options_take_one_value_a_curve():
     voltage, current = cell_curve(repeats=3)
-    fit = jaxpv.fit(
-        voltage, current, temperature=[25, 50, 75], cells_in_series=[1, 1, 2], fixed={"n": [1.3, 1.1, 0.7]}
-    )
+    fit = jaxpv.fit(voltage, current, temperature=[25, 50, 75], cells_in_series=[1, 1, 2], fixed={"n": [1.3, 1.1, 0.7]})
     assert fit.ideality["n"].tolist() == [1.3, 1.1, 0.7]
     kelvin = np.array([298.15, 323.15, 2 * 348.15])
     np.testing.assert_allclose(fit.model.nNsVth, [1.3, 1.1, 0.7] * kelvin * KT_25 / 298.15)
@@ -82,9 +78,7 @@ def test_voltage_objective_matches_scipy():
     expected = scipy_optimum(lambda p: pvlib.pvsystem.v_from_i(current, *p) - voltage)
     fit = jaxpv.fit(voltage, current, objective="voltage")
     np.testing.assert_allclose(values(fit.model), expected, rtol=1e-4)
-    assert fit.rmse == pytest.approx(
-        np.sqrt(np.mean((pvlib.pvsystem.v_from_i(current, *expected) - voltage) ** 2))
-    )
+    assert fit.rmse == pytest.approx(np.sqrt(np.mean((pvlib.pvsystem.v_from_i(current, *expected) - voltage) ** 2)))
 
 
 def test_voltage_objective_without_a_shunt():

@@ -8,9 +8,7 @@ import jaxpv
 from tests.devices import cell_curve
 
 V = cell_curve(36)[0].round(6)
-CURRENTS = [
-    cell_curve(36, 2e-4, seed, photocurrent=light)[1].round(7) for seed, light in enumerate([0.76, 0.5, 0.3])
-]
+CURRENTS = [cell_curve(36, 2e-4, seed, photocurrent=light)[1].round(7) for seed, light in enumerate([0.76, 0.5, 0.3])]
 A, B, C = CURRENTS
 COUNT = np.arange(len(V))
 
@@ -42,6 +40,4 @@ def assert_holds(curves, *expected):
     """Each expected curve is a current on V, or a pair of voltage and current."""
     assert len(curves) == len(expected)
     for found, wanted in zip(curves, expected, strict=True):
-        np.testing.assert_allclose(
-            found, wanted if isinstance(wanted, tuple) else (V, wanted), rtol=1e-9, atol=1e-15
-        )
+        np.testing.assert_allclose(found, wanted if isinstance(wanted, tuple) else (V, wanted), rtol=1e-9, atol=1e-15)

@@ -83,14 +83,23 @@ def test_frames_without_names_or_with_titles():
 
 
 DOCUMENTS = {
-    "nested": {"cells_in_series": 2, "IV Curves": [{"Index": k, "Voltages": list(map(str, V)), "Currents": list(map(str, i))} for k, i in enumerate(CURRENTS)]},
+    "nested": {
+        "cells_in_series": 2,
+        "IV Curves": [
+            {"Index": k, "Voltages": list(map(str, V)), "Currents": list(map(str, i))} for k, i in enumerate(CURRENTS)
+        ],
+    },
     "by name": {name: {"v": V.tolist(), "i_mA": (i * 1e3).tolist()} for name, i in zip("abc", CURRENTS, strict=True)},
     "shared grid": {"voltage": V.tolist(), "current": [i.tolist() for i in CURRENTS], "current_unit": "A"},
-    "units beside values": [{"voltage": {"unit": "mV", "values": (V * 1e3).tolist()}, "current": i.tolist()} for i in CURRENTS],
-    "stated units": [{"units": {"current": "mA"}, "voltage": V.tolist(), "current": (i * 1e3).tolist()} for i in CURRENTS],
+    "units beside values": [
+        {"voltage": {"unit": "mV", "values": (V * 1e3).tolist()}, "current": i.tolist()} for i in CURRENTS
+    ],
+    "stated units": [
+        {"units": {"current": "mA"}, "voltage": V.tolist(), "current": (i * 1e3).tolist()} for i in CURRENTS
+    ],
     "pairs": [{"id": k, "data": np.c_[V, i].tolist()} for k, i in enumerate(CURRENTS)],
     **{orient: json.loads(FRAME.to_json(orient=orient)) for orient in ("records", "columns", "split")},
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", DOCUMENTS)
@@ -134,9 +143,7 @@ def test_conditions_by_file_and_by_curve(folder):
     assert frame.temperature.tolist() == [30, 40.5, 25]
     assert frame.batch.tolist() == ["008", "007", ""]
     assert frame.warnings.str.contains("no_conditions").tolist() == [False, False, True]
-    by_curve = pd.DataFrame(
-        {"curve": ["c", "b", "a"], "irradiance": [400, 650, 1000], "i_sc": [1.0, 2.0, 3.0]}
-    )
+    by_curve = pd.DataFrame({"curve": ["c", "b", "a"], "irradiance": [400, 650, 1000], "i_sc": [1.0, 2.0, 3.0]})
     frame = jaxpv.fit(jaxpv.read(FRAME, conditions=by_curve)).to_frame()
     assert frame.irradiance.tolist() == [1000, 650, 400]
     assert frame.given_i_sc.tolist() == [3, 2, 1]

@@ -35,27 +35,31 @@ NAMED = {
     "voltages, then currents": "V a1,V b2,V c3,I a1,I b2,I c3\n" + table(V, V, V, A, B, C),
     "shared voltage": "Voltage (V),a1,b2,c3\n" + table(V, A, B, C),
     "shared voltage last": "a1 (mA),b2 (mA),c3 (mA),Bias (V)\n" + table(A * 1e3, B * 1e3, C * 1e3, V),
-    "shared voltage, with mean and power": "t (s),V,a1,b2,c3,Mean,W1\n" + table(COUNT * 0.5, V, A, B, C, (A + B + C) / 3, V * A),
+    "shared voltage, with mean and power": "t (s),V,a1,b2,c3,Mean,W1\n"
+    + table(COUNT * 0.5, V, A, B, C, (A + B + C) / 3, V * A),
     "merged header": "Voltage (V),Current (mA),,\n,a1,b2,c3\n" + table(V, A * 1e3, B * 1e3, C * 1e3),
-    "currents beside densities": "V,I a1 (A),J a1 (A/m2),I b2 (A),J b2 (A/m2),I c3 (A),J c3 (A/m2)\n" + table(V, A, A * 7, B, B * 7, C, C * 7),
+    "currents beside densities": "V,I a1 (A),J a1 (A/m2),I b2 (A),J b2 (A/m2),I c3 (A),J c3 (A/m2)\n"
+    + table(V, A, A * 7, B, B * 7, C, C * 7),
     "long": "curve,voltage,current\n" + table(each(NAMES), LONG_V, LONG_I),
     "long, key last and unknown": "V,I,Los\n" + table(LONG_V, LONG_I, each(NAMES)),
     "long, interleaved": "sample,V,I\n" + table(each(NAMES)[SHUFFLE], LONG_V[SHUFFLE], LONG_I[SHUFFLE]),
     "long, no header": table(each(NAMES), LONG_V, LONG_I),
     "long, named once": "device,V,I\n" + table(np.where(np.tile(COUNT, 3) == 0, each(NAMES), ""), LONG_V, LONG_I),
-    "long, with points counted": "id,point,V,I,Voc\n" + table(each(NAMES), np.tile(COUNT, 3), LONG_V, LONG_I, each([0.6, 0.5, 0.4])),
+    "long, with points counted": "id,point,V,I,Voc\n"
+    + table(each(NAMES), np.tile(COUNT, 3), LONG_V, LONG_I, each([0.6, 0.5, 0.4])),
     "blocks with headers": blocks("\n{}\n", "V (V),I (A)\n"),
     "blocks under one header": "V (V),I (A)\n" + blocks("# {}\n", ""),
     "grid as header": line("curve", *V) + BY_ROW,
     "grid under a blank corner": line("", *V) + BY_ROW,
     "grid with units": line("name", *(f"{v * 1e3:g} mV" for v in V)) + BY_ROW,
     "grid with prefixes": line("name", *(f"I@{v:g}V" for v in V)) + BY_ROW,
-    "numbered columns": line("serial", *(f"V{k}" for k in COUNT), *(f"I{k}" for k in COUNT)) + "".join(line(name, *V, *i) for name, i in zip(NAMES, CURRENTS, strict=True)),
+    "numbered columns": line("serial", *(f"V{k}" for k in COUNT), *(f"I{k}" for k in COUNT))
+    + "".join(line(name, *V, *i) for name, i in zip(NAMES, CURRENTS, strict=True)),
     "lists": "id,voltage,current\n" + listed(lambda values: f'"{json.dumps(values.tolist())}"'),
     "lists with semicolons": "id,voltage,current\n" + listed(lambda values: ";".join(map(str, values))),
     "lists with spaces, no header": listed(lambda values: " ".join(map(str, values))),
     "lists as NumPy prints them": "id,voltage,current\n" + listed(lambda values: f'"{values}"'),
-}  # fmt: skip
+}
 
 UNNAMED = {
     "pairs, no header": table(V, A, V, B, V, C),
@@ -71,8 +75,9 @@ UNNAMED = {
     "blocks between blank lines": blocks("\n", ""),
     "rows of voltage and current": "".join(line("V (V)", *V) + line("I (mA)", *current * 1e3) for current in CURRENTS),
     "rows, no labels": line(*V) + "".join(line(*current) for current in CURRENTS),
-    "grid beside conditions": line("curve", "temp (C)", *V) + "".join(line(k, 20 + k, *i) for k, i in enumerate(CURRENTS)),
-}  # fmt: skip
+    "grid beside conditions": line("curve", "temp (C)", *V)
+    + "".join(line(k, 20 + k, *i) for k, i in enumerate(CURRENTS)),
+}
 
 
 @pytest.mark.parametrize("layout", NAMED)
@@ -120,6 +125,12 @@ def test_a_cell_without_a_measurement_is_dropped_and_counted(bad):
     assert list(curves.to_frame().loc[0, ["warnings", "dropped_points"]]) == ["points_dropped", 1]
 
 
+@pytest.mark.parametrize("bad", ["n/a", "about -0.1"])
+def test_a_damaged_first_point_is_counted_too(bad):
+    curves = read("V (V),I (A),T (°C)\n" + table([bad, *V[1:]], A, V * 0 + 25))
+    assert list(curves.to_frame().loc[0, ["warnings", "points"]]) == ["points_dropped", 35]
+
+
 @pytest.mark.parametrize("signs", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
 @pytest.mark.parametrize("order", [1, -1])
 def test_polarities_and_column_order_without_a_header(signs, order):
@@ -134,9 +145,7 @@ def test_up_and_down_sweeps():
     there_and_back = read("V,I\n" + table(np.append(V, V[::-1]), np.append(A, B[::-1])))
     assert_holds(there_and_back, A, B)
     assert list(there_and_back.details["curve"]) == ["up", "down"]
-    assert_holds(
-        read("V,I\n" + table(np.append(V[::-1], V[1:]), np.append(A[::-1], B[1:]))), A, (V[1:], B[1:])
-    )
+    assert_holds(read("V,I\n" + table(np.append(V[::-1], V[1:]), np.append(A[::-1], B[1:]))), A, (V[1:], B[1:]))
     assert len(read("V,I\n" + table(np.append(V, V[::-1]), np.append(A, B[::-1])), split_sweeps=False)) == 1
 
 
@@ -184,14 +193,11 @@ def test_flat_photocurrent_saturation_and_roll_over_are_no_compliance():
 def test_conditions_from_columns_and_from_the_titles_of_blocks():
     header = "curve,V,I,Ambient temp (C),T_cell (K),G (W/m2)\n"
     frame = read(
-        header
-        + table(each(NAMES), LONG_V, LONG_I, each([9, 9, 9]), each([300, 310, 320]), each([900, 600, 400]))
+        header + table(each(NAMES), LONG_V, LONG_I, each([9, 9, 9]), each([300, 310, 320]), each([900, 600, 400]))
     ).to_frame()
     np.testing.assert_allclose(frame.temperature, [26.85, 36.85, 46.85])
     assert frame.irradiance.tolist() == [900, 600, 400]
-    titled = "".join(
-        f"Temperature: {t} °C\nV,I\n" + table(V, i) for t, i in zip([20, 40, 60], CURRENTS, strict=True)
-    )
+    titled = "".join(f"Temperature: {t} °C\nV,I\n" + table(V, i) for t, i in zip([20, 40, 60], CURRENTS, strict=True))
     assert jaxpv.fit(read(titled)).temperature.tolist() == [20, 40, 60]
     assert read(UNNAMED["grid beside conditions"]).details["temperature"].tolist() == [20, 21, 22]
 

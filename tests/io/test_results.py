@@ -17,9 +17,7 @@ NAMES = ["=1+1", "@cmd", "'-quoted", "007", 'a,"b"\nc µ']
 def fit():
     voltage, current = cell_curve(noise=1e-3, repeats=5)
     current[1] = np.nan
-    return jaxpv.fit(
-        jaxpv.Curves.from_arrays(voltage, current, curve=NAMES), fixed={"resistance_shunt": np.inf}
-    )
+    return jaxpv.fit(jaxpv.Curves.from_arrays(voltage, current, curve=NAMES), fixed={"resistance_shunt": np.inf})
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".json", ".parquet", ".xlsx"])

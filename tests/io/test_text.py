@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import re
 
 import numpy as np
 import pytest
@@ -16,7 +17,10 @@ SAME_CURVE = {
     "plain": PLAIN,
     "gzip": gzip.compress(PLAIN.encode()),
     "bzip2": bz2.compress(PLAIN.encode()),
-    **{name: MICRO.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "mac_roman"]},
+    **{
+        name: MICRO.encode(name)
+        for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "mac_roman"]
+    },
     "doubly encoded": MICRO.encode().decode("cp1252"),
     "shift-jis": ("電圧 (V),電流 (μA)\n" + table(V, A * 1e6)).encode("cp932"),
     "cyrillic": ("Напряжение, В;Ток, мА\n" + table(V, A * 1e3, sep=";", decimal=",")).encode("cp1251"),
@@ -38,7 +42,8 @@ SAME_CURVE = {
     "marker under the header": "V (V)\tI (A)\nBEGIN DATA\n" + TAB + "END\n",
     "listed labels": "Column 1: Current (mA)\nColumn 2: Voltage (V)\n[Data]\n" + table(A * 1e3, V, sep="\t"),
     "stated units": "Units: V, mA\nVoltage,Current\n" + table(V, A * 1e3),
-    "titles and settings": "IV sweep, sample 7\nOperator,A. N.\nVoltage step (V),0.02\nCurrent limit (mA),900\n\n" + PLAIN,
+    "titles and settings": "IV sweep, sample 7\nOperator,A. N.\nVoltage step (V),0.02\nCurrent limit (mA),900\n\n"
+    + PLAIN,
     "results above": "Voc (V),Isc (A),FF\n0.57,0.76,0.71\n" + PLAIN,
     "results below": PLAIN + "\nVoc (V),Isc (A)\n0.57,0.76\nFF,0.71\n",
     "results right below": PLAIN + "Voc,0.57\nIsc,0.76\n",
@@ -50,11 +55,25 @@ SAME_CURVE = {
     "note that spans lines": 'Note,"first\n1,2 second"\n' + PLAIN,
     "indented": "".join(f",,{text}" for text in LINES),
     "bookkeeping columns": "No.,Time (s),Date,V (V),I (A),P (W),Fit (A),Range,Status\n"
-    + table(COUNT, COUNT * 0.1, [f"10:00:{k // 6:02}" for k in COUNT], V, A, V * A, A * 1.01, ["1 A"] * 20 + ["2 A"] * 16, ["ok"] * 36),
+    + table(
+        COUNT,
+        COUNT * 0.1,
+        [f"10:00:{k // 6:02}" for k in COUNT],
+        V,
+        A,
+        V * A,
+        A * 1.01,
+        ["1 A"] * 20 + ["2 A"] * 16,
+        ["ok"] * 36,
+    ),
     "set and measured voltage": "Vset (V),Vmeas (V),Imeas (A)\n" + table(V * 1.05, V, A),
     "current beside its density": "V (V),J (mA/cm2),I (mA)\n" + table(V, A * 1e3 / 25, A * 1e3),
+    "units in the cells": "U,I\n"
+    + "".join(f"{v} V,{i * 1e3:.4f} mA\n" if i > 0 else f"{v}V,{i} A\n" for v, i in zip(V, A, strict=True)),
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", PLAIN),
+    "a row of totals": "name,V (V),I (A)\n" + table(["a"] * 36, V, A) + "Total,9,23.3\n",
     "current first": "I (A),V (V)\n" + table(A, V),
-}  # fmt: skip
+}
 
 SAME_CURVE_WITHOUT_UNITS = {
     "no header": TAB,
@@ -69,7 +88,7 @@ SAME_CURVE_WITHOUT_UNITS = {
     "pandas index": ",v,i\n" + table(COUNT, V, A),
     "rows counted by i": "i,U,J\n" + table(COUNT, V, A),
     "mixed tabs and spaces": TAB.replace("\t", " ", 7),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", SAME_CURVE)
@@ -95,15 +114,42 @@ def test_every_form_gives_the_same_fit():
 @pytest.mark.parametrize(
     ("label", "factor", "unit"),
     [
-        *[(label, 1e3, "A") for label in ["I (mA)", "I/mA", "current_mA", "Current in mA", "I [MA]", "CurrentmA", "Strom mA", "I (10^-3 A)", "current_ma", "Pixel 3 (mA)"]],
+        *[
+            (label, 1e3, "A")
+            for label in [
+                "I (mA)",
+                "I/mA",
+                "current_mA",
+                "Current in mA",
+                "I [MA]",
+                "CurrentmA",
+                "Strom mA",
+                "I (10^-3 A)",
+                "current_ma",
+                "Pixel 3 (mA)",
+            ]
+        ],
         *[(label, 1e6, "A") for label in ["I (uA)", "I [μA]", "I (microamps)", "µA"]],
-        *[(f"J ({text})", 1e3, "A/cm2") for text in ["mA/cm²", "mAcm-2", "mA cm⁻²", "mA.cm^-2", "mA/cm^2", "mA cm$^{-2}$", "mA/cm\\+(2)", "mA/cm?", "mA per sq cm"]],
+        *[
+            (f"J ({text})", 1e3, "A/cm2")
+            for text in [
+                "mA/cm²",
+                "mAcm-2",
+                "mA cm⁻²",
+                "mA.cm^-2",
+                "mA/cm^2",
+                "mA cm$^{-2}$",
+                "mA/cm\\+(2)",
+                "mA/cm?",
+                "mA per sq cm",
+            ]
+        ],
         *[(label, 1e3, "A/cm2") for label in ["J_mA_cm2", "j / mA cm-2", "Current density, mA/cm2", "J/(mA/cm2)"]],
         ("J (A/m²)", 1e4, "A/cm2"),
         ("J (A/cm2)", 1, "A/cm2"),
         ("I (nA)", 1e9, "A"),
     ],
-)  # fmt: skip
+)
 def test_spellings_of_units(label, factor, unit):
     curves = read(f"U (mV)\t{label}\n" + table(V * 1e3, A * factor, sep="\t"))
     assert_holds(curves, A)
@@ -112,9 +158,7 @@ def test_spellings_of_units(label, factor, unit):
 
 def test_options_override_every_guess():
     text = "V (V):I (A):x:y\n" + table(A, V, V * 1e3, A * 1e3, sep=":")
-    curves = read(
-        text, separator=":", voltage_column="x", current_column=4, voltage_unit="mV", current_unit="mA"
-    )
+    curves = read(text, separator=":", voltage_column="x", current_column=4, voltage_unit="mV", current_unit="mA")
     assert_holds(curves, A)
 
 
@@ -182,7 +226,5 @@ def test_stated_conditions_give_density_and_efficiency(header, expected):
 
 
 def test_conditions_without_units_or_of_something_else_are_not_taken():
-    frame = read(
-        "Area: 16\nTemperature: 300\nReference cell area (cm2): 4\nAmbient temp (C): 20\n" + PLAIN
-    ).to_frame()
+    frame = read("Area: 16\nTemperature: 300\nReference cell area (cm2): 4\nAmbient temp (C): 20\n" + PLAIN).to_frame()
     assert not {"area", "temperature"} & set(frame)

@@ -46,9 +46,7 @@ def test_dark_current_keeps_its_relative_accuracy_near_zero():
 def test_reference_values_from_80_digit_arithmetic():
     huge_shunt = SingleDiode(10.491262, 7.05196029e-8, 1.065, 1.9e17, 2.89)
     assert huge_shunt.key_points().v_oc == pytest.approx(54.3837825501, abs=1e-10)
-    np.testing.assert_allclose(
-        SingleDiode(*CELL).current([19, 25]), [-512.469809372, -678.933587154], atol=1e-9
-    )
+    np.testing.assert_allclose(SingleDiode(*CELL).current([19, 25]), [-512.469809372, -678.933587154], atol=1e-9)
     module = SingleDiode(5.136695, 1.8739027472625636e-9, 1.065, 381.68, 2.681527737715915).key_points()
     np.testing.assert_allclose([module.v_oc, module.i_sc], [58.1932312461111, 5.12240197218844], rtol=1e-14)
     no_series = SingleDiode(2.13643772, 2.10905501e-5, 0, 1 / 2.45880685e-3, 9.91331584).key_points()

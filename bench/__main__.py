@@ -1,0 +1,18 @@
+"""Run the benchmarks that are named, or all. Nothing else should be running."""
+
+import importlib
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+import jax
+
+BENCHMARKS = ("special", "single_diode", "reading")
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"Unknown benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+print(f"{platform.machine()}, {os.cpu_count()} cores, JAX on {jax.devices()[0].device_kind}")
+print(", ".join(f"{name} {version(name)}" for name in ("jaxpv", "jax", "scipy", "pvlib", "pandas")))
+for name in sys.argv[1:] or BENCHMARKS:
+    importlib.import_module(f"bench.{name}").main()
