@@ -27,7 +27,7 @@ def split_sweeps(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:
     if not cuts:
         return points, parent, directions
     offsets = np.sort(np.concatenate([points.offsets, *cuts.values()]))
-    for row in np.flatnonzero(pieces[parent] > 1):
+    for row in np.flatnonzero(pieces[parent] > 1).tolist():
         voltage = points.voltage[offsets[row] : offsets[row + 1]]
         directions[row] = "up" if np.nanargmax(voltage) > np.nanargmin(voltage) else "down"
     return dataclasses.replace(points, offsets=offsets), parent, directions

@@ -167,7 +167,7 @@ def test_wrong_conditions_are_refused(text, message):
 @pytest.mark.parametrize(
     ("limit", "value", "content"),
     [
-        ("MAX_BYTES", 10_000, gzip.compress(b"1,2\n" * 5000)),
+        ("MAX_BYTES", 10_000, gzip.compress(b"1,2\n" * 5000, mtime=0)),
         ("MAX_COLUMNS", 20, "1," * 30),
         ("MAX_POINTS", 20, table(V, A)),
         ("MAX_IRREGULAR_CELLS", 50, table(V, A)),

@@ -15,7 +15,7 @@ LINES = PLAIN.splitlines(keepends=True)
 
 SAME_CURVE = {
     "plain": PLAIN,
-    "gzip": gzip.compress(PLAIN.encode()),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
     "bzip2": bz2.compress(PLAIN.encode()),
     **{
         name: MICRO.encode(name)
@@ -198,7 +198,7 @@ def test_comma_that_may_group_thousands():
         (table(COUNT * 20.0 + 300, np.sin(COUNT / 11.5)), "no curve"),
         ("V,I\n" + table(V + 0.101, A, decimal=","), "both the decimal mark and the separator"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "no text"),
-        (gzip.compress(PLAIN.encode())[:-30], "damaged archive"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-30], "damaged archive"),
         ('{"voltage": [1, 2', "not valid JSON"),
     ],
 )
