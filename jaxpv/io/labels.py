@@ -215,7 +215,7 @@ def read_header(header: Sequence[Sequence[str]], width: int) -> list[Label]:
         ]
     ordered = [_filled(rows[main]) if main + 1 < len(rows) else rows[main], *rows[main + 1 :]]
     ordered += [_filled(row) for row in rows[max(main - 1, 0) : main]]
-    return [_merged(parts) for parts in zip(*ordered, strict=True)]
+    return [_merged(parts, len(rows) - main) for parts in zip(*ordered, strict=True)]
 
 
 def _filled(row: Sequence[Label]) -> list[Label]:
@@ -227,11 +227,11 @@ def _filled(row: Sequence[Label]) -> list[Label]:
     return filled
 
 
-def _merged(parts: Sequence[Label]) -> Label:
-    """The first part is from the row that names the quantities."""
+def _merged(parts: Sequence[Label], below_end: int) -> Label:
+    """The first part is from the row that names the quantities; up to `below_end` follow those under it."""
     main = parts[0]
     units = [part.unit or (parse_unit(part.text) if part is not main else None) for part in parts]
-    own_row = [unit for part in parts[1:] if (unit := parse_unit(part.text.strip("()[]")))]
+    own_row = [unit for part in parts[1:below_end] if (unit := parse_unit(part.text.strip("()[]")))]
     unit = next((unit for unit in (*own_row, *units) if unit and unit.quantity == main.role), None) or next(
         (
             unit

@@ -75,10 +75,11 @@ def test_an_unknown_without_effect_stays_put():
 
 def test_float32_under_jit_and_vmap():
     observed = noisy_decays(20)
-    solve = jax.jit(jax.vmap(lambda row: least_squares(decay, jnp.ones(3), row)))
+    lower = [0, 0.1, -1]  # keeps out a valley that runs to infinity
+    solve = jax.jit(jax.vmap(lambda row: least_squares(decay, jnp.ones(3), row, lower=lower)))
     found = solve(jnp.asarray(observed))
     assert found.x.dtype == jnp.float32
-    np.testing.assert_allclose(found.cost, least_squares(decay, np.ones((20, 3)), observed).cost, rtol=1e-4)
+    np.testing.assert_allclose(found.cost, least_squares(decay, np.ones((20, 3)), observed, lower=lower).cost, rtol=1e-4)
 
 
 def test_inverted_bounds_are_refused():
