@@ -38,6 +38,9 @@ def _is_suspect(points: Points) -> np.ndarray:
     ]
     odd = ~(np.abs(extremes) < _OVERFLOW).all(axis=0) | np.isin(extremes, _NO_VALUE_CODES).any(axis=0)
     padded = (current[last] == 0) & ((voltage[last] == 0) | (current[last - 1] * current[first] <= 0))
+    jumps = [np.abs(x[first + 1]) >= 3 * np.abs(x[first + 2] - x[first + 1]) for x in (voltage, current)]
+    stays = (voltage[first + 1] == 0) & (current[first + 1] == 0)
+    padded |= (voltage[first] == 0) & (current[first] == 0) & (jumps[0] | jumps[1] | stays)
     inner = np.abs([voltage[first + 1], voltage[last - 1], voltage[(first + last) // 2]]).max(axis=0)
     stray = np.maximum(np.abs(voltage[first]), np.abs(voltage[last])) > 3 * inner
     suspect[rows] = odd | padded | stray
@@ -56,6 +59,9 @@ def _clean_curve(voltage: np.ndarray, current: np.ndarray, lost: np.ndarray) -> 
     kept = np.flatnonzero(valid)
     if padding := _trailing_zeros(voltage[kept], current[kept]):
         kept, notices = kept[:-padding], notices | Notice.ZERO_PADDING
+    starts_at_origin = kept.size and voltage[kept[0]] == current[kept[0]] == 0
+    if starts_at_origin and (padding := _leading_zeros(voltage[kept], current[kept])):
+        kept, notices = kept[padding:], notices | Notice.ZERO_PADDING
     if kept.size > 6:
         far = np.abs(voltage[kept]) > 3 * np.abs(voltage[kept[1:-1]]).max()
         if far.any() and np.ptp(voltage[kept[1:-1]]):
@@ -71,6 +77,18 @@ def _is_value(values: np.ndarray) -> np.ndarray:
     coded = np.isin(values, _NO_VALUE_CODES)
     others = np.abs(values[usable & ~coded]).max(initial=0)
     return usable & ~(coded & (np.abs(values) > 2 * others))
+
+
+def _leading_zeros(voltage: np.ndarray, current: np.ndarray) -> int:
+    """How many points at the origin a program wrote before its sweep. A dark curve may truly start there."""
+    k = int(np.argmax((voltage != 0) | (current != 0)))
+    if k + 2 >= voltage.size:
+        return 0
+    jumps = [
+        abs(values[k]) > max(3 * np.ptp(values[k : k + 3]), 0.05 * np.abs(values).max())
+        for values in (voltage, current)
+    ]
+    return k if any(jumps) else 0
 
 
 def _trailing_zeros(voltage: np.ndarray, current: np.ndarray) -> int:

@@ -13,17 +13,19 @@ from jaxpv.curves.points import Points
 from jaxpv.curves.sweeps import split_sweeps
 from jaxpv.errors import InputError
 from jaxpv.io import cells, limits
+from jaxpv.io.choices import AmbiguousError
 from jaxpv.io.column_layouts import curves_in_columns
 from jaxpv.io.found import Found
 from jaxpv.io.labels import parse_label, quantity_count
 from jaxpv.io.options import ReadOptions
-from jaxpv.io.pairing import AmbiguousError
-from jaxpv.io.physics import is_bent_curve
+from jaxpv.io.physics import is_bent_curve, is_constant
 from jaxpv.io.row_layouts import curves_in_rows
-from jaxpv.io.statements import CONDITIONS, stated_at
+from jaxpv.io.statements import CONDITIONS
 from jaxpv.io.table import Block
 from jaxpv.verdicts import Notice
 
+_STEADY = 0.15
+"""A voltage that moves by less than this fraction of itself is not swept."""
 _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,14}")
 
 
@@ -69,6 +71,7 @@ def _find_all(blocks: Sequence[Block], options: ReadOptions) -> list[Found]:
     if any(part.points.counts.max() >= cells.SHORTEST_LIST for part in found):
         # Beside real curves, a table of one or two rows is a summary, whatever its labels.
         found = [part for part in found if part.is_by_row or len(part.block) > 2]
+    found = _without_steady_readings(found)
     if any(not part.is_guessed for part in found):
         # Beside labelled curves, unlabelled numbers have to look like one beyond doubt.
         found = [part for part in found if not part.is_guessed or _is_plainly_a_curve(part)]
@@ -79,6 +82,17 @@ def _find_all(blocks: Sequence[Block], options: ReadOptions) -> list[Found]:
     for part in found if doubts else ():
         part.notices |= Notice.DATA_IGNORED
     return found
+
+
+def _without_steady_readings(found: list[Found]) -> list[Found]:
+    """Beside a sweep or among results, readings at one voltage are a tracked or listed point and no curve."""
+    among_results = len(found) == 1 and sum(label.role == "result" for label in found[0].block.labels) >= 2
+    if len(found) < 2 and not among_results:
+        return found
+    swept = [part for part in found if not is_constant(part.points.voltage, _STEADY)]
+    for part in swept if len(swept) < len(found) else ():
+        part.notices |= Notice.DATA_IGNORED
+    return swept if swept or among_results else found
 
 
 def _lists_results(block: Block) -> bool:
@@ -150,7 +164,7 @@ def _clean(
         "dropped_points": np.diff(np.searchsorted(np.flatnonzero(lost), points.offsets)),
     }
     for name in CONDITIONS:
-        stated = stated_at(block.statements, name, first_line, data_start)
+        stated = block.statements.at(name, first_line, data_start)
         values = np.array(stated, float) if stated else np.full(len(points), np.nan)
         if name == "area" and (Notice.UNITS_ASSUMED in part.notices or not np.isnan(part.area)):
             values[:] = part.area  # a current in an unknown unit may be a density already

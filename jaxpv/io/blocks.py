@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxpv.errors import InputError
 from jaxpv.io import cells, limits
 from jaxpv.io.cells import BLANK, LIST, NUMBER, TEXT
+from jaxpv.io.decimals import refuse_split_decimals, settle_thousands
 from jaxpv.io.headers import find_header
 from jaxpv.io.labels import UNKNOWN, parse_label, quantity_count
-from jaxpv.io.statements import find_statements, first_of_each
+from jaxpv.io.statements import find_statements, first_of_each, states_unit
 from jaxpv.io.suffixes import units_into_header
-from jaxpv.io.table import Block, Column, Section
+from jaxpv.io.table import Block, Column, Section, Statements
 
 _COMMENT = re.compile(r"\s*(?:#(?:\s|#|$)|%|//)")
 
+_MOST_LOWER_TABLES = 20
 _TOTAL = re.compile(r"(?:total|sum|summe|average|avg|mean|median|mittelwert|std|stdev|sd|min|max)\w*\W*", re.I)
 
 
@@ -67,14 +68,42 @@ def find_blocks(rows: Sequence[Sequence[Any]], lines: np.ndarray, place: str, de
     if np.count_nonzero(grid.values >= 2) < np.count_nonzero(grid.texts) and (moved := units_into_header(rows, lines)):
         rows, lines = moved
         grid = _Grid(rows)
+    edges = _edges_of_lower_tables(grid)
+    if not edges:
+        return _blocks_of_grid(grid, lines, place, decimal)
+    strips = (
+        _Grid([[*[""] * left, *row[left:right]] for row in rows])
+        for left, right in itertools.pairwise(sorted({0, *edges, int(grid.widths.max())}))
+    )
+    return [block for strip in strips for block in _blocks_of_grid(strip, lines, place, decimal)]
+
+
+def _edges_of_lower_tables(grid: _Grid) -> set[int]:
+    """The columns at which tables start and end whose header stands beside another table's data."""
+    edges: set[int] = set()
+    beside_data = (grid.texts >= 2) & (grid.values >= 2) & (np.roll(grid.values, -2) >= grid.values + 2)
+    for row in np.flatnonzero(beside_data[1 : -cells.SHORTEST_LIST - 1])[:_MOST_LOWER_TABLES] + 1:
+        kinds = grid.kinds[grid.index(np.arange(row - 1, row + cells.SHORTEST_LIST + 2))]
+        runs_on = (kinds[3:] == NUMBER).all(axis=0)
+        labelled = np.flatnonzero(runs_on & (kinds[1] == TEXT))
+        other = np.flatnonzero(runs_on & (kinds[1] == NUMBER) & (kinds[0] != BLANK))
+        if len(other) >= 2 and quantity_count([cells.as_text(grid.rows[row][k]) for k in labelled.tolist()]) == 2:
+            edges |= {int(labelled[0]), int(labelled[-1]) + 1}
+    return edges
+
+
+def _blocks_of_grid(grid: _Grid, lines: np.ndarray, place: str, decimal: str | None) -> list[Block]:
+    rows = grid.rows
     drafts: list[_Draft] = []
     previous_end = 0
     for run, dense in _runs(grid):
         kinds = grid.kinds[grid.index(run)]
         filled = np.flatnonzero((kinds != BLANK).any(axis=0)).tolist()
-        header, title = find_header(rows[previous_end : run[0]], filled, kinds.shape[1])
-        if not drafts or not _continues(drafts[-1], dense, header):
-            drafts.append(_Draft([], dense, header, [], 0))
+        above = rows[previous_end : run[0]]
+        header, title = find_header(above, filled, kinds.shape[1])
+        same_table = drafts and _continues(drafts[-1], dense, header)
+        if not same_table or states_unit(above):
+            drafts.append(_Draft([], dense, drafts[-1].header if same_table else header, [], 0))
         draft = drafts[-1]
         resumed = np.flatnonzero(np.diff(run) > 1) + 1
         draft.sections += [
@@ -88,14 +117,19 @@ def find_blocks(rows: Sequence[Sequence[Any]], lines: np.ndarray, place: str, de
     data_rows = [np.concatenate(draft.rows) for draft in drafts]
     long_runs = np.concatenate([[], *(part for part in data_rows if len(part) >= cells.SHORTEST_LIST)]).astype(int)
     worded = np.flatnonzero(grid.texts)
-    statements = find_statements(
-        [(int(lines[row]), rows[row]) for row in _with_rows_below(worded, long_runs, len(rows))]
+    marks = cells.decimal_marks(cell for row in long_runs[:20] for cell in rows[row][:20] if cells.parse_number(cell))
+    stated = find_statements(
+        [(int(lines[row]), rows[row]) for row in _with_rows_below(worded, long_runs, len(rows))],
+        decimal or ("," if marks == {","} else "."),
     )
-    statements = first_of_each(statements, lines[long_runs])
-    return [
-        _check_halves(_block(grid, part, draft, decimal), lines[part], place, statements)
+    statements = Statements(first_of_each(stated, np.sort(lines[long_runs])))
+    blocks = [
+        dataclasses.replace(_block(grid, part, draft, decimal), lines=lines[part], place=place, statements=statements)
         for part, draft in zip(data_rows, drafts, strict=True)
     ]
+    for block in blocks:
+        refuse_split_decimals(block)
+    return blocks
 
 
 def _with_rows_below(worded: np.ndarray, data: np.ndarray, count: int) -> np.ndarray:
@@ -149,6 +183,9 @@ def _without_label_rows(grid: _Grid, run: np.ndarray) -> Iterator[tuple[np.ndarr
         last += 1
     totals = list(itertools.takewhile(lambda k: _is_total(grid.rows[run[k]]), range(last, max(last - 6, first), -1)))
     last -= len(totals) if len(totals) < cells.SHORTEST_LIST else 0
+    if last - first > cells.SHORTEST_LIST:
+        first += _is_summary(grid, run[first : first + 5])
+        last -= _is_summary(grid, run[last - 4 : last + 1][::-1])
     cuts = [
         k
         for k in np.flatnonzero(worded[:last])
@@ -166,6 +203,16 @@ def _is_damaged_point(grid: _Grid, row: int, dense: np.ndarray) -> bool:
         return False
     words = [cells.as_text(grid.rows[row][k]) for k in dense if kinds[k] != NUMBER]
     return len(words) == 1 and parse_label(words[0]).role == UNKNOWN and not _is_total(grid.rows[row])
+
+
+def _is_summary(grid: _Grid, rows: np.ndarray) -> bool:
+    """Whether the first of the rows holds more numbers than the others and is out of step with their sweep."""
+    if grid.values[rows[0]] <= grid.values[rows[1:]].max():
+        return False
+    numbers = grid.numbers[grid.index(rows)]
+    steps = np.diff(np.where(np.abs(numbers) < 1e30, numbers, np.nan), axis=0)
+    even = np.ptp(steps[1:], axis=0) < 0.01 * np.abs(steps[1])
+    return bool(even.any() and (np.abs(steps[0] - steps[1]) > 0.5 * np.abs(steps[1]))[even].all())
 
 
 def _is_total(row: Sequence[Any]) -> bool:
@@ -193,53 +240,4 @@ def _block(grid: _Grid, rows: np.ndarray, draft: _Draft, decimal: str | None) ->
     by_column = itertools.zip_longest(*(grid.rows[row] for row in rows), fillvalue="")
     columns = [Column(*pair) for pair in zip(numbers, by_column, strict=True)]
     header = [[*row, *[""] * len(columns)][: len(columns)] for row in draft.header]
-    return Block(_settle_thousands(columns, decimal), header, rows, sections=draft.sections)
-
-
-def _settle_thousands(columns: list[Column], decimal: str | None) -> list[Column]:
-    """Decide whether the mark in cells like 1,234 is a decimal one, by the column's other cells or else the block's."""
-    written = [
-        [
-            cell
-            for cell, number in zip(column.values or (), column.numbers, strict=True)
-            if number == number and isinstance(cell, str)
-        ]
-        for column in columns
-    ]
-    if decimal != "," and not any("," in "".join(texts) for texts in written):
-        return columns
-    own_marks = [{decimal} if decimal else cells.decimal_marks(texts) for texts in written]
-    block_marks = set().union(*own_marks)
-    settled = []
-    for column, own in zip(columns, own_marks, strict=True):
-        numbers, doubt, marks = column.numbers.copy(), None, own or block_marks
-        for row, cell in enumerate(column.values or ()):
-            if match := isinstance(cell, str) and cells.EITHER_WAY.fullmatch(cells.plain(cell)):
-                if len(marks) != 1:
-                    doubt = doubt or cell
-                elif match[1] not in marks:
-                    numbers[row] = float(match[0].replace(match[1], ""))
-        settled.append(dataclasses.replace(column, numbers=numbers, doubt=doubt))
-    return settled
-
-
-def _check_halves(block: Block, lines: np.ndarray, place: str, statements: Any) -> Block:
-    """Place a block in its file, and refuse one whose decimal commas were taken for separators."""
-    block = dataclasses.replace(block, lines=lines, place=place, statements=statements)
-    numeric = [block.columns[k] for k in block.of_kind(NUMBER)]
-    if len(numeric) >= 3 and len(block) >= cells.SHORTEST_LIST:
-        texts = [[cell for cell in (column.values or ())[:200] if cell] for column in numeric]
-        digits_only = all(
-            isinstance(cell, str) and re.fullmatch(r"\s*[-−+]?\d+(?:[eE][-+]?\d+)?\s*", cell)
-            for column in texts
-            for cell in column
-        )
-        padded = any(
-            re.fullmatch(r"0\d+|-0", cell.strip()) for column in texts for cell in column if isinstance(cell, str)
-        )
-        if digits_only and (padded and not all(block.labels[k].text for k in block.of_kind(NUMBER))):
-            raise InputError(
-                f"{block.where}: commas seem to be both the decimal mark and the separator, so the numbers "
-                "cannot be told apart. Save the file with semicolons or tabs."
-            )
-    return block
+    return Block(settle_thousands(columns, decimal), header, rows, sections=draft.sections)

@@ -82,7 +82,7 @@ def parse_list(cell: Any) -> np.ndarray | None:
         text = re.sub(r"np\.float\d+|array", "", cell).strip()
         bracketed = text[:1] in "[({"
         text = re.sub(r"[\[\](){}]", "", text).strip()
-        patterns = [";", r"\|", r",\s+", r"\s+", ","]
+        patterns = [";", r"\|", "#", r",\s+", r"\s+", ","]
         pattern = next((pattern for pattern in patterns if re.search(pattern, text)), None)
         items = re.split(pattern, text) if pattern else []
         if len(items) < (2 if bracketed else SHORTEST_LIST):

@@ -4,25 +4,26 @@ import numpy as np
 
 from jaxpv.curves.points import Points
 from jaxpv.errors import InputError
-from jaxpv.io import cells
+from jaxpv.io.choices import find_columns
 from jaxpv.io.found import Found, check_numbers, condition_columns, make_found
 from jaxpv.io.grouping import Groups, group_rows, labelled_keys, restarts_with, runs_on, unlabelled_keys
 from jaxpv.io.options import ReadOptions
-from jaxpv.io.pairing import Pairing, find_columns, pair_columns
+from jaxpv.io.pairing import Pairing, pair_columns
+from jaxpv.io.relabelling import relabelled
 from jaxpv.io.table import Block
 from jaxpv.verdicts import Notice
 
 
 def curves_in_columns(block: Block, options: ReadOptions) -> list[Found]:
     """The curves of a block whose rows are points."""
-    if _first_row_numbers_the_columns(block):
-        block = block.with_first_row_as_header()
+    block = relabelled(block)
     pairing, groups = _pair_and_group(block, options)
     used = [k for pair in pairing.pairs for k in pair[:2]]
     check_numbers(block, used)
     conditions = condition_columns(block, used)
     rows = groups.arrange(np.arange(len(block)))
     notices = Notice.DATA_IGNORED if pairing.ignored else Notice(0)
+    own_voltages = len(set(used[::2])) > 1
     found = []
     for pair in pairing.pairs:
         voltage, current = (groups.arrange(block.columns[k].numbers) for k in (pair.voltage, pair.current))
@@ -31,7 +32,7 @@ def curves_in_columns(block: Block, options: ReadOptions) -> list[Found]:
             (groups.offsets, groups.names) if len(groups.names) > 1 else _sections(block, voltage, groups.names[0])
         )
         if len(pairing.pairs) > 1:
-            own = labels[1].name or (labels[0].name if len(set(used[::2])) > 1 else "")
+            own = labels[1].name or (labels[0].name if own_voltages else "")
             names = [f"{name} {own}".strip() for name in names]
         found.append(
             make_found(
@@ -49,18 +50,6 @@ def curves_in_columns(block: Block, options: ReadOptions) -> list[Found]:
             )
         )
     return found
-
-
-def _first_row_numbers_the_columns(block: Block) -> bool:
-    """As in the "0,1" that pandas writes over unnamed columns."""
-    if block.header or len(block) <= cells.SHORTEST_LIST:
-        return False
-    first = [cells.as_text(column.cell(0)) for column in block.columns]
-    numbered = [text for text in first if text]
-    if numbered not in ([str(k + start) for k in range(len(numbered))] for start in (0, 1)):
-        return False
-    tops = np.array([column.numbers[:4] for column, text in zip(block.columns, first, strict=True) if text])
-    return bool((np.abs(tops[:, 1] - tops[:, 0]) > 3 * np.ptp(tops[:, 1:], axis=1) + 0.02).any())
 
 
 def _pair_and_group(block: Block, options: ReadOptions) -> tuple[Pairing, Groups]:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxpv.io import cells, limits
+from jaxpv.io.alignment import with_gaps_restored, without_filler_tabs
 from jaxpv.io.blocks import find_blocks
 from jaxpv.io.options import ReadOptions
 from jaxpv.io.table import Block
@@ -16,6 +17,8 @@ _SEPARATORS = ("\t", ";", ",", "|")
 _WHITE_SPACE = " "
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LONGEST_CELL_LINES = 500
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+_PRINTED_ARRAY = re.compile(r"\s*(?:(\w+) ?[=:] ?)?[\[(]+([-+\d.eE, \t]+)[\])]+[,;]?\s*")
 
 csv.field_size_limit(max(csv.field_size_limit(), 2**28))
 
@@ -37,7 +40,9 @@ def find_separator(lines: Sequence[str]) -> str:
     """The separator that turns the most lines into clean numbers."""
     if match := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         return match[1]
-    sample = lines[:: 1 + len(lines) // 60 // 2 * 2]  # an odd stride, in case every other line is blank
+    # An even stride could fall on the title of every block.
+    sample = [lines[k] for k in np.unique((np.arange(60) * _GOLDEN_RATIO % 1 * len(lines)).astype(int))]
+    sample = list(lines) if len(lines) <= 60 else sample
     sample = [line[:20_000] if len(sample) > 20 and '"' not in line else line for line in sample if line.strip()]
     scores = {
         mark: sum(
@@ -83,11 +88,23 @@ def _split(line: str, separator: str) -> list[str]:
 def split_lines(lines: Sequence[str], separator: str | None) -> tuple[list[list[str]], np.ndarray, str]:
     """Rows of cells, the line on which each starts, and the separator, which is found if not given."""
     lines, numbers = _join_quoted(lines)
+    lines = [_without_brackets(line) if "[" in line or "(" in line else line for line in lines]
     separator = separator or find_separator(lines)
     for line in lines:
         if len(line) > limits.MAX_COLUMNS:
             limits.check_table(1, line.count(separator) if '"' not in line else len(_split(line, separator)))
-    return [_split(line, separator) for line in lines], numbers, separator
+    rows = [_split(line, separator) for line in lines]
+    if separator == _WHITE_SPACE:
+        rows = with_gaps_restored(rows, lines)
+    elif separator == "\t":
+        rows = without_filler_tabs(rows)
+    return rows, numbers, separator
+
+
+def _without_brackets(line: str) -> str:
+    """A line that a program printed as "(0.1, 0.03)" or "V = [0, 0.1, 0.2]", as a plain row."""
+    match = _PRINTED_ARRAY.fullmatch(line)
+    return ("," if "," in match[2] else " ").join(filter(None, match.groups())) if match else line
 
 
 def _join_quoted(lines: Sequence[str]) -> tuple[list[str], np.ndarray]:

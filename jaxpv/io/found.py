@@ -50,12 +50,12 @@ def make_found(
     **fields: Any,
 ) -> Found:
     """Convert raw points by the units that the user, the labels or the file's statements give."""
-    stated = {statement.name: statement.value for statement in reversed(block.statements)}
     units: list[Unit] = []
     notices = fields.pop("notices", Notice(0))
     for quantity, label, default in zip(("voltage", "current"), labels, (VOLT, AMPERE), strict=True):
         own = label.unit if label.unit and label.unit.quantity == quantity else None
-        unit = options.unit_of(quantity) or own or stated.get(f"{quantity}_unit")
+        stated = block.statements.at(f"{quantity}_unit", block.lines[:1], block.lines[0])
+        unit = options.unit_of(quantity) or own or (stated[0] if stated else None)
         if unit is None and quantity == "voltage" and label.text == "V" and labels[1].unit:
             unit = VOLT  # beside "mA", it is as much a unit as a name
         if unit is None:

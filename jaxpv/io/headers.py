@@ -10,6 +10,8 @@ from jaxpv.io.units import parse_unit
 
 _ROWS_SEARCHED = 6
 _COMMENT_MARK = re.compile(r"^(?:#+|%+|//|!|;|')\s*")
+_TITLE = re.compile(r"(?:[\w-]+ ){1,2}(?:curves?|sweep|scan|measurement|data|test|characteristics?)", re.I)
+_BRACKETED = re.compile(r"[(\[][^)\]]*[)\]]?\W*")
 
 
 def find_header(above: Sequence[Sequence[Any]], filled: Sequence[int], width: int) -> tuple[list[list[str]], str]:
@@ -34,7 +36,8 @@ def find_header(above: Sequence[Sequence[Any]], filled: Sequence[int], width: in
             if any(map(quantity_count, header)):
                 break
     if not any(map(quantity_count, header)):
-        header = _listed_labels(rows, filled, width) or [row for row in header[-1:] if _names_columns(row, filled)]
+        nearest = [row for row in header[-1:] if _names_columns(row, filled)]
+        header = _listed_labels(rows, filled, width) or _above_notes(rows, filled, width) or nearest
     return header, next(iter(titles), "")
 
 
@@ -62,7 +65,7 @@ def _align(texts: Sequence[str], filled: Sequence[int], width: int) -> list[str]
 
 def _has_loose_unit(labels: Sequence[str]) -> bool:
     """Whether splitting at spaces has torn "(V)" from "Voltage"."""
-    bracketed = [label[0] in "([" for label in labels]
+    bracketed = [bool(_BRACKETED.fullmatch(label)) for label in labels]
     return any(bracketed) and not all(bracketed)
 
 
@@ -79,6 +82,7 @@ def _other_splits(labels: Sequence[str]) -> Iterator[list[str]]:
         for pattern in (r"\t+", ";", ",", r"\|", r" {2,}"):
             yield [part.strip() for part in re.split(pattern, text) if part.strip()]
         yield _group_words(re.findall(r'"[^"]*"|[^\s(\[]*[(\[][^()\[\]]*[)\]]\S*|\S+', text))
+        yield re.split(r"(?<=[)\]])\s+", text.strip())
 
 
 def _group_words(words: Sequence[str]) -> list[str]:
@@ -98,6 +102,8 @@ def _group_words(words: Sequence[str]) -> list[str]:
 
 def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Sequence[str]]) -> bool:
     """A row with numbers is a setting or a result, unless they name the columns beside a voltage."""
+    if _is_title(row, filled):
+        return False
     kinds = cells.classify(row[k] for k in filled)[1]
     first = parse_label(row[filled[0]])
     if any(map(quantity_count, below)) and not quantity_count(row) and first.role not in (UNKNOWN, "key", "index"):
@@ -113,10 +119,26 @@ def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Se
     )
 
 
+def _is_title(row: Sequence[str], filled: Sequence[int]) -> bool:
+    """Whether the words of a title, such as "J-V curve", only happen to be as many as the columns."""
+    text = " ".join(filter(None, row))[:200]
+    is_versus = any(re.match(r"(?:vs\.?|versus) ", cell) for cell in row)
+    return len(filled) == 2 and (is_versus or (quantity_count(row) < 2 and bool(_TITLE.fullmatch(text))))
+
+
 def _names_columns(row: Sequence[str], filled: Sequence[int]) -> bool:
     """With two columns, a row such as "Sample, A1" is as likely a setting as a header."""
     known = [parse_label(row[k]).role != UNKNOWN for k in filled]
     return len(filled) > 2 or all(known) or not any(known)
+
+
+def _above_notes(rows: Sequence[Sequence[str]], filled: Sequence[int], width: int) -> list[list[str]]:
+    """A header that many lines of notes part from its data. So far away, it has to name both quantities."""
+    for texts in reversed(rows[:-_ROWS_SEARCHED]):
+        aligned = _align(texts, filled, width)
+        if aligned and quantity_count(aligned) == 2 and cells.NUMBER not in cells.classify(aligned)[1]:
+            return [aligned]
+    return []
 
 
 def _listed_labels(rows: Sequence[Sequence[str]], filled: Sequence[int], width: int) -> list[list[str]]:

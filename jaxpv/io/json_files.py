@@ -12,7 +12,7 @@ from jaxpv.io import cells, limits
 from jaxpv.io.blocks import find_blocks
 from jaxpv.io.labels import parse_label, quantity_count
 from jaxpv.io.statements import condition_of, find_statements, is_possible
-from jaxpv.io.table import Block, Column, Statement
+from jaxpv.io.table import Block, Column, Statement, Statements
 
 
 def json_blocks(data: bytes) -> list[Block] | None:
@@ -39,8 +39,17 @@ def _is_scalar(value: Any) -> bool:
     return not isinstance(value, (list, dict))
 
 
+def _is_numbered_records(node: Mapping[str, Any]) -> bool:
+    """As in pandas' {"0": {"V": 0.0, "I": 0.03}, "1": ...}."""
+    return len(node) >= cells.SHORTEST_LIST and all(
+        key.isdigit() and isinstance(item, dict) and all(map(_is_scalar, item.values())) for key, item in node.items()
+    )
+
+
 def _search(node: Any, place: str, inherited: Sequence[Statement]) -> Iterator[Block]:
-    if isinstance(node, dict):
+    if isinstance(node, dict) and _is_numbered_records(node):
+        yield from _search(list(node.values()), place, inherited)
+    elif isinstance(node, dict):
         yield from _search_object(node, place, inherited)
     elif isinstance(node, list) and node:
         if all(isinstance(item, dict) and all(map(_is_scalar, item.values())) for item in node):
@@ -49,7 +58,7 @@ def _search(node: Any, place: str, inherited: Sequence[Statement]) -> Iterator[B
             yield _block({key: [item.get(key) for item in node] for key in keys}, place, inherited)
         elif all(isinstance(item, list) and all(map(_is_scalar, item)) for item in node):
             for block in find_blocks(node, np.arange(len(node)) + 1, place, None):
-                yield dataclasses.replace(block, statements=inherited)
+                yield dataclasses.replace(block, statements=Statements(inherited))
         else:
             for item in node:
                 yield from _search(item, "", inherited)
@@ -70,15 +79,24 @@ def _search_object(node: Mapping[str, Any], place: str, inherited: Sequence[Stat
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         yield from _search([node["columns"], *node["data"]], place, statements)
         return
+    node = dict(entry for key, value in node.items() for entry in _unnested(key, value))
     arrays = dict(filter(None, (_as_array(key, value) for key, value in node.items())))
     is_table = quantity_count(list(arrays)) == 2
     flat = {key: values for key, values in arrays.items() if all(map(_is_scalar, values))}
     if is_table or len(flat) >= 2:
         yield _block(_with_shared_grid(arrays) if is_table else flat, place, statements)
-    if not is_table:
-        for key, value in node.items():
+    for key, value in node.items():
+        if not is_table or not _as_array(key, value):
             generic = parse_label(key).words & {"data", "iv", "jv", "curve", "points", "values"}
             yield from _search(value, place if generic else key, statements)
+
+
+def _unnested(key: str, value: Any) -> list[tuple[str, Any]]:
+    """An entry, or the several arrays of one such as "currents": {"a": [...], "b": [...]}."""
+    is_group = isinstance(value, dict) and len(value) > 1 and all(isinstance(inner, list) for inner in value.values())
+    if is_group and quantity_count([key]) and quantity_count(list(value)) < 2:
+        return [(f"{name}: {key}", inner) for name, inner in value.items()]
+    return [(key, value)]
 
 
 def _as_array(key: str, value: Any) -> tuple[str, list[Any]] | None:
@@ -119,4 +137,4 @@ def _block(arrays: Mapping[str, list[Any]], place: str, statements: Sequence[Sta
     length = max(map(len, arrays.values()), default=0)
     limits.check_table(length, len(arrays))
     columns = [Column.of_cells(values + [None] * (length - len(values))) for values in arrays.values()]
-    return Block(columns, [list(arrays)], np.arange(length) + 1, place, statements=statements)
+    return Block(columns, [list(arrays)], np.arange(length) + 1, place, statements=Statements(statements))

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxpv.io.units import Unit, normalise, parse_unit
 
@@ -39,6 +39,26 @@ class Label(NamedTuple):
         return bool(self.words & _SET_POINT)
 
     @property
+    def may_be_misnamed(self) -> bool:
+        """Whether the word that gave it its role could as well be part of a sample's name, like "air" or "RS"."""
+        if self.role in ("voltage", "current", "power") or self.is_derived or self.words & _NEVER_A_NAME:
+            return False
+        return self.unit is None or self.unit.quantity in _QUANTITY_WORDS
+
+    @property
+    def quantity(self) -> str | None:
+        """The voltage or current that its unit or one of its words names, whatever the other words say."""
+        if self.unit:
+            return self.unit.quantity
+        named = {role for role, known in _QUANTITY_WORDS.items() if self.words & known}
+        named = named or {_QUANTITY_LETTERS[word] for word in self.words & {"v", "u", "i", "j"}}
+        return named.pop() if len(named) == 1 else None
+
+    def convert(self, values: Any) -> Any:
+        """The values in jaxpv's unit, if it states its own."""
+        return self.unit.convert(values) if self.unit else values
+
+    @property
     def is_density(self) -> bool:
         """Whether it is a current per area."""
         return self.unit.is_density if self.unit else bool(self.words & {"j", "density", "stromdichte"})
@@ -50,7 +70,7 @@ def _words(text: str) -> frozenset[str]:
 
 _QUANTITY_WORDS = {
     "voltage": _words(
-        "voltage voltages volt volts potential bias spannung tension tensión tensione tensão voltaje "
+        "voltage voltages volt volts potential bias ewe spannung tension tensión tensione tensão voltaje "
         "spanning napięcie напряжение 电压 電圧 電壓 전압"
     ),
     "current": _words(
@@ -64,7 +84,7 @@ _ROLE_WORDS = {
     "other": _words(
         "limit compliance range step start stop rate monitor status flag comment comments note notes "
         "resistance conductance capacitance charge humidity wavelength eqe ambient amb air wind unit units "
-        "coefficient coeff std stdev stddev sd sigma err error uncertainty residual residuals di dv dj log ln"
+        "coefficient coeff std stdev stddev sd sigma err error uncertainty residual residuals di dv dj δi δj δv log ln"
     ),
     "irradiance": _words("irradiance irradiation irr irrad illumination intensity insolation poa ghi suns ee"),
     "temperature": _words("temperature temp temperatur température temperatura tcell tmod tc"),
@@ -82,10 +102,18 @@ _DERIVED = _words(
     "average avg mean median fit fitted model modelled modeled sim simulated calc calculated abs smoothed"
 )
 _SET_POINT = _words("set setpoint source sourced applied programmed target cmd nominal")
+_NEVER_A_NAME = _words(
+    "log ln di dj dv err error uncertainty residual residuals resistance conductance capacitance charge "
+    "limit compliance range monitor time sigma min max δi δj δv"
+)
 _FILLER = _words("density dens measured meas in of")
 
 _QUALIFIERS = "|".join(
-    sorted(_DERIVED | _SET_POINT | _words("meas measured dark light fwd for rev fw rv bw up down raw corr cell pv ref"))
+    sorted(
+        _DERIVED
+        | _SET_POINT
+        | _words("meas measured dark light fwd for rev fw rv bw up down raw corr cell pv ref tot total")
+    )
 )
 _GLUED = re.compile(rf"([vuij])({_QUALIFIERS}|app|out|mod|dut|exp|dc|f|r|m)|(current|voltage)(\w+)")
 _KEY_POINT = re.compile(r"(?:^| )[vuijp] ?(?:oc|sc|mpp?|max|pmax|pm|min)(?: |$)")
@@ -95,7 +123,7 @@ _WORD = re.compile(r"[^\W\d_]+|\d+")
 
 
 def _split_words(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    spaced = re.sub(r"(?<=[a-z])(?<!\bd)(?=[A-Z])", " ", text)
     words = []
     for word in _WORD.findall(spaced.casefold()):
         glued = _GLUED.fullmatch(word) if word not in ("currents", "voltages") else None
@@ -127,8 +155,12 @@ def _take_unit(text: str) -> tuple[Unit | None, str]:
 def _is_meant_as_unit(unit: Unit, candidate: str, before: str, after: str) -> bool:
     """Outside brackets, the "a" of "pixel_a" and the "V" of "V_dark" are no units."""
     if unit.quantity in ("voltage", "current"):
-        spelt_out = unit.is_density or re.fullmatch("[mμunpk][AV]", candidate)
-        alone = not before and not after and candidate.casefold() != "v"
+        if candidate in ("FA", "PA"):  # in capitals they are likelier a material's initials
+            return False
+        after_slash = re.search(r"[^\W\d_]{3} ?/ ?$", before) and candidate in ("V", "A") and not after
+        after_slash = after_slash and _role_of_words(_split_words(before)) == UNKNOWN
+        spelt_out = unit.is_density or after_slash or re.fullmatch("[mμunpk][AV]", candidate)
+        alone = not before and not after and candidate not in ("v", "V", "a")
         return bool(spelt_out or alone or (_role_of_words(_split_words(before)) == unit.quantity and not after))
     if unit.quantity == "power":
         return unit.is_density or (not after and len(candidate) > 1 and candidate[-1] == "W")
@@ -153,7 +185,7 @@ def _role_of_words(words: Sequence[str]) -> str:
     return quantity or ("power" if words == ["p"] else UNKNOWN)
 
 
-def _reconcile(role: str, unit: Unit | None, words: Sequence[str]) -> str:
+def reconcile(role: str, unit: Unit | None, words: Sequence[str]) -> str:
     """The role, given also the unit, which knows better than a word that may be part of a sample's name."""
     if unit is None:
         return role
@@ -168,12 +200,13 @@ def _reconcile(role: str, unit: Unit | None, words: Sequence[str]) -> str:
 
 
 @functools.lru_cache(65536)
-def parse_label(text: str) -> Label:
+def parse_label(text: str, may_have_unit: bool = True) -> Label:
     """Take apart one cell of a header."""
     plain = normalise(text[:_LONGEST_LABEL]).strip(" \t\"'#%!*")
-    unit, rest = _take_unit(plain)
+    plain = re.sub(r"^u[_(](?=[IJVU]\b)", "uncertainty ", plain)
+    unit, rest = _take_unit(plain) if may_have_unit else (None, plain)
     words = _split_words(rest)
-    role = _reconcile(_role_of_words(words), unit, words)
+    role = reconcile(_role_of_words(words), unit, words)
     if plain.count("|") == 2:
         words.append("abs")
     return Label(role, unit, _name(rest, role), frozenset(words), text.strip())
@@ -196,54 +229,3 @@ def _name(rest: str, role: str) -> str:
 def quantity_count(row: Sequence[str]) -> int:
     """How many of voltage and current a header row names."""
     return len({parse_label(cell).role for cell in row} & {"voltage", "current"})
-
-
-def read_header(header: Sequence[Sequence[str]], width: int) -> list[Label]:
-    """One label a column, from header rows that may hold names, quantities and units apart."""
-    if not header:
-        return [Label()] * width
-    rows = [[parse_label(cell) for cell in row] for row in header]
-    named = [sum(label.role != UNKNOWN and bool(label.words) for label in row) for row in rows]
-    spelt_out = [
-        any(label.role in ("voltage", "current", "result") and label.words and label.text != "V" for label in row)
-        for row in rows
-    ]
-    main = max(range(len(rows)), key=lambda k: (spelt_out[k], quantity_count(header[k]), named[k], -k))
-    if {"b", "c"} <= {cell.strip().casefold() for cell in header[main]}:  # columns lettered A, B, C
-        rows[main] = [
-            Label(name=x.text, text=x.text) if len(x.text) == 1 and x.text not in "VU" else x for x in rows[main]
-        ]
-    ordered = [_filled(rows[main]) if main + 1 < len(rows) else rows[main], *rows[main + 1 :]]
-    ordered += [_filled(row) for row in rows[max(main - 1, 0) : main]]
-    return [_merged(parts, len(rows) - main) for parts in zip(*ordered, strict=True)]
-
-
-def _filled(row: Sequence[Label]) -> list[Label]:
-    """A merged cell holds for the blank ones to its right."""
-    filled = list(row)
-    for k in range(1, len(filled)):
-        if not filled[k].text:
-            filled[k] = filled[k - 1]
-    return filled
-
-
-def _merged(parts: Sequence[Label], below_end: int) -> Label:
-    """The first part is from the row that names the quantities; up to `below_end` follow those under it."""
-    main = parts[0]
-    units = [part.unit or (parse_unit(part.text) if part is not main else None) for part in parts]
-    own_row = [unit for part in parts[1:below_end] if (unit := parse_unit(part.text.strip("()[]")))]
-    unit = next((unit for unit in (*own_row, *units) if unit and unit.quantity == main.role), None) or next(
-        (
-            unit
-            for part, unit in zip(parts, units, strict=True)
-            if unit and (part is main or main.role not in _QUANTITY_WORDS)
-        ),
-        None,
-    )
-    role = main.role
-    if role == UNKNOWN:
-        role = next((part.role for part in parts[1:] if part.role not in (UNKNOWN, "key") and part.words), role)
-    words = frozenset().union(*(part.words for part in parts))
-    name = " ".join(part.name for part, own in zip(parts, units, strict=True) if part.name and (part.unit or not own))
-    text = " ".join(part.text for part in parts if part.text)
-    return Label(_reconcile(role, unit, sorted(main.words)), unit, name, words, main.text or text)

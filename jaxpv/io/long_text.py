@@ -73,6 +73,8 @@ def read_top(data: bytes, options: ReadOptions) -> Top | None:
     blocks = find_blocks(rows, numbers, "", options.decimal)
     if not blocks or blocks[-1].lines[-1] != len(lines) or len(blocks[-1].sections) > 1 or not separator.isascii():
         return None
+    if any(block.lines[-1] == len(lines) for block in blocks[:-1]):
+        return None  # tables side by side
     head = blocks[-1]
     marks = cells.decimal_marks(cell for k in head.of_kind(cells.NUMBER)[:50] for cell in head.columns[k].values or ())
     decimal = options.decimal or ("," if marks == {","} else ".")

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxpv.curves import Curves
 
+_SAMPLE_ROWS = 20_000
 _PROFILE = np.linspace(0, 1, 33)
 
 
@@ -17,7 +18,26 @@ def finite(*columns: np.ndarray) -> list[np.ndarray]:
     return [column[keep] for column in columns]
 
 
-def without_strays(values: np.ndarray) -> np.ndarray:
+def sample(columns: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    """Enough of each column to show its shape: the top of many sweeps, but the whole span of one long sweep."""
+    tops = {k: values[:_SAMPLE_ROWS] for k, values in columns.items()}
+    length = max(map(len, columns.values()), default=0)
+    if length > _SAMPLE_ROWS and not any(map(_sweeps_repeatedly, tops.values())):
+        stride = -(-length // _SAMPLE_ROWS)
+        tops = {k: top if is_counter(top) else columns[k][::stride] for k, top in tops.items()}
+        tops = {k: top[: -(-length // stride)] for k, top in tops.items()}
+    return {k: _without_strays(top) for k, top in tops.items()}
+
+
+def _sweeps_repeatedly(values: np.ndarray) -> bool:
+    """Whether it crosses its range many times, and keeps its direction as noise doesn't."""
+    (values,) = finite(values)
+    steps = np.diff(values)
+    steps = steps[steps != 0]
+    return steps.size > 1 and np.abs(steps).sum() > 3 * np.ptp(values) and np.mean(steps[1:] * steps[:-1] > 0) > 0.6
+
+
+def _without_strays(values: np.ndarray) -> np.ndarray:
     """Blank a first value that dwarfs all others: a line of settings right above the data."""
     if values.size > 6 and abs(values[0]) > 3 * np.fmax.reduce(np.abs(values[1:])):
         return np.append(np.nan, values[1:])
@@ -27,6 +47,11 @@ def without_strays(values: np.ndarray) -> np.ndarray:
 def is_constant(values: np.ndarray, tolerance: float = 0.0) -> bool:
     (values,) = finite(values)
     return values.size < 2 or bool(np.ptp(values) <= tolerance * np.abs(values).max())
+
+
+def size(values: np.ndarray) -> float:
+    """The largest magnitude."""
+    return float(np.abs(finite(values)[0]).max(initial=0))
 
 
 def is_counter(values: np.ndarray) -> bool:
@@ -40,11 +65,16 @@ def is_stepped(values: np.ndarray) -> bool:
     (values,) = finite(values)
     if values.size < 4 or not np.ptp(values):
         return False
-    for steps in (np.abs(np.diff(values)), np.diff(np.unique(values))):
+    # Rounding and noise hide the steps of a dense sweep, unless it is thinned.
+    thinned = [values[:: values.size // 200]] if values.size >= 1000 else []
+    for ordered in (values, np.unique(values), *thinned):
+        steps = np.abs(np.diff(ordered))
         steps = steps[steps > 0]
+        if steps.size < 3:
+            continue
         typical = np.median(steps)
         even = np.abs(steps - typical) <= 0.06 * typical
-        if steps.size >= 3 and even.mean() >= 0.75 and steps[even].sum() >= 0.6 * np.ptp(values):
+        if even.mean() >= 0.75 and steps[even].sum() >= 0.6 * np.ptp(values):
             return True
     return False
 
@@ -53,6 +83,12 @@ def is_ramp(values: np.ndarray) -> bool:
     """Whether it moves one way throughout."""
     steps = np.diff(finite(values)[0])
     return steps.size >= 4 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def is_there_and_back(values: np.ndarray) -> bool:
+    """Whether it moves one way in its first half, and the other way in its second."""
+    half = len(values) // 2
+    return is_ramp(values[:half]) and is_ramp(values[-half:]) and is_stepped(values)
 
 
 def may_be_clock(values: np.ndarray) -> bool:
@@ -67,6 +103,12 @@ def is_multiple(first: np.ndarray, second: np.ndarray, tolerance: float = 2e-3) 
         return False
     scaled = first * (first @ second / (first @ first))
     return bool(np.linalg.norm(second - scaled) <= tolerance * np.linalg.norm(second))
+
+
+def is_negative(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether one is the other with its sign turned."""
+    first, second = finite(first, second)
+    return first.size > 2 and bool(np.linalg.norm(first + second) < 1e-3 * np.linalg.norm(first))
 
 
 def is_linear_in(first: np.ndarray, second: np.ndarray) -> bool:
@@ -148,3 +190,11 @@ def first_is_voltage(first: np.ndarray, second: np.ndarray) -> bool | None:
         return fits_better > 1 / 3 if stepped[0] else fits_better > 3
     evidence = np.log(fits_better) + 0.5 * np.log(np.clip(flatter, 0.1, 10))
     return None if abs(evidence) < 0.5 else bool(evidence > 0)
+
+
+def is_swapped(voltage: np.ndarray, current: np.ndarray) -> bool:
+    """Whether the supposed current is the one that is stepped, and only the other way round makes a diode."""
+    voltage, current = finite(voltage, current)
+    if not is_stepped(current) or is_stepped(voltage) or not is_bent_curve(current, voltage):
+        return False
+    return diode_misfit(voltage, current) > 3 * diode_misfit(current, voltage)

@@ -1,7 +1,6 @@
 """Layouts in which a curve is a row: under a grid of voltages, as lists in cells, or in numbered columns."""
 
 import dataclasses
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,15 +8,15 @@ import numpy as np
 from jaxpv.curves.points import Points, offsets_of
 from jaxpv.errors import InputError
 from jaxpv.io import cells, physics
+from jaxpv.io.choices import find_columns
 from jaxpv.io.column_layouts import curves_in_columns
 from jaxpv.io.found import Found, check_numbers, condition_columns, make_found
-from jaxpv.io.labels import Label, parse_label, quantity_count
+from jaxpv.io.grids import find_grid
+from jaxpv.io.labels import Label, quantity_count
 from jaxpv.io.options import ReadOptions
-from jaxpv.io.pairing import find_columns, pair_columns
+from jaxpv.io.pairing import pair_columns
 from jaxpv.io.table import Block, Column
-from jaxpv.io.units import normalise, parse_unit
 
-_GRID_CELL = re.compile(r"(?:([^\d=@]*?)[ _=@(]+|[VU])?([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) ?(m?V)?\)?")
 _ROWS_TRIED = 9
 
 
@@ -27,6 +26,8 @@ def curves_in_rows(block: Block, options: ReadOptions) -> list[Found]:
         return found
     if len(block.of_kind(cells.NUMBER)) < cells.SHORTEST_LIST or options.voltage_column or options.current_column:
         return []
+    if (folded := _with_tails_as_lists(block)) and (found := _lists(folded, options)):
+        return found
     return _numbered_columns(block, options) or _transposed(block, options) or _under_grid(block, options)
 
 
@@ -64,10 +65,6 @@ def _by_row(
         conditions=conditions,
         is_by_row=True,
     )
-
-
-def _table(block: Block, positions: Sequence[int], rows: slice = slice(None)) -> np.ndarray:
-    return np.stack([block.columns[k].numbers[rows] for k in positions], axis=1)
 
 
 def _rectangle(voltage: np.ndarray, current: np.ndarray) -> Points:
@@ -108,6 +105,46 @@ def _lists(block: Block, options: ReadOptions) -> list[Found]:
     return found
 
 
+def _with_tails_as_lists(block: Block) -> Block | None:
+    """Rows that end in all the values of one quantity and then all of the other, or in both by turns."""
+    start = _start_of_tails(block)
+    if start is None:
+        return None
+    table = block.numbers(range(start, len(block.columns)))
+    tails = [row[: np.flatnonzero(~np.isnan(row)).max(initial=-1) + 1] for row in table]
+    longest = max(tails, key=len)
+    if any(len(tail) % 2 for tail in tails) or len(longest) < 2 * cells.SHORTEST_LIST:
+        return None
+    by_turns = np.nansum(np.abs(longest[2:] - longest[:-2])) < 0.5 * np.nansum(np.abs(np.diff(longest)))
+
+    def halves(tail: np.ndarray) -> np.ndarray:
+        return tail.reshape(-1, 2).T if by_turns else tail.reshape(2, -1)
+
+    if not physics.is_bent_curve(*halves(longest)):
+        return None
+    lists = [Column(np.full(len(block), np.nan), values) for values in zip(*map(halves, tails), strict=True)]
+    header = [row[: start + 2] for row in block.header]
+    return dataclasses.replace(block, columns=[*block.columns[:start], *lists], header=header)
+
+
+def _start_of_tails(block: Block) -> int | None:
+    """After a column that counts each row's points, or else at the last two labels, if no sweep is under them."""
+    if len(block.columns) < 2 * cells.SHORTEST_LIST or (block.header and block.header[-1][-1]):
+        return None
+    top = block.numbers(range(len(block.columns)), slice(0, _ROWS_TRIED))
+    ends = len(block.columns) - np.argmax(~np.isnan(top[:, ::-1]), axis=1)
+    following = ends[:, None] - 1 - np.arange(len(block.columns))
+    counts = np.flatnonzero(((2 * top == following) & (top >= cells.SHORTEST_LIST)).all(axis=0))
+    if counts.size:
+        return int(counts[0]) + 1
+    labels = block.header[-1] if block.header else []
+    last = max((k for k, text in enumerate(labels) if text), default=0)
+    if not last or quantity_count(labels[last - 1 : last + 1]) < 2:
+        return None
+    down = [column.numbers for column in block.columns[last - 1 : last + 1]]
+    return None if physics.is_bent_curve(*down) or any(map(physics.is_stepped, down)) else last - 1
+
+
 def _numbered_columns(block: Block, options: ReadOptions) -> list[Found]:
     """V1 ... V100 and I1 ... I100, where the voltage sweeps along a row and not down a column."""
     voltages, currents = (
@@ -115,11 +152,11 @@ def _numbered_columns(block: Block, options: ReadOptions) -> list[Found]:
     )
     if len(voltages) < cells.SHORTEST_LIST or len(voltages) != len(currents):
         return []
-    top = _table(block, voltages, slice(0, 1000))
+    top = block.numbers(voltages, slice(0, 1000))
     along, down = (np.nan_to_num(np.fmax.reduce(top, axis) - np.fmin.reduce(top, axis)) for axis in (1, 0))
     if np.median(along) <= np.median(down) or not all(map(physics.is_ramp, top[:1])):
         return []
-    points = _rectangle(_table(block, voltages), _table(block, currents))
+    points = _rectangle(block.numbers(voltages), block.numbers(currents))
     labels = block.labels[voltages[0]], block.labels[currents[0]]
     places = f"rows from {block.describe(voltages[0])}", f"rows from {block.describe(currents[0])}"
     return [_by_row(block, options, points, labels, places, [*voltages, *currents])]
@@ -133,7 +170,7 @@ def _transposed(block: Block, options: ReadOptions) -> list[Found]:
     names = [
         [cells.as_text(block.columns[k].cell(row)) for row in range(len(block))] for k in block.of_kind(cells.TEXT)[:3]
     ]
-    top = _table(block, numeric, slice(0, 4))
+    top = block.numbers(numeric, slice(0, 4))
     alternates = len(top) == 4 and [physics.is_stepped(row) for row in top] in (
         [True, False] * 2,
         [False, True] * 2,
@@ -144,7 +181,7 @@ def _transposed(block: Block, options: ReadOptions) -> list[Found]:
         or (len(block) == 2 and not names and not block.header)
     ):
         return []
-    columns = [Column(row) for row in _table(block, numeric)]
+    columns = [Column(row) for row in block.numbers(numeric)]
     turned = Block(columns, names, np.full(len(numeric), block.lines[0]), block.place, statements=block.statements)
     found = curves_in_columns(turned, options)
     for part in found:
@@ -154,70 +191,8 @@ def _transposed(block: Block, options: ReadOptions) -> list[Found]:
 
 def _under_grid(block: Block, options: ReadOptions) -> list[Found]:
     """One row of voltages, above rows of currents."""
-    is_labelled = any(quantity_count([row[k] for k in block.of_kind(cells.NUMBER)]) == 2 for row in block.header)
-    for candidate in () if is_labelled else (block, block.with_first_row_as_header()):
-        if not len(candidate) or not candidate.header:
-            continue
-        matches = {
-            k: match
-            for k, text in enumerate(candidate.header[-1])
-            if (match := _GRID_CELL.fullmatch(normalise(text[:60]).strip()))
-        }
-        grid = np.array([float(match[2].replace(",", ".")) for match in matches.values()])
-        if physics.is_ramp(grid) and _runs_along_rows(candidate, list(matches), grid, matches):
-            first = next(iter(matches.values()))
-            corner = [
-                *candidate.header[-1][: min(matches)],
-                first[1] or "",
-                *(section.title for section in block.sections[:1]),
-            ]
-            corner += [
-                cell for row in (*block.header[:-1], *(block.header if candidate is not block else ())) for cell in row
-            ]
-            corner += [cells.as_text(candidate.columns[k].cell(0)) for k in candidate.of_kind(cells.TEXT)]
-            labels = (
-                _with_unit("voltage", [f"({first[3]})" if first[3] else "", *corner]),
-                _with_unit("current", corner),
-            )
-            points = _rectangle(grid, _table(candidate, list(matches)))
-            return [_by_row(candidate, options, points, labels, ("the header", "each row"), list(matches))]
-    return []
-
-
-def _runs_along_rows(block: Block, positions: list[int], grid: np.ndarray, matches: dict[int, re.Match[str]]) -> bool:
-    """Numbers in a header may as well be the irradiances or the numbers of curves that run down the columns."""
-    if all(match[3] for match in matches.values()):
-        return True
-    if any(match[1] for match in matches.values()) and physics.is_counter(grid):
-        return False
-    rows = _table(block, positions)[:: max(1, len(block) // _ROWS_TRIED)]
-    if np.mean(np.abs(rows[0] - grid) <= 0.2 * np.abs(grid)) > 0.5:
-        return False  # it is just the first of many like rows
-    along = np.mean([physics.is_bent_curve(grid, row) for row in rows])
-    swept = [k for k in block.of_kind(cells.NUMBER)[:3] if physics.is_stepped(block.columns[k].numbers)]
-    swept = [
-        k
-        for k in swept
-        if block.labels[k].role == "voltage"
-        or not (physics.is_counter(block.columns[k].numbers) or block.labels[k].role != "unknown")
-    ]
-    tried = [k for k in positions[:: max(1, len(positions) // _ROWS_TRIED)] if k not in swept]
-    down = max(
-        (
-            np.mean(
-                [physics.is_bent_curve(block.columns[k].numbers, block.columns[j].numbers) for j in tried] or [False]
-            )
-            for k in swept
-        ),
-        default=0,
-    )
-    return bool(along >= 0.5 and along > down)
-
-
-def _with_unit(quantity: str, texts: Sequence[str]) -> Label:
-    """A label with the first unit of the quantity that any of the texts, or a bracket in them, states."""
-    for text in texts:
-        for unit in (*map(parse_unit, re.findall(r"[(\[]([^)\]]*)", text)), parse_label(text).unit):
-            if unit and unit.quantity == quantity:
-                return Label(quantity, unit)
-    return Label(quantity)
+    grid = find_grid(block)
+    if grid is None:
+        return []
+    points = _rectangle(grid.voltage, grid.block.numbers(grid.positions))
+    return [_by_row(grid.block, options, points, grid.labels, ("the header", "each row"), grid.positions)]

@@ -14,11 +14,14 @@ from jaxpv.io.units import Unit, normalise, parse_unit
 
 CONDITIONS = ("temperature", "irradiance", "area", "cells_in_series")
 
+_FEWEST_CELLS_A_MODULE = 30
 _HINT = re.compile(
     r"area|fläche|temp|irrad|intens|illum|insol|power dens|series|unit|\bin [mμun]?[AV]|\b[TG] ?[=:]", re.I
 )
-_VALUE = re.compile(r"(?<![\w.,/^-])[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?![\d:/])")
-_IN_UNIT = re.compile(r"(?:\bin|\bunits?\b[^:=\t]{0,12}[:=\t])\s*([^:=]{1,40})", re.I)
+_VALUE = re.compile(r"(?<![\w.,/^-])[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?(?![\d:/])")
+_GROUPED_IRRADIANCE = re.compile(r"(?<![\w.,])1([.,])\d{3}(?=\s*W ?/? ?m)")
+_AXES = re.compile(r"^\W*[xy](?:[ _-]?(?:axis|label))?\s*[:=]|[)\]]\s(?:vs\.?|versus)\s", re.I)
+_IN_UNIT = re.compile(r"(?:\bin|\b[xy]?units?\b[^:=\t]{0,12}[:=\t])\s*([^:=]{1,40})", re.I)
 _NOT_THE_DEVICE = {
     "ref",
     "reference",
@@ -31,6 +34,12 @@ _NOT_THE_DEVICE = {
     "correction",
     "max",
     "min",
+    "anneal",
+    "annealing",
+    "deposition",
+    "growth",
+    "color",
+    "colour",
 }
 
 
@@ -51,17 +60,23 @@ def is_possible(name: str, value: Any) -> Any:
     return (value > lowest) & (value < (1000 if name == "temperature" else math.inf))
 
 
-def find_statements(rows: Sequence[tuple[int, Sequence[Any]]]) -> list[Statement]:
-    """What the given rows, each with its line number, state with a unit."""
+def find_statements(rows: Sequence[tuple[int, Sequence[Any]]], decimal: str = ".") -> list[Statement]:
+    """What the given rows, each with its line number, state with a unit. `decimal` is the data's decimal mark."""
     found = []
     for position, (line, row) in enumerate(rows):
         texts = [cells.as_text(cell)[:200] for cell in row[:200]]
         joined = normalise("\t".join(filter(None, texts)))
-        if _HINT.search(joined):
+        if _HINT.search(joined) or _AXES.search(joined):
+            joined = _GROUPED_IRRADIANCE.sub(lambda m: m[0] if m[1] == decimal else m[0].replace(m[1], ""), joined)
             below = [row for _, row in rows[position + 1 : position + 50]]
             stated = [*_label_then_value(joined), *_label_over_values(texts, below), *_units(joined)]
             found += [Statement(line, name, value) for name, value in stated]
     return found
+
+
+def states_unit(rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether any of the rows gives the unit of the voltage or the current in words."""
+    return any(statement.name.endswith("_unit") for statement in find_statements([(0, row) for row in rows]))
 
 
 def _stated(label: Label, value: float, unit: Unit | None = None) -> Iterator[tuple[str, float]]:
@@ -87,7 +102,9 @@ def _label_then_value(text: str) -> Iterator[tuple[str, float]]:
         label = re.split(r"[\t,;](?=\s*[^\s(\[:=])", text[label_start : match.start()].strip(" \t:=,;[("))[-1]
         label_start = match.end() + (word.end() if word and unit else 0)
         one_of_several = k + 1 < len(matches) and not after.strip(" \t,;") and len(set(values[k:])) > 1
-        if label and not one_of_several:
+        is_product = k + 1 < len(matches) and re.fullmatch(r"\s*[cm]*\s*[x×*]\s*", after)
+        follows_factor = re.fullmatch(r"[cm]*\s*[x×*]", label)
+        if label and not (one_of_several or is_product or follows_factor):
             yield from _stated(parse_label(label.strip(" :=")), values[k], unit)
 
 
@@ -107,9 +124,13 @@ def _label_over_values(texts: Sequence[str], below: Sequence[Sequence[Any]]) -> 
 
 
 def _units(text: str) -> Iterator[tuple[str, Unit]]:
-    """As in "Units: mV, mA" or "current in mA/cm2"."""
+    """As in "Units: mV, mA" or "current in mA/cm2", or in the names of axes."""
     if re.search("limit|compliance|range|step|[vij]_?(oc|sc|mp)", text, re.I):
         return
+    if _AXES.search(text):
+        for name in re.findall(r"[(\[]([^)\]]*)", text):
+            if (unit := parse_unit(name)) and unit.quantity in ("voltage", "current"):
+                yield f"{unit.quantity}_unit", unit
     for match in _IN_UNIT.finditer(text.replace("_", " ")):
         for part in re.split(r"[,;\t]| and |\bin ", match[1]):
             unit = parse_unit(part.strip(" .()[]"))
@@ -118,24 +139,14 @@ def _units(text: str) -> Iterator[tuple[str, Unit]]:
 
 
 def first_of_each(statements: Sequence[Statement], data_lines: np.ndarray) -> list[Statement]:
-    """Of several statements of one thing with no data between them, keep the first."""
+    """Of several statements of one thing with no data between them, keep the first.
+
+    A cell's area and then its module's leave open which one gives the efficiency, so neither holds.
+    """
     firsts: dict[tuple[str, int], Statement] = {}
     for statement in statements:
-        firsts.setdefault((statement.name, int(np.searchsorted(data_lines, statement.line))), statement)
+        key = statement.name, int(np.searchsorted(data_lines, statement.line))
+        first = firsts.setdefault(key, statement)
+        if statement.name == "area" and statement.value > _FEWEST_CELLS_A_MODULE * first.value:
+            firsts[key] = first._replace(value=math.nan)
     return list(firsts.values())
-
-
-def stated_at(statements: Sequence[Statement], name: str, lines: np.ndarray, data_start: int) -> list[Any] | None:
-    """The value of `name` that holds for the data at each of `lines`, if the file states one.
-
-    Statements introduce the data after them, unless the file has none before its first data.
-    """
-    own = [statement for statement in statements if statement.name == name]
-    if not own:
-        return None
-    stated_lines = np.array([statement.line for statement in own])
-    if stated_lines[0] > data_start:
-        chosen = np.minimum(np.searchsorted(stated_lines, lines), len(own) - 1)
-    else:
-        chosen = np.maximum(np.searchsorted(stated_lines, lines, side="right") - 1, 0)
-    return [own[k].value for k in chosen]

@@ -2,13 +2,17 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxpv.io import cells
-from jaxpv.io.labels import Label, read_header
+from jaxpv.io.header_rows import read_header
+from jaxpv.io.labels import Label
+
+Sample = dict[int, np.ndarray]
+"""By a column's position, enough of its numbers to show its shape."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -84,6 +88,32 @@ class Statement(NamedTuple):
     value: Any
 
 
+class Statements:
+    """All the statements of a sheet, by line."""
+
+    def __init__(self, statements: Iterable[Statement] = ()) -> None:
+        self._values: dict[str, list[Any]] = {}
+        lines: dict[str, list[int]] = {}
+        for line, name, value in statements:
+            self._values.setdefault(name, []).append(value)
+            lines.setdefault(name, []).append(line)
+        self._lines = {name: np.array(own) for name, own in lines.items()}
+
+    def at(self, name: str, lines: np.ndarray, data_start: int) -> list[Any] | None:
+        """The value of `name` that holds for the data at each of `lines`, if the file states one.
+
+        Statements introduce the data after them, unless the file has none before its first data.
+        """
+        if name not in self._lines:
+            return None
+        stated = self._lines[name]
+        if stated[0] > data_start:
+            chosen = np.minimum(np.searchsorted(stated, lines), len(stated) - 1)
+        else:
+            chosen = np.maximum(np.searchsorted(stated, lines, side="right") - 1, 0)
+        return [self._values[name][k] for k in chosen]
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Block:
     """Consecutive rows of data.
@@ -102,7 +132,7 @@ class Block:
     lines: np.ndarray
     place: str = ""
     sections: Sequence[Section] = ()
-    statements: Sequence[Statement] = ()
+    statements: Statements = dataclasses.field(default_factory=Statements)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -126,6 +156,10 @@ class Block:
     def of_kind(self, kind: int) -> list[int]:
         """The positions of the columns that hold numbers, text or lists."""
         return [position for position, column in enumerate(self.columns) if column.kind == kind]
+
+    def numbers(self, positions: Sequence[int], rows: slice = slice(None)) -> np.ndarray:
+        """The numbers of some columns, as (row, column)."""
+        return np.stack([self.columns[k].numbers[rows] for k in positions], axis=1)
 
     def with_first_row_as_header(self) -> "Block":
         """The block read as if its first row held labels."""

@@ -37,8 +37,8 @@ _LENGTH = f"(?P<length>{'|'.join(_SQUARE_CM)})"
 _PER_AREA = rf"(?:[ ./*·⋅_-]|per|p(?=cm))*(?:sq\.? ?)?{_LENGTH}(?:[ _-]*2|[?\ufffd]+| ?sq\.?)?"
 _POWER_OF_TEN = r"(?:[x×] ?)?(?:(?:1e|10(?=[-+]))(?P<exponent>[-+]?\d{1,2}) ?)?"
 
-_VOLTAGE = re.compile(rf"{_POWER_OF_TEN}{_PREFIX}v(?:olts?|dc)?")
-_CURRENT = re.compile(rf"{_POWER_OF_TEN}{_PREFIX}a(?:mps?|mperes?|dc)?(?:{_PER_AREA})?")
+_VOLTAGE = re.compile(rf"{_POWER_OF_TEN}{_PREFIX}v(?:olts?)?(?: ?dc)?")
+_CURRENT = re.compile(rf"{_POWER_OF_TEN}{_PREFIX}a(?:mps?|mperes?)?(?: ?dc)?(?:{_PER_AREA})?")
 _POWER = re.compile(rf"{_PREFIX}w(?:atts?)?(?:{_PER_AREA})?")
 _AREA = re.compile(rf"{_LENGTH}[ _]?2|sq\.? ?(?P<after>cm|mm|m)")
 _OTHERS = (
@@ -57,6 +57,8 @@ def normalise(text: str) -> str:
     text = unicodedata.normalize("NFKC", re.sub("Â(?=[²µ°·])", "", text))
     text = re.sub(r"\\[+-]\(([^)]*)\)", r"\1", text)  # Origin's superscripts
     text = re.sub(r"\^\(([^)]*)\)", r"\1", text)
+    text = re.sub(r"(?<![^\W_])[?\ufffd]{1,2}(?=[AV](?![a-z]))", "μ", text)  # no other prefix can get lost
+    text = re.sub(r"(?<=A)([)\]]) ?(?:/|per) ?([cm]?m\^?2)", r"/\2\1", text)  # (mA)/cm2
     return re.sub(r"</?su[pb]>|\*\*(?=-?\d)|[\^${}\\]", "", text).replace("−", "-").replace("–", "-").replace("∕", "/")
 
 
