@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,11 @@ BEST_RMSE = {
 }
 """Single diode, in A."""
 
+RTC_DOUBLE_RMSE = {"current": 7.419371e-4, "implicit": 9.824849e-4}
+RTC_DOUBLE_BOUNDS = {"saturation_current_1": (0, 1e-6), "saturation_current_2": (0, 1e-6), "n_1": (1, 2), "n_2": (1, 2)}
+
+BEST_IVCURVES_SCORE = {"case3a": 4.260, "case3b": 0.0569, "case3c": 0.341, "case3d": 0.597}
+
 
 def classic_curve(name: str) -> np.ndarray:
     """Voltage and current of a curve from zyetpink/DNMRIME-Solar-Model-dataset."""
@@ -29,3 +35,9 @@ def ivcurves_case(name: str) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     curves = json.loads((DATA / "ivcurves" / f"{name}.json").read_text())["IV Curves"]
     voltage, current = (np.array([curve[key] for curve in curves], float) for key in ("Voltages", "Currents"))
     return voltage, current, pd.read_csv(DATA / "ivcurves" / f"{name}.csv", index_col="Index")
+
+
+def ivcurves_score(fit: Any, truth: pd.DataFrame) -> float:
+    """The summed relative error of a joint fit's five parameters."""
+    names = ["photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "n"]
+    return sum(abs(fit.values[name][0] / truth[name].iloc[0] - 1) for name in names)

@@ -18,9 +18,12 @@ if TYPE_CHECKING:
     from jaxpv.errors import InputError as InputError
     from jaxpv.fitting import Fit as Fit
     from jaxpv.fitting import fit as fit
+    from jaxpv.fitting import fit_traceable as fit_traceable
     from jaxpv.io import read as read
     from jaxpv.io import read_results as read_results
     from jaxpv.models import Circuit as Circuit
+    from jaxpv.models import DoubleDiode as DoubleDiode
+    from jaxpv.models import OpposedDiode as OpposedDiode
     from jaxpv.models import SingleDiode as SingleDiode
     from jaxpv.models import thermal_voltage as thermal_voltage
 
@@ -28,6 +31,9 @@ _SUBPACKAGES = ("models", "optimize", "special")
 _HOMES = {
     "Circuit": "models",
     "Curves": "curves",
+    "DoubleDiode": "models",
+    "OpposedDiode": "models",
+    "fit_traceable": "fitting",
     "Fit": "fitting",
     "InputError": "errors",
     "SingleDiode": "models",

@@ -26,15 +26,33 @@ class Notice(enum.IntFlag):
     COMPLIANCE = enum.auto()
     DATA_IGNORED = enum.auto()
     NO_CONDITIONS = enum.auto()
+    NO_DIODE = enum.auto()
+    S_SHAPE = enum.auto()
+    STEPS = enum.auto()
+    LARGE_RESIDUALS = enum.auto()
+    STRUCTURED_RESIDUALS = enum.auto()
+    OUTLIERS = enum.auto()
+    UNPHYSICAL_IDEALITY = enum.auto()
+    AT_BOUND = enum.auto()
+    UNDETERMINED = enum.auto()
 
 
 WARNING_ADVICE = {
     "units_assumed": "No unit is stated, so V and A are assumed. If wrong, set --voltage-unit or --current-unit.",
     "points_dropped": "Some cells held no measurement (text, a gap, an overflow code) and were left out.",
-    "zero_padding": "Zeros after the end of the curve were taken for padding and left out.",
+    "zero_padding": "Zeros before or after the curve were taken for padding and left out.",
     "compliance": "Points at the instrument's current limit were left out. --keep-compliance keeps them.",
-    "data_ignored": "Some unlabelled numbers did not look like a curve. --current-column reads them.",
+    "data_ignored": "Some columns of numbers were not taken for curves. --current-column reads them.",
     "no_conditions": "The table of conditions has no row for this curve. Check its name there.",
+    "no_diode": "The curve is a straight line or noise: the device is dead or shorted, or the sweep ends too early.",
+    "s_shape": "The curve flattens near or past Voc, as behind a blocking contact. Try --model opposed.",
+    "steps": "The curve has steps, as from shading or mismatch. No single circuit describes it; measure again.",
+    "large_residuals": "The fit misses by over 5 %. Look at the curve; try --model auto or --weighting relative.",
+    "structured_residuals": "The errors follow a pattern, not noise. Try --model auto or --weighting relative.",
+    "outliers": "A few points lie far off the curve and pull at the fit. Try --loss robust.",
+    "unphysical_ideality": "n is outside 0.5 to 7. Check --cells-in-series and the unit of the voltage.",
+    "at_bound": "A parameter ended on a bound and has no error bar; the key at_bound names it.",
+    "undetermined": "The data cannot determine a parameter; the key undetermined names it. Fix it, or measure more.",
 }
 
 

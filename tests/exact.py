@@ -53,3 +53,22 @@ class ParallelDiodes:
 
 def single_diode(photocurrent, saturation, series, shunt, thermal):
     return ParallelDiodes(photocurrent, [(saturation, thermal)], series, shunt)
+
+
+class OpposedDiodes:
+    """V(I) from each junction's own equation."""
+
+    def __init__(self, photocurrent, first, second, series, shunt_1, shunt_2, thermal_1, thermal_2):
+        self.cell = ParallelDiodes(photocurrent, [(first, thermal_1)], series, shunt_1)
+        self.contact = ParallelDiodes(0, [(second, thermal_2)], 0, shunt_2)
+
+    def voltage(self, current):
+        return self.cell.voltage(current) - self.contact.voltage(-current)
+
+    @mpmath.workdps(DIGITS)
+    def current(self, voltage):
+        def mismatch(contact):
+            current = -self.contact.flow(contact)
+            return self.cell.flow(mpf(voltage) + contact + current * self.cell.series) - current
+
+        return float(-self.contact.flow(bisect(mismatch, -self.contact.unit, self.contact.unit)))

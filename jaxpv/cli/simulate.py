@@ -20,7 +20,7 @@ def simulate(
         list[str] | None,
         typer.Argument(metavar="NAME=VALUE...", help="The parameters, such as photocurrent=0.76 or n=1.5."),
     ] = None,
-    model: Annotated[str, option("The circuit: single.", metavar="NAME")] = "single",
+    model: Annotated[str, option("The circuit: single, double or opposed.", metavar="NAME")] = "single",
     temperature: Annotated[float, option("In °C.")] = 25.0,
     cells_in_series: Annotated[int, option("With the temperature, it converts n to nNsVth.")] = 1,
     points: Annotated[int, option("Points a curve.")] = 100,

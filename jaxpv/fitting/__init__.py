@@ -2,5 +2,6 @@
 
 from jaxpv.fitting.api import fit
 from jaxpv.fitting.result import Fit
+from jaxpv.fitting.traceable import TracedFit, fit_traceable
 
-__all__ = ["Fit", "fit"]
+__all__ = ["Fit", "TracedFit", "fit", "fit_traceable"]

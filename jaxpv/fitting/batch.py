@@ -50,62 +50,98 @@ def _gather(values: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True)
 class Problems:
-    """The fitting problems of all curves, not yet padded."""
+    """The fitting problems of all curves, not yet padded. `sigma` has one entry a point."""
 
     points: Points
     voltage_scale: np.ndarray
     current_scale: np.ndarray
     coordinates: Coordinates
-    sigma: np.ndarray | None
+    sigma: np.ndarray | None = None
+    floor: np.ndarray | None = None
 
-    def padded(self, rows: np.ndarray, width: int) -> Problem:
-        """The given curves as one problem with a leading curve axis."""
+    def sweeps(self, rows: np.ndarray, width: int) -> Sweep:
+        """The given curves, padded, with a leading curve axis."""
         index = self.points.padded_index(rows, width)
         counts = self.points.counts[rows].astype(np.int32)
         sweep: Any = (_gather(self.points.voltage, index), _gather(self.points.current, index), counts)
         scales: Any = (self.voltage_scale[rows], self.current_scale[rows])
-        return Problem(Sweep(*sweep, *scales), take(self.coordinates, rows), take(self.sigma, index))
+        return Sweep(*sweep, *scales)
+
+    def widths(self, rows: np.ndarray) -> np.ndarray:
+        """The padded length of each of the given curves."""
+        return WIDTHS[np.searchsorted(WIDTHS, self.points.counts[rows])]
+
+    def batch(self, rows: np.ndarray) -> "Batch":
+        """The given curves, padded to the width of the longest."""
+        width = int(self.widths(rows).max())
+        sigma = None if self.sigma is None else self.sigma[self.points.padded_index(rows, width)]
+        return Batch(self, rows, width, take(self.coordinates, rows), sigma)
 
     def batches(self, rows: np.ndarray, copies: int = 1) -> Iterator["Batch"]:
         """The given curves in batches of one width, small enough to hold `copies` of each curve."""
-        widths = WIDTHS[np.searchsorted(WIDTHS, self.points.counts[rows])]
+        widths = self.widths(rows)
         for width in np.unique(widths).tolist():
             alike = rows[widths == width]
             size = max(1, _POINTS_PER_BATCH // (width * copies))
             for first in range(0, len(alike), size):
-                yield Batch(self, alike[first : first + size], width)
+                yield self.batch(alike[first : first + size])
 
 
+@dataclasses.dataclass(frozen=True)
 class Batch:
-    """Some curves of one padded width, on the device. A curve may appear more than once."""
+    """Some curves of one padded width. A curve may appear more than once, and each place is a lane.
 
-    def __init__(self, problems: Problems, rows: np.ndarray, width: int) -> None:
-        self.problems, self.rows, self.width = problems, rows, width
-        self._group_size = 2 ** int(np.log2(np.clip(_POINTS_PER_GROUP // width, 1, 64)))
-        self._call_size = self._group_size * (_GROUPS_PER_CALL if self._group_size > 1 else 1)
-        self._padded: dict[int, Problem] = {}
+    `coordinates` and `sigma` have one row a lane. A copy with others shares the points on the device.
+    """
+
+    problems: Problems
+    rows: np.ndarray
+    width: int
+    coordinates: Coordinates
+    sigma: np.ndarray | None
+    _on_device: dict[int, Sweep] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def select(self, lanes: np.ndarray) -> "Batch":
-        """The curves at these positions of the batch."""
-        return Batch(self.problems, self.rows[lanes], self.width)
+    @property
+    def counts(self) -> np.ndarray:
+        """The number of points in each lane."""
+        return self.problems.points.counts[self.rows]
 
-    def run(self, kernel: Callable[..., Any], static: Any, *per_curve: Any) -> Any:
-        """Compile and run `kernel(static, problems, *per_curve)`, whose arrays have a leading curve axis."""
+    def select(self, lanes: np.ndarray) -> "Batch":
+        """The curves in these lanes."""
+        return Batch(self.problems, self.rows[lanes], self.width, *take((self.coordinates, self.sigma), lanes))
+
+    def with_sigma(self, sigma: np.ndarray) -> "Batch":
+        """The same curves with other weights."""
+        return dataclasses.replace(self, sigma=sigma)
+
+    def holding(self, held: np.ndarray, x: np.ndarray) -> "Batch":
+        """The same curves with the marked coordinates held at x."""
+        box = self.coordinates
+        narrowed = box._replace(lower=np.where(held, x, box.lower), upper=np.where(held, x, box.upper))
+        return dataclasses.replace(self, coordinates=narrowed)
+
+    def run(self, kernel: Callable[..., Any], static: Any, *per_lane: Any) -> Any:
+        """Compile and run `kernel(static, problems, *per_lane)`, whose arrays have a leading lane axis."""
+        group_size = 2 ** int(np.log2(np.clip(_POINTS_PER_GROUP // self.width, 1, 64)))
+        call_size = group_size * (_GROUPS_PER_CALL if group_size > 1 else 1)
 
         def run_call(first: int) -> Any:
-            count = min(self._call_size, len(self) - first)
-            lanes = first + np.minimum(np.arange(self._call_size), count - 1)
+            count = min(call_size, len(self) - first)
+            lanes = first + np.minimum(np.arange(call_size), count - 1)
+            rows = self.rows[lanes]
             with float64():
-                if first not in self._padded:
-                    self._padded[first] = jax.device_put(self.problems.padded(self.rows[lanes], self.width))
-                arguments = (self._padded[first], *take(per_curve, lanes))
-                results = tuned_jit(_run_groups, (0, 1, 2))(kernel, static, self._group_size, count, arguments)
+                if first not in self._on_device:
+                    self._on_device[first] = jax.device_put(self.problems.sweeps(rows, self.width))
+                own = take((self.coordinates, self.sigma), lanes)
+                problem = Problem(self._on_device[first], own[0], own[1], take(self.problems.floor, rows))
+                program = tuned_jit(_run_groups, (0, 1, 2))
+                results = program(kernel, static, group_size, count, (problem, *take(per_lane, lanes)))
             return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
 
-        firsts = range(0, len(self), self._call_size)
+        firsts = range(0, len(self), call_size)
         # The first call runs alone, or every thread would compile the same program.
         parts = [run_call(0), *map_in_threads(run_call, firsts[1:])]
         return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)

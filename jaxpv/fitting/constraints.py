@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxpv._runtime.precision import as_values, holds_jax_arrays
 from jaxpv.curves.arrays import per_curve
 from jaxpv.errors import InputError, check_choice
 from jaxpv.models import Circuit, find_circuit, thermal
@@ -25,7 +26,9 @@ class Constraints(NamedTuple):
         return self.lower == self.upper
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
+    """One item of an option. Its value times `factor` is that of the parameter in `column`."""
+
     name: str
     column: int
     declared: Parameter
@@ -39,9 +42,9 @@ def read_constraints(
     """Check the three options. `thermal_voltage` is Ns·kT/q for each curve."""
     count = len(thermal_voltage)
     lower, upper, first = np.full((3, count, len(circuit.parameters())), np.nan)
-    for entry in _entries("bounds", bounds, circuit, thermal_voltage):
+    for entry in entries("bounds", bounds, circuit, thermal_voltage):
         lower[:, entry.column], upper[:, entry.column] = _read_range(entry, count)
-    for entry in _entries("fixed", fixed, circuit, thermal_voltage):
+    for entry in entries("fixed", fixed, circuit, thermal_voltage):
         values = _read_value("fixed", entry, count)
         if np.isnan(values).any():
             raise InputError(f"fixed {entry.name} is NaN. Give a number, or leave it out.")
@@ -49,7 +52,7 @@ def read_constraints(
         lower[:, entry.column] = upper[:, entry.column] = values
     if isinstance(start, Circuit):
         start = start.to_dict()
-    for entry in _entries("start", start, circuit, thermal_voltage):
+    for entry in entries("start", start, circuit, thermal_voltage):
         first[:, entry.column] = _read_value("start", entry, count)
     return Constraints(lower, upper, first)
 
@@ -58,15 +61,16 @@ def circuit_from_values(model: Any, values: Mapping[str, float], temperature: fl
     """A circuit from all its parameters, of which each thermal voltage may be given as an ideality factor."""
     circuit = find_circuit(model)
     celsius, cells = check_conditions(np.array([temperature], float), np.array([cells_in_series], float))
-    entries = _entries("the parameters", values, circuit, thermal.thermal_voltage(celsius, cells))
-    given = {entry.column: float(_read_value("The parameter", entry, 1)[0]) for entry in entries}
+    named = entries("the parameters", values, circuit, thermal.thermal_voltage(celsius, cells))
+    given = {entry.column: float(_read_value("The parameter", entry, 1)[0]) for entry in named}
     names = [declared.ideality or name for name, declared in circuit.parameters().items()]
     if missing := [name for column, name in enumerate(names) if np.isnan(given.get(column, np.nan))]:
         raise InputError(f"These parameters need a value: {' '.join(f'{name}=...' for name in missing)}")
     return circuit(*(given[column] for column in range(len(names))))
 
 
-def _entries(option: str, given: Any, circuit: type[Circuit], thermal_voltage: np.ndarray) -> Iterator[_Entry]:
+def entries(option: str, given: Any, circuit: type[Circuit], thermal_voltage: Any) -> Iterator[Entry]:
+    """The items of an option, whose keys are parameters or ideality factors."""
     if given is None:
         return
     if not isinstance(given, Mapping):
@@ -79,10 +83,10 @@ def _entries(option: str, given: Any, circuit: type[Circuit], thermal_voltage: n
             if name in given and declared.ideality in given:
                 raise InputError(f"{option} has both {name} and {declared.ideality}, which are one parameter.")
     for name, value in given.items():
-        yield _Entry(name, *known[check_choice(f"parameter in {option}:", name, known)], value)
+        yield Entry(name, *known[check_choice(f"parameter in {option}:", name, known)], value)
 
 
-def _read_value(option: str, entry: _Entry, count: int) -> np.ndarray:
+def _read_value(option: str, entry: Entry, count: int) -> np.ndarray:
     values = per_curve(f"{option} {entry.name}", entry.value, count)
     declared = entry.declared
     if declared.coordinate == "reciprocal" and (values <= 0).any():
@@ -95,12 +99,28 @@ def _read_value(option: str, entry: _Entry, count: int) -> np.ndarray:
     return values * entry.factor
 
 
-def _read_range(entry: _Entry, count: int) -> tuple[np.ndarray, np.ndarray]:
-    name, declared = f"bounds for {entry.name}", entry.declared
+def _as_pair(entry: Entry) -> tuple[Any, Any]:
     try:
         low, high = entry.value
     except (TypeError, ValueError):
-        raise InputError(f"The {name} must be a pair (lower, upper); None leaves an end open.") from None
+        raise InputError(
+            f"The bounds for {entry.name} must be a pair (lower, upper); None leaves an end open."
+        ) from None
+    return low, high
+
+
+def open_range(entry: Entry) -> tuple[Any, Any]:
+    """One curve's bounds, NaN where open. Those that are traced cannot be checked, and pass as they are."""
+    if not holds_jax_arrays((entry.value, entry.factor)):
+        low, high = _read_range(entry, 1)
+        return low[0], high[0]
+    low, high = (np.nan if end is None else as_values(end) * entry.factor for end in _as_pair(entry))
+    return low, high
+
+
+def _read_range(entry: Entry, count: int) -> tuple[np.ndarray, np.ndarray]:
+    name, declared = f"bounds for {entry.name}", entry.declared
+    low, high = _as_pair(entry)
     low = per_curve(name, -np.inf if low is None else low, count)
     high = per_curve(name, np.inf if high is None else high, count)
     if not (low <= high).all():
@@ -114,6 +134,6 @@ def _read_range(entry: _Entry, count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.where(open_below, np.nan, low * entry.factor), np.where(open_above, np.nan, high * entry.factor)
 
 
-def _check_within(option: str, entry: _Entry, values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+def _check_within(option: str, entry: Entry, values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
     if ((values < lower[:, entry.column]) | (values > upper[:, entry.column])).any():
         raise InputError(f"{option} {entry.name} lies outside its bounds. Drop one of the two.")

@@ -14,7 +14,8 @@ import numpy as np
 from jaxpv._runtime.precision import Values
 from jaxpv.models import Circuit
 
-_SMALLEST_UNPIVOTED = 1e-250
+SMALLEST_UNPIVOTED = 1e-250
+_LEAST_FLOAT32_THERMAL_VOLTAGE = 1 / 60
 
 
 class Coordinates(NamedTuple):
@@ -49,11 +50,14 @@ def make_coordinates(
         scale = units.get(declared.unit, xp.ones_like(voltage_scale))
         low, high = lower[..., k] / scale, upper[..., k] / scale
         least, most = declared.limits
+        most = most if most == np.inf else min(most, float(np.finfo(scale.dtype).max))
+        if declared.ideality and scale.dtype == np.float32:
+            least = max(least, _LEAST_FLOAT32_THERMAL_VOLTAGE)
         pivot = xp.zeros_like(scale)
         if declared.thermal_voltage:
             unbounded = xp.isnan(low) & xp.isnan(high)
             pivot = xp.where(unbounded, voltage_scale, 0)
-            least = xp.where(unbounded, least, _SMALLEST_UNPIVOTED)
+            least = xp.where(unbounded, least, SMALLEST_UNPIVOTED)
         # Where the user's bound lies beyond the limit at the other end, the bound wins.
         low, high = (
             xp.where(xp.isnan(low), xp.fmin(least, high), low),
@@ -67,7 +71,7 @@ def make_coordinates(
 def _transform(coordinate: str, relative: Values, xp: Any) -> Values:
     with np.errstate(divide="ignore"):
         if coordinate == "log":
-            return xp.log(xp.maximum(relative, max(_SMALLEST_UNPIVOTED, xp.finfo(relative.dtype).tiny)))
+            return xp.log(xp.maximum(relative, max(SMALLEST_UNPIVOTED, xp.finfo(relative.dtype).tiny)))
         return 1 / relative if coordinate == "reciprocal" else relative
 
 
@@ -108,6 +112,34 @@ def stack(model: Circuit) -> Values:
     values = list(model.to_dict().values())
     xp = _namespace(*values)
     return xp.stack(xp.broadcast_arrays(*values), axis=-1)
+
+
+def pinned(coordinates: Coordinates, x: Values) -> Values:
+    """Which coordinates lie on a bound, or are fixed."""
+    return (x <= coordinates.lower) | (x >= coordinates.upper)
+
+
+def of_diodes(circuit: type[Circuit]) -> np.ndarray:
+    """Which parameters shape a diode. They are the ones in which a fit can have several minima."""
+    return np.array([bool(one.ideality) or one.coordinate == "log" for one in circuit.parameters().values()])
+
+
+def canonical_order(circuit: type[Circuit], coordinates: Coordinates, x: Values) -> Values:
+    """The permutation of x that puts a circuit's interchangeable parts in order, if the box allows it."""
+    xp, names = _namespace(x), list(circuit.parameters())
+    unchanged = xp.arange(len(names))
+    if not circuit.interchangeable:
+        return unchanged
+    columns = np.array([[names.index(name) for name in part] for part in circuit.interchangeable])
+    sign = -1 if circuit.parameters()[names[columns[0, 0]]].coordinate == "reciprocal" else 1
+    ranked = xp.asarray(columns)[xp.argsort(sign * x[..., columns[:, 0]], axis=-1, stable=True)]
+    place = {int(column): index for index, column in np.ndenumerate(columns)}
+    order = xp.stack(
+        [ranked[..., *place[k]] if k in place else xp.full(x.shape[:-1], k) for k in range(len(names))], axis=-1
+    )
+    moved, pivot = (xp.take_along_axis(values, order, axis=-1) for values in (x, coordinates.pivot))
+    allowed = (coordinates.lower <= moved) & (moved <= coordinates.upper) & (pivot == coordinates.pivot)
+    return xp.where(allowed.all(axis=-1, keepdims=True), order, unchanged)
 
 
 def from_typical(circuit: type[Circuit], coordinates: Coordinates, voltage_scale: Values, uniform: Values) -> Values:

@@ -1,6 +1,6 @@
 """From curves and the user's options to problems that a solver can take."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,13 @@ from jaxpv.curves.arrays import per_curve
 from jaxpv.curves.points import Points
 from jaxpv.errors import InputError
 from jaxpv.fitting.batch import Problems
-from jaxpv.fitting.constraints import Constraints
+from jaxpv.fitting.constraints import Constraints, read_constraints
 from jaxpv.fitting.coordinates import make_coordinates
-from jaxpv.models import Circuit
+from jaxpv.fitting.joint import Sharing, read_sharing
+from jaxpv.fitting.plan import Plan
+from jaxpv.fitting.problem import Recipe
+from jaxpv.fitting.weights import current_floor
+from jaxpv.models import Circuit, thermal_voltage
 from jaxpv.models.thermal import check_conditions
 from jaxpv.verdicts import STATUSES
 
@@ -33,27 +37,62 @@ def read_conditions(curves: Curves, temperature: Any, cells_in_series: Any) -> t
     )
 
 
-def read_sigma(name: str, curves: Curves, sigma: Any) -> np.ndarray | None:
+def read_sigma(name: str, curves: Curves, sigma: Any, may_be_zero: bool = False) -> np.ndarray | None:
     """An uncertainty for each point."""
     if sigma is None:
         return None
     values = curves.align(name, sigma)
-    for wrong in values[~(np.isfinite(values) & (values > 0))][:1]:
+    for wrong in values[~(np.isfinite(values) & ((values > 0) | (may_be_zero & (values == 0))))][:1]:
         raise InputError(f"{name} must be positive and finite at every point, not {wrong:g}.")
     return values
 
 
-def prepare(
-    circuit: type[Circuit], points: Points, constraints: Constraints, sigma: np.ndarray | None
-) -> tuple[Problems, np.ndarray]:
-    """The problems, and each curve's index in STATUSES, which is 0 if it can be fitted."""
+class Prepared(NamedTuple):
+    """`status` is each curve's index in STATUSES, which is 0 if it can be fitted."""
+
+    recipe: Recipe
+    problems: Problems
+    constraints: Constraints
+    sharing: Sharing | None
+    status: np.ndarray
+
+    @property
+    def has_full_start(self) -> bool:
+        """Whether the user gave or fixed every parameter."""
+        return bool((~np.isnan(self.constraints.start) | self.constraints.fixed).all())
+
+
+def prepare(circuit: type[Circuit], plan: Plan) -> Prepared:
+    """Check what depends on the circuit, and give each curve its scales, box and weights."""
+    points, string_voltage = plan.curves.points, thermal_voltage(plan.temperature, plan.cells_in_series)
+    constraints = read_constraints(circuit, string_voltage, plan.fixed, plan.bounds, plan.start)
+    sharing = read_sharing(circuit, plan.curves, plan.shared, plan.group)
+    own = ~constraints.fixed & ~(sharing.is_shared if sharing else np.False_)
+    status, voltage_scale, current_scale = _inspect(points, np.maximum(own.sum(axis=1), 2))
+    lower, usable = constraints.lower, status == 0
+    if sharing:
+        voltage_scale, current_scale = (sharing.largest(scale, usable) for scale in (voltage_scale, current_scale))
+        lower = sharing.unpivoted(circuit, constraints, current_scale)
+    with np.errstate(all="ignore"):
+        box = make_coordinates(circuit, voltage_scale, current_scale, lower, constraints.upper)
+    if sharing:
+        box = sharing.by_temperature(circuit, box, string_voltage / sharing.largest(string_voltage, usable))
+    floor = None if plan.weighting == "uniform" else current_floor(points)
+    sigma = plan.sigma
+    if plan.weighting == "relative" and floor is not None:
+        sigma, floor = np.hypot(points.current, points.spread(floor)), None
+    problems = Problems(points, voltage_scale, current_scale, box, sigma, floor)
+    return Prepared(plan.recipe(circuit), problems, constraints, sharing, status)
+
+
+def _inspect(points: Points, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each curve's status, given how many distinct voltages it needs, and its voltage and current scales."""
     top, bottom = points.reduce(np.maximum, points.current), points.reduce(np.minimum, points.current)
     filled = points.counts > 0
     first, last = np.full((2, len(points)), np.nan)
     first[filled] = points.voltage[points.offsets[:-1][filled]]
     last[filled] = points.voltage[points.offsets[1:][filled] - 1]
     distinct = points.counts - points.count_steps(np.equal)
-    needed = np.maximum((~constraints.fixed).sum(axis=1), 2)
     faults = {
         "no_points": ~filled,
         "constant_voltage": (distinct == 1) & (points.counts >= needed),
@@ -61,10 +100,6 @@ def prepare(
         "constant_current": top == bottom,
     }
     status = np.select(list(faults.values()), [STATUSES.index(name) for name in faults])
-
     # Reverse bias says nothing about the diode, so it sets the scale only if there is little else.
     voltage_scale = np.where(status == 0, np.maximum(last, -0.02 * first), 1)
-    current_scale = np.where(status == 0, np.maximum(top, -bottom), 1)
-    with np.errstate(all="ignore"):
-        coordinates = make_coordinates(circuit, voltage_scale, current_scale, constraints.lower, constraints.upper)
-    return Problems(points, voltage_scale, current_scale, coordinates, sigma), status
+    return status, voltage_scale, np.where(status == 0, np.maximum(top, -bottom), 1)

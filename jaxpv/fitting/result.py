@@ -1,8 +1,9 @@
 """The result of a fit."""
 
 import dataclasses
+import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +11,30 @@ import numpy as np
 from jaxpv._runtime.precision import Values
 from jaxpv.curves import Curves
 from jaxpv.curves.container import with_details
-from jaxpv.models import Circuit, KeyPoints, circuit_name
-from jaxpv.verdicts import warning_codes
+from jaxpv.fitting.outcome import Outcome
+from jaxpv.fitting.plan import Plan
+from jaxpv.fitting.summary import ErrorMeasures
+from jaxpv.models import KeyPoints, circuit_name
+from jaxpv.verdicts import STATUSES, warning_codes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class ByName(dict[str, Values]):
+    """A dictionary whose keys are attributes too."""
+
+    def __getattr__(self, name: str) -> Values:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+def _measure(name: str, text: str) -> property:
+    return property(
+        lambda fit: fit._shaped(fit._pick(lambda one: getattr(one.solved.summary.measures, name))), doc=text
+    )
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -23,89 +43,156 @@ class Fit:
 
     For one curve given as 1-D arrays each value is a scalar; otherwise it has one entry a curve. A
     curve that could not be fitted has NaN in place of every number.
-
-    Attributes:
-        model: The fitted circuit.
-        status: "ok", or a short reason why not.
-        key_points: Those of the fitted circuit.
-        ideality: Each diode's ideality factor per cell, by name: `n`, or `n_1` and `n_2`.
-        rmse: The root mean square error of the objective, unweighted: in V for "voltage", else in A.
-        r_squared: The coefficient of determination.
-        mbe: The mean of measured minus calculated.
-        mabe: The mean magnitude of the error.
-        mean_relative_error: The mean magnitude of the error over the measured value, where that isn't 0.
-        evaluations: How often the circuit was evaluated on the curve, over all starts.
-        temperature: In °C.
-        cells_in_series: With the temperature, it converts `nNsVth` to the ideality factor.
-        curves: The data, as it was fitted.
-        settings: The options that hold for all curves.
     """
 
-    model: Circuit
-    status: Any
-    key_points: KeyPoints
-    ideality: Mapping[str, Values]
-    rmse: Values
-    r_squared: Values
-    mbe: Values
-    mabe: Values
-    mean_relative_error: Values
-    evaluations: Values
-    temperature: Values
-    cells_in_series: Values
-    notices: Values
-    curves: Curves
-    settings: Mapping[str, Any]
+    _plan: Plan
+    _outcomes: Sequence[Outcome]
+    _choice: np.ndarray
+    _is_single: bool
+
+    rmse = _measure("rmse", 'The root mean square error of the objective, unweighted: in V for "voltage", else in A.')
+    r_squared = _measure("r_squared", "The coefficient of determination.")
+    mbe = _measure("mbe", "The mean of measured minus calculated.")
+    mabe = _measure("mabe", "The mean magnitude of the error.")
+    mean_relative_error = _measure("mean_relative_error", "The mean of |error / measured|, where that isn't 0.")
+
+    def _pick(self, get: Callable[[Outcome], Any]) -> np.ndarray:
+        """One entry a curve, each from the circuit chosen for it."""
+        first, *others = (get(outcome) for outcome in self._outcomes)
+        picked = np.array(np.broadcast_to(first, (len(self), *np.shape(first)[1:])))
+        for k, other in enumerate(others, 1):
+            picked[self._choice == k] = np.broadcast_to(other, picked.shape)[self._choice == k]
+        return picked
+
+    def _shaped(self, per_curve: Any) -> Any:
+        return per_curve[0] if self._is_single else per_curve
+
+    @functools.cached_property
+    def _used(self) -> list[Outcome]:
+        return [self._outcomes[k] for k in np.unique(self._choice).tolist() or [0]]
+
+    def _by_name(self, field: str) -> dict[str, np.ndarray]:
+        names = [*self.units, *KeyPoints._fields]
+        return {name: self._pick(lambda one, name=name: getattr(one, field).get(name, np.nan)) for name in names}  # type: ignore[misc]
+
+    @functools.cached_property
+    def model(self) -> Any:
+        """The fitted circuit; `model[k]` is one curve's. If "auto" chose several kinds, a list of them."""
+        if len(self._used) == 1:
+            return self._shaped(self._used[0].model)
+        models = [outcome.model for outcome in self._outcomes]
+        return [models[choice][row] for row, choice in enumerate(self._choice.tolist())]
+
+    @property
+    def status(self) -> Any:
+        """ "ok", or a short reason why not."""
+        return self._shaped(np.array(STATUSES, object)[self._pick(lambda one: one.status)])
 
     @property
     def ok(self) -> Any:
         """Whether the fit converged. If so, no parameter is NaN or negative."""
-        return np.equal(self.status, "ok")
+        return self._shaped(self._pick(lambda one: one.status) == 0)
 
     @property
     def warnings(self) -> Any:
         """Short codes joined by semicolons. `jaxpv.verdicts.WARNING_ADVICE` explains each."""
-        return warning_codes(self.notices)
+        return self._shaped(warning_codes(self._pick(lambda one: one.notices)))
+
+    @functools.cached_property
+    def values(self) -> ByName:
+        """Each parameter, ideality factor and key point by name."""
+        return ByName({name: self._shaped(values) for name, values in self._by_name("figures").items()})
+
+    @functools.cached_property
+    def stderr(self) -> ByName:
+        """The standard errors of `values`: 0 if fixed, and infinite if on a bound or undetermined."""
+        return ByName({name: self._shaped(values) for name, values in self._by_name("stderr").items()})
+
+    @functools.cached_property
+    def correlation(self) -> np.ndarray:
+        """The correlations of `values`, in their order, as the last two axes. NaN where there is no error bar."""
+        return self._shaped(self._pick(lambda one: one.correlation(list(self.values))))
+
+    @property
+    def key_points(self) -> KeyPoints:
+        """Those of the fitted circuit."""
+        return KeyPoints(*(self.values[name] for name in KeyPoints._fields))
+
+    @property
+    def evaluations(self) -> Values:
+        """How often a circuit was evaluated on the curve, over all starts."""
+        return self._shaped(sum(outcome.solved.evaluations for outcome in self._outcomes))
+
+    @property
+    def curves(self) -> Curves:
+        """The data, as it was fitted."""
+        return self._plan.curves
+
+    @property
+    def temperature(self) -> Values:
+        """In °C."""
+        return self._shaped(self._plan.temperature)
+
+    @property
+    def cells_in_series(self) -> Values:
+        """With the temperature, it converts `nNsVth` to the ideality factor."""
+        return self._shaped(self._plan.cells_in_series)
 
     @property
     def units(self) -> dict[str, str]:
         """The unit of each parameter and ideality factor: "A", "V", "ohm" or "1"."""
-        declared = {name: parameter.unit for name, parameter in self.model.parameters().items()}
-        return {**declared, **dict.fromkeys(self.ideality, "1")}
+        circuits = [outcome.circuit for outcome in (self._used if self._is_single else self._outcomes)]
+        declared = {name: one.unit for circuit in circuits for name, one in circuit.parameters().items()}
+        return {name: declared.get(name, "1") for circuit in circuits for name in circuit.names()}
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The options that were given, so that the fit can be repeated."""
+        plan = self._plan
+        model = "auto" if len(self._outcomes) > 1 else circuit_name(self._outcomes[0].circuit)
+        names = ("objective", "loss", "weighting", "fixed", "bounds", "start", "shared", "seed")
+        given = {name: getattr(plan, name) for name in names if getattr(plan, name) is not None}
+        return {
+            "model": model,
+            "method": plan.method_name,
+            **{name: value for name, value in given.items() if not (isinstance(value, dict) and not value)},
+        }
 
     def __len__(self) -> int:
         return len(self.curves)
 
     def __repr__(self) -> str:
-        return f"<Fit: {np.sum(self.ok)} of {len(self)} curves ok, {circuit_name(type(self.model))}>"
+        return f"<Fit: {np.sum(self.ok)} of {len(self)} curves ok, {self.settings['model']} model>"
 
     def columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
-        described = self.curves.columns()
+        described, values = self.curves.columns(), {name: np.atleast_1d(column) for name, column in self.values.items()}
         fitted = {
             "source": described["source"],
             "curve": described["curve"],
             "status": self.status,
             "warnings": self.warnings,
-            "model": circuit_name(type(self.model)),
-            **self.model.to_dict(),
-            **self.ideality,
-            "objective": self.settings["objective"],
-            **{name: getattr(self, name) for name in ("rmse", "r_squared", "mbe", "mabe", "mean_relative_error")},
-            **self.key_points._asdict(),
-            **self.curves.per_area(self.key_points.i_sc, self.key_points.p_mp),
+            "model": self._pick(lambda one: np.array(circuit_name(one.circuit), object)),
+            **{name: values[name] for name in self.units},
+            "objective": self._plan.objective,
+            **{name: getattr(self, name) for name in ErrorMeasures._fields},
+            **{name: values[name] for name in KeyPoints._fields},
+            **self.curves.per_area(values["i_sc"], values["p_mp"]),
+            **{f"{name}_stderr": column for name, column in self.stderr.items()},
+            "at_bound": self._pick(lambda one: one.named(one.solved.summary.spread.at_bound)),
+            "undetermined": self._pick(lambda one: one.named(one.solved.summary.spread.undetermined)),
             "temperature": self.temperature,
             "cells_in_series": self.cells_in_series,
         }
-        shared = ("source", "curve", "warnings", "temperature", "cells_in_series")
-        columns = with_details(fitted, {name: values for name, values in described.items() if name not in shared})
+        own = ("source", "curve", "warnings", "temperature", "cells_in_series")
+        columns = with_details(fitted, {name: column for name, column in described.items() if name not in own})
         return {
-            name: np.broadcast_to(np.asarray(values, object if isinstance(values, str) else None), len(self))
-            for name, values in columns.items()
+            name: np.broadcast_to(np.asarray(column, object if isinstance(column, str) else None), len(self))
+            for name, column in columns.items()
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a curve: parameters, error measures, and the fitted and measured key points."""
+        """One row a curve: parameters, error measures, key points and standard errors."""
         import pandas as pd
 
         return pd.DataFrame(self.columns())

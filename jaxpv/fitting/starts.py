@@ -1,6 +1,9 @@
 """Kernels that give each curve a start, in coordinates."""
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxpv.fitting.batch import for_each_curve
@@ -31,20 +34,24 @@ def into_box(circuit: type[Circuit], problem: Problem, guessed: Array, given: Ar
 
 
 @for_each_curve
-def first_start(circuit: type[Circuit], problem: Problem, given: Array) -> Array:
-    """The circuit's own best guess, completed by what the user gave."""
-    guess = circuit.first_guess(problem.sweep)
-    values = _typical(circuit, problem, jnp.full_like(given, 0.5)) if guess is None else stack(guess)
-    return into_box(circuit, problem, values, given)
+def guessed_start(circuit: type[Circuit], problem: Problem, given: Array, uniform: Array | None) -> Array:
+    """The circuit's first guess, or its guess for one random number a parameter, completed by what the user gave."""
+    guess = circuit.first_guess(problem.sweep) if uniform is None else circuit.random_guess(problem.sweep, uniform)
+    if guess is not None:
+        return into_box(circuit, problem, stack(guess), given)
+    uniform = jnp.full_like(given, 0.5) if uniform is None else uniform
+    return into_box(
+        circuit, problem, from_typical(circuit, problem.coordinates, problem.sweep.voltage_scale, uniform), given
+    )
 
 
-@for_each_curve
-def random_start(circuit: type[Circuit], problem: Problem, uniform: Array) -> Array:
-    """A further start, from one random number a parameter."""
-    guess = circuit.random_guess(problem.sweep, uniform)
-    values = _typical(circuit, problem, uniform) if guess is None else stack(guess)
-    return into_box(circuit, problem, values, jnp.full_like(values, jnp.nan))
+def first_draws(circuit: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    """The `uniform` that gives a circuit's first start."""
+    has_own_guess = circuit.first_guess.__func__ is not Circuit.first_guess.__func__  # type: ignore[attr-defined]
+    return None if has_own_guess else np.full(shape, 0.5)
 
 
-def _typical(circuit: type[Circuit], problem: Problem, uniform: Array) -> Array:
-    return from_typical(circuit, problem.coordinates, problem.sweep.voltage_scale, uniform)
+def spread_draws(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
+    """A Latin hypercube of (count, size). Every curve gets the same one, so its place in a batch doesn't matter."""
+    strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
+    return (strata + rng.random((count, size))) / max(count, 1)

@@ -1,15 +1,18 @@
-"""The kernel that turns each curve's best coordinates into parameters, key points and error measures."""
+"""The kernel that turns each curve's best coordinates into all that is reported of it."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpv._runtime.compilation import store
 from jaxpv._runtime.precision import Values
 from jaxpv.fitting.batch import for_each_curve
 from jaxpv.fitting.coordinates import decode, stack
+from jaxpv.fitting.diagnoses import Symptoms, find_symptoms
 from jaxpv.fitting.problem import Problem, Recipe, errors, observed
-from jaxpv.models import KeyPoints, Sweep
+from jaxpv.fitting.uncertainty import Spread, figures_and_spread
+from jaxpv.models import Sweep
 
 
 class ErrorMeasures(NamedTuple):
@@ -23,20 +26,23 @@ class ErrorMeasures(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """What is reported of one curve's fit."""
+    """What is reported of one curve's fit. `figures` are its parameters and then its key points."""
 
-    values: Values
-    key_points: KeyPoints
+    figures: Values
+    spread: Spread
     measures: ErrorMeasures
+    symptoms: Symptoms
 
 
 @for_each_curve
-def summarise(recipe: Recipe, problem: Problem, x: Array) -> Summary:
-    """The summary of the circuit at x."""
-    model = decode(recipe.circuit, problem.coordinates, x, exact=True)
-    misses = errors(recipe.objective, model, problem.sweep)
+def summarise(recipe: Recipe, problem: Problem, x: Array, hessian: Array, variance: Array) -> Summary:
+    """The summary of the circuit at x, given the cost's curvature there and the variance of a residual."""
+    figures, spread = figures_and_spread(recipe.circuit, problem.coordinates, x, hessian, variance)
+    model = store(decode(recipe.circuit, problem.coordinates, x, exact=True))
+    misses = store(jnp.where(problem.sweep.measured, errors(recipe.objective, model, problem.sweep), 0))
     measures = _error_measures(misses, observed(recipe.objective, problem.sweep), problem.sweep)
-    return Summary(stack(model), model.solve_key_points(), measures)
+    symptoms = find_symptoms(recipe.objective, problem, misses, i_sc=figures[x.size])
+    return Summary(jnp.concatenate([stack(model), figures[x.size :]]), spread, measures, symptoms)
 
 
 def _error_measures(misses: Array, measured: Array, sweep: Sweep) -> ErrorMeasures:

@@ -9,7 +9,6 @@ It departs from the paper only where a step is undefined for the data:
 - A saturation current that would not be positive in step 7 is taken from the last point instead.
 """
 
-import dataclasses
 from typing import Any
 
 import jax.numpy as jnp
@@ -18,8 +17,8 @@ from jax import Array
 
 from jaxpv.fitting.batch import Batch, for_each_curve
 from jaxpv.fitting.coordinates import stack
+from jaxpv.fitting.descent import descend, finish
 from jaxpv.fitting.problem import Problem, Recipe
-from jaxpv.fitting.search import descend, finish
 from jaxpv.fitting.starts import into_box
 from jaxpv.models import Circuit, SingleDiode, Sweep
 from jaxpv.models.guesses import regress
@@ -75,11 +74,7 @@ def zinsser_start(circuit: type[Circuit], problem: Problem, given: Array, cell_t
 def two_stage_fit(recipe: Recipe, batch: Batch, start: np.ndarray) -> Any:
     """Section 2.1.2: fit I0, n and Rs with the photocurrent and shunt held, and then all five."""
     held = np.isin(list(SingleDiode.parameters()), ["photocurrent", "resistance_shunt"])
-    box = batch.problems.coordinates
-    lower, upper = box.lower.copy(), box.upper.copy()
-    lower[np.ix_(batch.rows, held)] = upper[np.ix_(batch.rows, held)] = start[:, held]
-    problems = dataclasses.replace(batch.problems, coordinates=box._replace(lower=lower, upper=upper))
-    narrowed = Batch(problems, batch.rows, batch.width)
+    narrowed = batch.holding(held, start)
     first = finish(recipe, narrowed, descend(recipe, narrowed, start, 20), (100,))
     second = finish(recipe, batch, descend(recipe, batch, first.x, 20))
     return second._replace(steps=first.steps + second.steps)

@@ -25,7 +25,7 @@ Columns = Mapping[str, np.ndarray]
 
 FORMAT_VERSION = 1
 VERSION_KEY = "format_version"
-LIST_KEYS = ("warnings",)
+LIST_KEYS = ("warnings", "at_bound", "undetermined")
 """Codes joined by semicolons, which JSON holds as lists."""
 
 _EXCEL_ROWS = 1_048_575
@@ -253,7 +253,7 @@ def _load(path: Path) -> "pd.DataFrame":
 def _typed(key: str, values: list[Any]) -> Any:
     """Whole numbers, floats or text, whichever the column holds."""
     texts = list(map(_as_text, values))
-    if key not in ("source", "sweep", "warnings") and not any(re.match(r"0\d|.*_", text) for text in texts):
+    if key not in ("source", "sweep", *LIST_KEYS) and not any(re.match(r"0\d|.*_", text) for text in texts):
         for kind in (np.int64,) if key == "curve" else (np.int64, np.float64):
             with contextlib.suppress(ValueError, OverflowError):
                 return np.array([text or "nan" for text in texts]).astype(kind)

@@ -2,7 +2,9 @@
 
 from jaxpv.models import parameters
 from jaxpv.models.circuit import Circuit, KeyPoints
+from jaxpv.models.double_diode import DoubleDiode
 from jaxpv.models.junction import diode_current
+from jaxpv.models.opposed_diode import OpposedDiode
 from jaxpv.models.registry import circuit_name, find_circuit
 from jaxpv.models.single_diode import SingleDiode
 from jaxpv.models.sweep import Sweep
@@ -10,7 +12,9 @@ from jaxpv.models.thermal import thermal_voltage
 
 __all__ = [
     "Circuit",
+    "DoubleDiode",
     "KeyPoints",
+    "OpposedDiode",
     "SingleDiode",
     "Sweep",
     "circuit_name",

@@ -7,15 +7,14 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxpv._runtime.precision import Values, elementwise
 from jaxpv.errors import InputError
+from jaxpv.models.maximum_power import highest_power
 from jaxpv.models.parameters import METADATA_KEY, Parameter
 from jaxpv.models.roots import decreasing_root
 from jaxpv.models.sweep import Sweep
-
-_POWER_GRID_POINTS = 48
 
 
 class KeyPoints(NamedTuple):
@@ -39,6 +38,12 @@ class Circuit(eqx.Module):
 
     extra_starts: ClassVar[int] = 16
     """How many random starts every fit tries besides the first guess."""
+
+    contains: ClassVar["type[Circuit] | None"] = None
+    """A simpler circuit that is a special case of this one. Its fit, through `from_contained`, is a start."""
+
+    interchangeable: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Groups of fields that can swap places. A fit orders them by their first field."""
 
     def current(self, voltage: Values) -> Values:
         """The current in A at a voltage in V. It is positive when the device delivers power."""
@@ -69,6 +74,11 @@ class Circuit(eqx.Module):
         fields = dataclasses.fields(cls)
         return {field.name: field.metadata[METADATA_KEY] for field in fields if METADATA_KEY in field.metadata}
 
+    @classmethod
+    def names(cls) -> list[str]:
+        """The fields, and then the ideality factors that may stand for some of them."""
+        return [*cls.parameters(), *(one.ideality for one in cls.parameters().values() if one.ideality)]
+
     def __check_init__(self) -> None:
         for name, declared in self.parameters().items():
             value = getattr(self, name)
@@ -91,35 +101,28 @@ class Circuit(eqx.Module):
         """The root of `equation` in the voltage."""
         return decreasing_root(_in_voltage, (self, current), jnp.zeros_like(current), -jnp.inf, jnp.inf)
 
-    def solve_maximum_power(self, v_oc: Array) -> tuple[Array, Array]:
+    def solve_maximum_power(self, i_sc: Array, v_oc: Array) -> tuple[Array, Array]:
         """Voltage and current at the highest maximum of the power."""
-        frozen, spacing = lax.stop_gradient((self, v_oc / _POWER_GRID_POINTS))
-        grid = jnp.arange(_POWER_GRID_POINTS + 1, dtype=v_oc.dtype).reshape(-1, *[1] * v_oc.ndim) * spacing
-        power = grid * frozen.solve_current(grid)
-        # Two maxima can be closer in height than a grid resolves, so both are refined.
-        inner = power[1:-1]
-        is_peak = (inner >= power[:-2]) & (inner >= power[2:])
-        _, peaks = lax.top_k(jnp.where(is_peak, inner, 0), 2, axis=0)
-        peaks = jnp.where(jnp.take_along_axis(is_peak, peaks, axis=0), peaks, peaks[:1])
-        guess = (peaks + 1).astype(v_oc.dtype) * spacing
-        voltage = decreasing_root(_power_slope, self, guess, guess - spacing, guess + spacing)
-        current = self.solve_current(voltage)
-        first = voltage[0] * current[0] >= voltage[1] * current[1]
-        return jnp.where(first, voltage[0], voltage[1]), jnp.where(first, current[0], current[1])
+        return highest_power(type(self).solve_current, self, v_oc)
 
     def solve_key_points(self) -> KeyPoints:
         """The key points, from the three solvers above."""
         zero = jnp.zeros_like(jnp.broadcast_arrays(*jax.tree.leaves(self))[0])
         i_sc, v_oc = self.solve_current(zero), self.solve_voltage(zero)
-        v_mp, i_mp = self.solve_maximum_power(v_oc)
+        v_mp, i_mp = self.solve_maximum_power(i_sc, v_oc)
         lit = (i_sc > 0) & (v_oc > 0)
         fill_factor = jnp.where(lit, (v_mp / jnp.where(lit, v_oc, 1)) * (i_mp / jnp.where(lit, i_sc, 1)), 0)
         p_mp = v_mp * i_mp
         return KeyPoints(i_sc, v_oc, i_mp, v_mp, p_mp, jnp.where(jnp.isnan(p_mp), jnp.nan, fill_factor))
 
     @classmethod
+    def from_contained(cls, simpler: "Circuit") -> Self:
+        """This circuit with the same curve as a simpler one."""
+        raise NotImplementedError(f"{cls.__name__} names a circuit that it contains, so it must define from_contained.")
+
+    @classmethod
     def first_guess(cls, sweep: Sweep) -> Self | None:
-        """A start for fitting one curve. None takes the middle of the typical ranges."""
+        """A start for fitting one curve. Unless it is defined, the middle one of the random guesses serves."""
         return None
 
     @classmethod
@@ -134,10 +137,6 @@ def _in_current(current: Array, data: tuple[Circuit, Array]) -> Array:
 
 def _in_voltage(voltage: Array, data: tuple[Circuit, Array]) -> Array:
     return data[0].equation(voltage, data[1])
-
-
-def _power_slope(voltage: Array, circuit: Circuit) -> Array:
-    return jax.jvp(lambda v: v * circuit.solve_current(v), (voltage,), (jnp.ones_like(voltage),))[1]
 
 
 @elementwise

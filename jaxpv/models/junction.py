@@ -20,7 +20,7 @@ def solve_junction(linear: Array, gain: Array, saturation: Array, drive: Array) 
     """
     linear, gain, saturation, log_saturation = store((linear, gain, saturation, jnp.log(saturation)))
     ceiling = arithmetic.largest_exponent(drive)
-    t = _rough_solution(linear, gain, saturation, log_saturation, drive)
+    t = rough_junction(linear, gain, saturation, drive)
     for _ in range(2):
         t = store(t)
         exponent = t + log_saturation
@@ -36,10 +36,10 @@ def solve_junction(linear: Array, gain: Array, saturation: Array, drive: Array) 
     return store((jnp.where(blocked, -jnp.inf, t), diode))
 
 
-def _rough_solution(linear: Array, gain: Array, saturation: Array, log_saturation: Array, drive: Array) -> Array:
-    """t to within 0.3, and to within 15 % near zero."""
+def rough_junction(linear: Array, gain: Array, saturation: Array, drive: Array) -> Array:
+    """The t of `solve_junction` to within 0.3, and to within 15 % near zero."""
     leak = gain * saturation
-    log_leak = arithmetic.rough_log(gain) + log_saturation
+    log_leak = store(arithmetic.rough_log(gain) + jnp.log(saturation))
     scaled_x = drive + leak + linear * (log_leak - arithmetic.rough_log(linear))
     diode_off = (scaled_x < arithmetic.OMEGA_KNEE * linear) | (gain == 0) | (saturation == 0)
     diode_on = arithmetic.rough_log(arithmetic.rough_omega(scaled_x, linear)) - log_leak

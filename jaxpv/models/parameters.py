@@ -77,9 +77,9 @@ def series_resistance() -> Any:
     return parameter("ohm", typical=(0.0, 0.5))
 
 
-def shunt_resistance() -> Any:
+def shunt_resistance(typical: tuple[float, float] = (1.0, 1e4)) -> Any:
     """A resistance that may be infinite, in ohms. As a conductance, infinity is an ordinary point."""
-    return parameter("ohm", typical=(1.0, 1e4), limits=(1e-6, math.inf), coordinate="reciprocal")
+    return parameter("ohm", typical=typical, limits=(1e-6, math.inf), coordinate="reciprocal")
 
 
 def thermal_voltage(ideality: str) -> Any:

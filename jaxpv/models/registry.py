@@ -5,9 +5,11 @@ from typing import Any
 
 from jaxpv.errors import InputError, check_choice
 from jaxpv.models.circuit import Circuit
+from jaxpv.models.double_diode import DoubleDiode
+from jaxpv.models.opposed_diode import OpposedDiode
 from jaxpv.models.single_diode import SingleDiode
 
-CIRCUITS: dict[str, type[Circuit]] = {"single": SingleDiode}
+CIRCUITS: dict[str, type[Circuit]] = {"single": SingleDiode, "double": DoubleDiode, "opposed": OpposedDiode}
 
 
 def find_circuit(model: Any) -> type[Circuit]:

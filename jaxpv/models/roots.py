@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxpv._runtime.compilation import store
+
 Equation = Callable[[Array, Any], Array]
 
 _MAX_STEPS = 200
@@ -75,6 +77,6 @@ def _middle(lower: Array, upper: Array) -> Array:
 def _root_jvp(equation: Equation, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     data = primals[0]
     x = _root(equation, *primals)
-    _, slope = _value_and_slope(equation, x, data)
-    _, push = jax.jvp(lambda data: equation(x, data), (data,), (tangents[0],))
-    return x, push * (-1 / slope)
+    _, linear = jax.linearize(equation, x, data)
+    slope = linear(jnp.ones_like(x), jax.tree.map(jnp.zeros_like, data))
+    return x, linear(jnp.zeros_like(x), tangents[0]) * store(-1 / slope)

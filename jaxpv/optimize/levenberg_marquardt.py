@@ -46,6 +46,7 @@ class Solution(NamedTuple):
     Attributes:
         x: The best point found.
         cost: Half the sum of squared residuals there.
+        gradient: Jᵀr there.
         hessian: JᵀJ there.
         status: A `Status` code.
         steps: How often the residuals and their Jacobian were evaluated.
@@ -54,13 +55,16 @@ class Solution(NamedTuple):
 
     x: Array
     cost: Array
+    gradient: Array
     hessian: Array
     status: Array
     steps: Array
     damping: Array
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
+    """Between two evaluations. A caller that cannot trace its cost loops over `advance` itself."""
+
     x: Array
     model: Quadratic
     trial: Array
@@ -85,71 +89,51 @@ def with_jacobian(function: Callable[[Array], Array], x: Array) -> tuple[Array, 
     return jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,)), out_axes=(None, 0))(directions)
 
 
+class Rules(NamedTuple):
+    """The box and the limits of a descent. Bounds are (unknown, problem).
+
+    Attributes:
+        max_steps: The most evaluations, for all problems or for each.
+        reach: No step changes an unknown by more than `reach·(1 + |x|)`.
+    """
+
+    lower: Array
+    upper: Array
+    max_steps: Array | int
+    reach: float = jnp.inf
+
+
 def descend(
     linearise: Callable[[Array, Any], Quadratic],
     x: Array,
     data: Any,
-    lower: Array,
-    upper: Array,
-    *,
-    max_steps: Array | int,
+    rules: Rules,
     damping: Array | float = INITIAL_DAMPING,
-    reach: float = jnp.inf,
-    tolerance: Array | float | None = None,
 ) -> Solution:
     """Minimise a batch of costs, each within its box. No problem affects another's result.
 
     Args:
         linearise: The quadratic model of one problem at one point, given that problem's data.
-        x: Starts, as (problem, unknown). They are moved into the box.
+        x: Starts, as (unknown, problem). They are moved into the box.
         data: A pytree whose leaves have a leading problem axis.
-        lower: Bounds shaped like `x`, which may be infinite. Equal bounds hold an unknown fixed.
-        upper: See `lower`.
-        max_steps: The most evaluations of `linearise`, for all problems or for each.
+        rules: The box and the limits.
         damping: Marquardt's factor for the first step.
-        reach: No step changes an unknown by more than `reach·(1 + |x|)`.
-        tolerance: Stop when a step promises less than this fraction of the cost.
     """
-    eps = float(jnp.finfo(x.dtype).eps)
-    relative_gain = eps**0.7 if tolerance is None else tolerance
-    x, lower, upper = jnp.clip(x, lower, upper).T, lower.T, upper.T
     evaluate = jax.vmap(linearise, in_axes=(-1, 0), out_axes=-1)
-
-    def running(state: _State) -> Array:
-        return (state.status == Status.OUT_OF_STEPS) & (state.steps < max_steps)
-
-    def advance(state: _State) -> _State:
-        found = store(evaluate(state.trial, data))
-        curvature = store(linalg.diagonal(found.hessian))
-        finite = jnp.isfinite(found.cost + (found.gradient + curvature).sum(0))
-        accept, finite = store((finite & (found.cost < state.model.cost), finite))
-        # A long step leaves a curved valley. Before giving it up, try one stiff step back down the side.
-        # This leaves 40 times fewer sparse, noisy curves unconverged.
-        correct = finite & ~accept & ~state.correcting
-        x, model = _select(accept, (state.trial, found), (state.x, state.model))
-        damping, growth = _select(
-            correct,
-            (state.damping, state.damping_growth),
-            _adapt_damping(state, accept, state.model.cost - found.cost, eps),
+    return conclude(
+        lax.while_loop(
+            lambda state: is_running(state, rules).any(),
+            lambda state: advance(state, store(evaluate(state.trial, data)), rules),
+            begin(x, rules, damping),
         )
-        # Remembering past curvature stops an unknown that has lost its effect from running away.
-        scale = jnp.where(accept, jnp.maximum(0.5 * state.scale, curvature), state.scale)
-        origin, local = _select(correct, (state.trial, found), (x, model))
-        span = reach * (1 + jnp.abs(origin))
-        box = jnp.maximum(lower, origin - span), jnp.minimum(upper, origin + span)
-        trial, promise = _bounded_step(origin, local, jnp.where(correct, 100, 1) * damping * scale, *box)
-        step = store(trial - x)
-        predicted_gain = -(step * (model.gradient + 0.5 * (model.hessian * step).sum(1))).sum(0)
-        predicted_gain = jnp.where(correct, state.predicted_gain, predicted_gain)
-        rounding = 0.5 * (linalg.diagonal(model.hessian) * (eps * x) ** 2).sum(0)
-        converged = ~correct & (jnp.abs(promise) <= relative_gain * model.cost + rounding)
-        status = jnp.where(converged, Status.CONVERGED, Status.OUT_OF_STEPS)
-        status = jnp.where(jnp.isfinite(model.cost), status, Status.NOT_FINITE).astype(jnp.int32)
-        new = _State(x, model, trial, correct, predicted_gain, damping, growth, scale, state.steps + 1, status)
-        return _select(running(state), new, state)
+    )
 
+
+def begin(x: Array, rules: Rules, damping: Array | float = INITIAL_DAMPING) -> State:
+    """The state whose `trial` is the start."""
+    x = jnp.clip(x, rules.lower, rules.upper)
     zero = jnp.zeros_like(x[0])
-    first = _State(
+    return State(
         x=x,
         model=Quadratic(zero + jnp.inf, jnp.zeros_like(x), jnp.zeros((len(x), *x.shape), x.dtype)),
         trial=x,
@@ -161,9 +145,58 @@ def descend(
         steps=zero.astype(jnp.int32),
         status=jnp.full(zero.shape, Status.OUT_OF_STEPS, jnp.int32),
     )
-    last = lax.while_loop(lambda state: running(state).any(), advance, first)
-    hessian = jnp.moveaxis(last.model.hessian, -1, 0)
-    return Solution(last.x.T, last.model.cost, hessian, last.status, last.steps, last.damping)
+
+
+def is_running(state: State, rules: Rules) -> Array:
+    """Which problems want their trial evaluated."""
+    return (state.status == Status.OUT_OF_STEPS) & (state.steps < rules.max_steps)
+
+
+def advance(state: State, found: Quadratic, rules: Rules) -> State:
+    """Accept or reject the trial, given the cost near it, and choose the next."""
+    eps = float(jnp.finfo(state.x.dtype).eps)
+    curvature = store(linalg.diagonal(found.hessian))
+    finite = jnp.isfinite(found.cost + (found.gradient + curvature).sum(0))
+    accept, finite = store((finite & (found.cost < state.model.cost), finite))
+    # A long step leaves a curved valley. Before giving it up, try one stiff step back down the side.
+    # This leaves 40 times fewer sparse, noisy curves unconverged.
+    correct = finite & ~accept & ~state.correcting
+    x, model = _select(accept, (state.trial, found), (state.x, state.model))
+    adapted = _adapt_damping(state, accept, state.model.cost - found.cost, eps)
+    damping, growth = _select(correct, (state.damping, state.damping_growth), adapted)
+    # Remembering past curvature stops an unknown that has lost its effect from running away.
+    scale = jnp.where(accept, jnp.maximum(0.5 * state.scale, curvature), state.scale)
+
+    origin, local = _select(correct, (state.trial, found), (x, model))
+    span = rules.reach * (1 + jnp.abs(origin))
+    box = jnp.maximum(rules.lower, origin - span), jnp.minimum(rules.upper, origin + span)
+    trial, promise = _bounded_step(origin, local, jnp.where(correct, 100, 1) * damping * scale, *box)
+    step = store(trial - x)
+    predicted_gain = -(step * (model.gradient + 0.5 * (model.hessian * step).sum(1))).sum(0)
+    predicted_gain = jnp.where(correct, state.predicted_gain, predicted_gain)
+
+    converged = ~correct & is_negligible(promise, x, model, eps**0.7)
+    status = jnp.where(converged, Status.CONVERGED, Status.OUT_OF_STEPS)
+    status = jnp.where(jnp.isfinite(model.cost), status, Status.NOT_FINITE).astype(jnp.int32)
+    new = State(x, model, trial, correct, predicted_gain, damping, growth, scale, state.steps + 1, status)
+    return _select(is_running(state, rules), new, state)
+
+
+def is_negligible(gain: Array, x: Array, model: Quadratic, tolerance: float) -> Array:
+    """Whether a gain is below a fraction of the cost, or below what rounding x does to it."""
+    rounding = 0.5 * (linalg.diagonal(model.hessian) * (jnp.finfo(x.dtype).eps * x) ** 2).sum(0)
+    return jnp.abs(gain) <= tolerance * model.cost + rounding
+
+
+def conclude(state: State) -> Solution:
+    """The result, with the batch as its first axis."""
+    cost, gradient, hessian = jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), state.model)
+    return Solution(state.x.T, cost, gradient, hessian, state.status, state.steps, state.damping)
+
+
+def is_pressed(x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    """Which unknowns lie on a bound that the gradient pushes them against."""
+    return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
 
 
 def _select(condition: Array, if_true: Any, if_false: Any) -> Any:
@@ -171,7 +204,7 @@ def _select(condition: Array, if_true: Any, if_false: Any) -> Any:
     return store(jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false))
 
 
-def _adapt_damping(state: _State, accept: Array, gain: Array, eps: float) -> tuple[Array, Array]:
+def _adapt_damping(state: State, accept: Array, gain: Array, eps: float) -> tuple[Array, Array]:
     """Ease the damping after a step that kept its promise, and raise it ever faster after failed ones."""
     agreement = jnp.clip(gain / jnp.abs(state.predicted_gain), 0, 1)
     easing = jnp.where(state.steps == 0, 1, jnp.where(agreement > 0.75, 0.1, jnp.where(agreement > 0.25, 0.4, 2)))
@@ -183,8 +216,7 @@ def _bounded_step(x: Array, model: Quadratic, damping: Array, lower: Array, uppe
     """The next point to try, and the gain that the damped model promises before any new bound is met."""
     gradient, damping, lower, upper = store((model.gradient, damping, lower, upper))
     matrix = model.hessian + jnp.where(linalg.identity_like(model.hessian), damping, 0)
-    pressed = ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
-    free = store(~pressed & (damping > 0))
+    free = store(~is_pressed(x, gradient, lower, upper) & (damping > 0))
     step = linalg.solve_positive(linalg.restrict(matrix, free), jnp.where(free, -gradient, 0))
     promise = -0.5 * (gradient * step).sum(0)
     # Clipping alone would leave the other unknowns tuned to a move that didn't happen.
@@ -245,4 +277,4 @@ def _least_squares(
     def linearise(x: Array, data: Any) -> Quadratic:
         return gauss_newton(lambda x: residuals(x, data), x)
 
-    return descend(linearise, start, data, lower, upper, max_steps=max_steps)
+    return descend(linearise, start.T, data, Rules(lower.T, upper.T, max_steps))

@@ -94,6 +94,9 @@ def _by_source(columns: Columns, heading: Sequence[str], cells: Any) -> Iterator
             yield f"{inert(row['source'])}:"
         yield line
         notes = [row.get("status", "ok"), *row["warnings"].split(";")]
+        notes = [f"{note} ({row[note].replace(';', ', ')})" if row.get(note) else note for note in notes]
+        if len(set(columns["model"][:MOST_ROWS])) > 1 and row["model"] != "single":
+            notes.insert(0, f"{row['model']} model")
         if notes := [note for note in notes if note not in ("ok", "", "units_assumed")]:
             yield from wrapped(f"  ! {', '.join(notes)}", "    ")
     if len(columns["curve"]) > len(rows):
@@ -184,9 +187,18 @@ def _one_fit(row: Mapping[str, Any], parameter_units: Mapping[str, str]) -> Iter
         return
 
     def shown(name: str, unit: str) -> str:
-        return quantity(row[name], units[unit], 6, row.get(f"{name}_stderr", np.nan))
+        error = row.get(f"{name}_stderr", np.nan)
+        return quantity(row[name], units[unit], 6 if error < np.inf else 4, error)
 
-    fitted = [[name, shown(name, unit), ""] for name, unit in parameter_units.items() if row[name] == row[name]]
+    def remark(name: str) -> str:
+        flags = {"on a bound": row["at_bound"], "undetermined": row["undetermined"]}
+        return next(
+            (text for text, names in flags.items() if name in names.split(";")), "fixed" * (row[f"{name}_stderr"] == 0)
+        )
+
+    fitted = [
+        [name, shown(name, unit), remark(name)] for name, unit in parameter_units.items() if row[name] == row[name]
+    ]
     errors = [
         ["rmse", quantity(row["rmse"], units["V" if row["objective"] == "voltage" else "A"], 7), ""],
         ["r_squared", f"{row['r_squared']:.6f}", ""],

@@ -51,7 +51,7 @@ def test_fixed_and_bounded_fits_match_scipy(options, held):
 def test_options_take_one_value_a_curve():
     voltage, current = cell_curve(repeats=3)
     fit = jaxpv.fit(voltage, current, temperature=[25, 50, 75], cells_in_series=[1, 1, 2], fixed={"n": [1.3, 1.1, 0.7]})
-    assert fit.ideality["n"].tolist() == [1.3, 1.1, 0.7]
+    assert fit.values["n"].tolist() == [1.3, 1.1, 0.7]
     kelvin = np.array([298.15, 323.15, 2 * 348.15])
     np.testing.assert_allclose(fit.model.nNsVth, [1.3, 1.1, 0.7] * kelvin * KT_25 / 298.15)
 

@@ -79,7 +79,9 @@ def test_float32_under_jit_and_vmap():
     solve = jax.jit(jax.vmap(lambda row: least_squares(decay, jnp.ones(3), row, lower=lower)))
     found = solve(jnp.asarray(observed))
     assert found.x.dtype == jnp.float32
-    np.testing.assert_allclose(found.cost, least_squares(decay, np.ones((20, 3)), observed, lower=lower).cost, rtol=1e-4)
+    np.testing.assert_allclose(
+        found.cost, least_squares(decay, np.ones((20, 3)), observed, lower=lower).cost, rtol=1e-4
+    )
 
 
 def test_inverted_bounds_are_refused():

@@ -1,0 +1,67 @@
+"""Going downhill from given starts.
+
+A group of curves takes as many steps as its slowest member. Each stage therefore has a step limit,
+and only the unfinished curves are gathered for the next.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxpv.fitting.batch import Batch, put
+from jaxpv.fitting.problem import Problem, Recipe, cost, linearise
+from jaxpv.optimize import gradient
+from jaxpv.optimize import levenberg_marquardt as lm
+
+REACH = 0.5
+"""Longer steps can switch a diode off, after which no gradient leads back."""
+
+_FINISHING_STEPS = (30, 100, 400)
+
+
+def descend_group(recipe: Recipe, problem: Problem, x: Array, damping: Array, max_steps: Array) -> lm.Solution:
+    """The kernel: all arguments have a leading lane axis."""
+    if recipe.optimizer is not None:
+        return jax.vmap(functools.partial(_descend_with_optax, recipe))(problem, x, damping, max_steps)
+    rules = lm.Rules(problem.coordinates.lower.T, problem.coordinates.upper.T, max_steps, REACH)
+    return lm.descend(functools.partial(linearise, recipe), x.T, problem, rules, damping)
+
+
+def _descend_with_optax(recipe: Recipe, problem: Problem, x: Array, damping: Array, max_rounds: Array) -> lm.Solution:
+    return gradient.descend_with(
+        recipe.optimizer,
+        lambda x: cost(recipe, x, problem),
+        lambda x: linearise(recipe, x, problem),
+        x,
+        (problem.coordinates.lower, problem.coordinates.upper),
+        max_rounds,
+        damping,
+    )
+
+
+def descend(recipe: Recipe, batch: Batch, x: np.ndarray, max_steps: int, damping: Any = lm.INITIAL_DAMPING) -> Any:
+    """Up to `max_steps` for each lane. The result is a `Solution` of NumPy arrays."""
+    return batch.run(descend_group, recipe, x, np.broadcast_to(damping, len(batch)), np.full(len(batch), max_steps))
+
+
+def evaluate(recipe: Recipe, batch: Batch, x: np.ndarray) -> Any:
+    """The cost, gradient and curvature at x, without a step."""
+    return descend(recipe._replace(optimizer=None), batch, x, 1)
+
+
+def finish(recipe: Recipe, batch: Batch, found: Any, stages: tuple[int, ...] = _FINISHING_STEPS) -> Any:
+    """Continue the unfinished descents of `found`, in place."""
+    for max_steps in stages:
+        lanes = np.flatnonzero(found.status == lm.Status.OUT_OF_STEPS)
+        if lanes.size:
+            more = descend(recipe, batch.select(lanes), found.x[lanes], max_steps, found.damping[lanes])
+            put(found, lanes, more._replace(steps=more.steps + found.steps[lanes]))
+    return found
+
+
+def converge(recipe: Recipe, batch: Batch, x: np.ndarray) -> Any:
+    """The nearest minimum for each lane."""
+    return finish(recipe, batch, descend(recipe, batch, x, 12))

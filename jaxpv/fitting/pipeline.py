@@ -1,0 +1,95 @@
+"""Fitting one circuit to all curves: prepare, start, search, reweight, summarise."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxpv.fitting import zinsser
+from jaxpv.fitting.batch import Batch
+from jaxpv.fitting.descent import converge, evaluate
+from jaxpv.fitting.joint import Joint
+from jaxpv.fitting.outcome import Outcome, Solved, assemble
+from jaxpv.fitting.plan import Plan
+from jaxpv.fitting.preparation import Prepared, prepare
+from jaxpv.fitting.search import in_order, search
+from jaxpv.fitting.starts import first_draws, guessed_start
+from jaxpv.fitting.summary import summarise
+from jaxpv.fitting.weights import EFFICIENCY, Reweighting
+from jaxpv.models import Circuit, thermal_voltage
+from jaxpv.optimize import Status
+
+
+def fit_circuit(circuit: type[Circuit], plan: Plan, simpler: Outcome | None = None) -> Outcome:
+    """Fit one circuit. `simpler` is the fit of the circuit that it contains, if that is at hand."""
+    prepared = prepare(circuit, plan)
+    rows = np.flatnonzero(prepared.status == 0)
+    start = prepared.constraints.start
+    if circuit.contains and np.isnan(start).all() and not plan.start_only:
+        start = _start_from_contained(circuit, plan, simpler)
+    if prepared.sharing and rows.size:
+        batches: Any = [prepared.problems.batch(rows)]
+    else:
+        batches = prepared.problems.batches(rows, copies=1 + circuit.extra_starts // 4)
+    return assemble(circuit, plan, prepared, [_solve(plan, prepared, batch, start[batch.rows]) for batch in batches])
+
+
+def _start_from_contained(circuit: Any, plan: Plan, simpler: Outcome | None) -> np.ndarray:
+    """Starting at the best simpler circuit makes sure that this one fits no worse."""
+    if simpler is None:
+        independent = dataclasses.replace(plan.limited_to(circuit.contains), method="lm", shared=None, group=None)
+        simpler = fit_circuit(circuit.contains, independent)
+    return np.stack(np.broadcast_arrays(*circuit.from_contained(simpler.model).to_dict().values()), axis=-1)
+
+
+def _solve(plan: Plan, prepared: Prepared, batch: Batch, given: np.ndarray) -> Solved:
+    recipe = prepared.recipe
+    if plan.method == "zinsser":
+        x = batch.run(zinsser.zinsser_start, recipe.circuit, given, thermal_voltage(plan.temperature[batch.rows]))
+    else:
+        x = batch.run(guessed_start, recipe.circuit, given, first_draws(recipe.circuit, given.shape))
+    joint = Joint(prepared.sharing, batch) if prepared.sharing else None
+    weights = Reweighting(recipe, batch, plan.sigma_voltage, joint.typical if joint else lambda noise: noise)
+    if plan.start_only:
+        found = evaluate(recipe.plain, batch, x)
+        found = found._replace(status=np.zeros_like(found.status), steps=np.zeros_like(found.steps))
+    else:
+        found = _optimise(plan, prepared, weights, joint, x)
+
+    # Error bars and the choice of a circuit are judged by least squares, whatever the loss.
+    batch, points = weights.inliers(found.x)
+    judged = evaluate(recipe.plain, batch, found.x) if weights.scales else found
+    movable = batch.coordinates.lower < batch.coordinates.upper
+    hessian, squares, unknowns = judged.hessian, 2 * judged.cost, movable.sum(axis=1)
+    freedom, pooled = points - unknowns, squares
+    if joint:
+        shared = (movable & joint.is_shared).sum(axis=1)
+        hessian, freedom, pooled = (
+            joint.informed(batch, judged),
+            joint.total(freedom + shared) - shared,
+            joint.total(squares),
+        )
+    variance = np.where(freedom > 0, pooled / np.maximum(freedom, 1), np.inf)
+    variance = (np.ones(len(batch)) if plan.absolute_sigma else variance) / EFFICIENCY[recipe.loss]
+    summary = batch.run(summarise, recipe.plain, found.x, hessian, variance + (np.inf if plan.start_only else 0))
+    return Solved(
+        batch.rows, found.x, found.status == Status.CONVERGED, found.steps, squares / points, variance, summary
+    )
+
+
+def _optimise(plan: Plan, prepared: Prepared, weights: Reweighting, joint: Joint | None, x: np.ndarray) -> Any:
+    """Search for the best fit, and follow it through each round of reweighting."""
+    recipe, steps = prepared.recipe, 0
+    for count, scale in enumerate(weights.scales or (None,)):
+        batch = weights.batch if scale is None else weights.batch_for(x, scale)
+        if count > 1 or (count and joint):
+            found = joint.converge(recipe, batch, x) if joint else converge(recipe, batch, x)
+        elif plan.method == "zinsser":
+            found = zinsser.two_stage_fit(recipe, batch, x)
+        else:
+            found = search(recipe, batch, x, plan.seed, trust_start=prepared.has_full_start)
+        found = in_order(recipe.circuit, batch, found)
+        if joint and not count:
+            steps, found = steps + found.steps, in_order(recipe.circuit, batch, joint.search(recipe, batch, found.x))
+        x, steps = found.x, steps + found.steps
+    return found._replace(steps=steps)

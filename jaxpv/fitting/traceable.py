@@ -1,0 +1,146 @@
+"""A fit that is a JAX function."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxpv._runtime.precision import Values, as_values, call
+from jaxpv.errors import InputError, check_choice, check_integer
+from jaxpv.fitting.constraints import entries, open_range
+from jaxpv.fitting.coordinates import canonical_order, decode, make_coordinates, pinned, stack
+from jaxpv.fitting.descent import descend_group
+from jaxpv.fitting.problem import OBJECTIVES, Problem, Recipe, cost, errors
+from jaxpv.fitting.starts import first_draws, guessed_start, spread_draws
+from jaxpv.models import Circuit, Sweep, find_circuit, thermal_voltage
+from jaxpv.optimize.levenberg_marquardt import INITIAL_DAMPING, Status
+
+_MAX_STEPS = 300
+
+
+class TracedFit(NamedTuple):
+    """One curve's fit, as a pytree."""
+
+    model: Circuit
+    rmse: Values
+    ok: Values
+
+
+def fit_traceable(
+    voltage: Values,
+    current: Values,
+    *,
+    model: str | type[Circuit] = "single",
+    objective: str = "current",
+    temperature: Values = 25.0,
+    cells_in_series: Values = 1,
+    fixed: Mapping[str, Values] | None = None,
+    bounds: Mapping[str, tuple[Values, Values]] | None = None,
+    start: Mapping[str, Values] | Circuit | None = None,
+    sigma: Values = None,
+    extra_starts: int | None = None,
+    seed: int = 0,
+) -> TracedFit:
+    """Fit one curve by least squares, under `jit`, `vmap` and `grad`.
+
+    The result can be differentiated to any order with respect to the data, `sigma`, `fixed` and
+    `bounds`, by the implicit function theorem. A parameter on a bound moves with that bound.
+
+    The arguments are those of `jaxpv.fit`, for one curve whose forward bias is positive. The current
+    may have either sign, and NaN is no point. Values cannot be checked while they are traced, so
+    look at `ok`.
+
+    Args:
+        extra_starts: Random starts to try besides the first guess. By default the circuit's own number,
+            and at least 3.
+
+    >>> import jaxpv
+    >>> voltage, current = jaxpv.example()[0]
+    >>> print(f"{fit_traceable(voltage, current).rmse:.6e}")
+    7.730063e-04
+    """
+    circuit = find_circuit(model)
+    recipe = Recipe(circuit, check_choice("objective", objective, OBJECTIVES))
+    voltage, current = as_values(voltage, "voltage"), as_values(current, "current")
+    if np.ndim(voltage) != 1 or np.shape(voltage) != np.shape(current):
+        raise InputError("fit_traceable takes one curve, as two 1-D arrays of one length. For a batch, use jax.vmap.")
+    string_voltage = thermal_voltage(temperature, cells_in_series)
+    lower, upper, given = ([np.nan] * len(circuit.parameters()) for _ in range(3))
+    for entry in entries("bounds", bounds, circuit, string_voltage):
+        lower[entry.column], upper[entry.column] = open_range(entry)
+    for entry in entries("fixed", fixed, circuit, string_voltage):
+        lower[entry.column] = upper[entry.column] = as_values(entry.value) * entry.factor
+    for entry in entries("start", start.to_dict() if isinstance(start, Circuit) else start, circuit, string_voltage):
+        given[entry.column] = as_values(entry.value) * entry.factor
+    count = max(circuit.extra_starts, 3) if extra_starts is None else check_integer("extra_starts", extra_starts, 0)
+    draws = spread_draws(np.random.default_rng(check_integer("seed", seed, 0)), count, len(given))
+    sigma = None if sigma is None else as_values(sigma, "sigma")
+    return call(_fit, (recipe,), voltage, current, sigma, (lower, upper, given), draws)
+
+
+def _fit(recipe: Recipe, voltage: Array, current: Array, sigma: Array | None, limits: Any, draws: Array) -> TracedFit:
+    sweep, index = _as_sweep(voltage, current)
+    lower, upper, given = map(jnp.stack, limits)
+    box = make_coordinates(recipe.circuit, sweep.voltage_scale, sweep.current_scale, lower, upper)
+    problem = Problem(sweep, box, None if sigma is None else jnp.broadcast_to(sigma, voltage.shape)[index])
+    found, converged = _best_descent(recipe, *lax.stop_gradient((problem, given, draws)))
+    free = ~pinned(lax.stop_gradient(box), found)
+    bound = jnp.where(free, 0, jnp.where(found <= box.lower, box.lower, box.upper))
+
+    def stationarity(x: Array) -> Array:
+        return jnp.where(free, jax.grad(lambda x: cost(recipe, jnp.where(free, x, bound), problem))(x), x - bound)
+
+    x = lax.custom_root(stationarity, found, _polish, _solve_linear)
+    values = stack(decode(recipe.circuit, box, x))
+    exact = lax.stop_gradient(stack(decode(recipe.circuit, box, x, exact=True)))
+    model = recipe.circuit(*jnp.where(jnp.isinf(exact), exact, values))
+    mean_square = sweep.mean(errors(recipe.objective, model, sweep) ** 2)
+    rmse = jnp.where(mean_square == 0, 0, jnp.sqrt(jnp.where(mean_square == 0, 1, mean_square)))
+    enough = (
+        (sweep.points >= (box.lower < box.upper).sum()) & (jnp.ptp(sweep.current) > 0) & (jnp.ptp(sweep.voltage) > 0)
+    )
+    return TracedFit(model, rmse, converged & enough & jnp.isfinite(rmse))
+
+
+def _as_sweep(voltage: Array, current: Array) -> tuple[Sweep, Array]:
+    """The valid points by rising voltage, padded with the last; and where each came from."""
+    valid = jnp.isfinite(voltage) & jnp.isfinite(current)
+    points = valid.sum(dtype=jnp.int32)
+    index = jnp.argsort(jnp.where(valid, voltage, jnp.inf))[jnp.clip(jnp.arange(voltage.size), 0, points - 1)]
+    voltage, current = voltage[index], current[index]
+    volts, amperes = lax.stop_gradient((voltage, current))
+    largest = jnp.abs(amperes).max()
+    is_flat = jnp.ptp(amperes) < 0.3 * largest
+    upside_down = jnp.where(is_flat, amperes.sum() < 0, ((volts - volts.mean()) * amperes).sum() > 0)
+    scale = jnp.maximum(volts[-1], -0.02 * volts[0])
+    return Sweep(voltage, jnp.where(upside_down, -current, current), points, scale, largest), index
+
+
+def _best_descent(recipe: Recipe, problem: Problem, given: Array, draws: Array) -> tuple[Array, Array]:
+    def copies(count: int) -> Problem:
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (count, *leaf.shape)), problem)
+
+    middle = first_draws(recipe.circuit, (1, given.size))
+    first = guessed_start(
+        recipe.circuit, copies(1), given[None], None if middle is None else jnp.asarray(middle, given.dtype)
+    )
+    starts = jnp.concatenate([first, guessed_start(recipe.circuit, copies(len(draws)), draws * jnp.nan, draws)])
+    damping = jnp.full(len(starts), INITIAL_DAMPING, starts.dtype)
+    found = descend_group(recipe, copies(len(starts)), starts, damping, jnp.int32(_MAX_STEPS))
+    best = jnp.argmin(found.cost)
+    x = found.x[best]
+    return x[canonical_order(recipe.circuit, problem.coordinates, x)], found.status[best] == Status.CONVERGED
+
+
+def _solve_linear(linear: Any, target: Array) -> Array:
+    return jnp.linalg.solve(jax.jacfwd(linear)(target), target)
+
+
+def _polish(stationarity: Any, x: Array) -> Array:
+    """One Newton step, so that the result is smooth in the data right down to rounding."""
+    value, linear = jax.linearize(stationarity, x)
+    step = _solve_linear(linear, value)
+    return jnp.where((jnp.abs(step) <= 1e-4 * jnp.abs(x)).all(), x - step, x)

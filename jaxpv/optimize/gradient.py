@@ -1,0 +1,107 @@
+"""Minimising an ill-conditioned, bounded cost with any optax transformation.
+
+First-order methods crawl along the narrow valleys of least-squares problems. Here the optimizer
+therefore works in rounds, each in coordinates that the curvature at the round's start makes round,
+and scaled so that the minimum is about one unit away. Any usual learning rate then suits any problem.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxpv._runtime import linalg
+from jaxpv.optimize.levenberg_marquardt import Quadratic, Solution, Status, is_negligible, is_pressed
+
+UPDATES_PER_ROUND = 50
+_STALLED_DAMPING = 1e4
+
+
+def named_optimizer(name: str) -> Any:
+    """ "adam" or "lbfgs", with settings that suit a round."""
+    import optax
+
+    if name == "lbfgs":
+        return optax.lbfgs()
+    return optax.adam(optax.cosine_decay_schedule(0.1, UPDATES_PER_ROUND))
+
+
+class _Progress(NamedTuple):
+    x: Array
+    model: Quadratic
+    damping: Array
+    rounds: Array
+    converged: Array
+
+
+def descend_with(
+    optimizer: Any,
+    cost: Callable[[Array], Array],
+    linearise: Callable[[Array], Quadratic],
+    x: Array,
+    box: tuple[Array, Array],
+    max_rounds: Array,
+    damping: Array,
+) -> Solution:
+    """Minimise one cost within its box. Only the optimizer's own updates move x."""
+    tolerance = float(jnp.finfo(x.dtype).eps) ** 0.55
+
+    def whiten(progress: _Progress) -> tuple[Array, Array]:
+        """The matrix that turns round coordinates into a step, and the gain that the curvature promises."""
+        _, gradient, hessian = progress.model
+        curvature = linalg.diagonal(hessian)
+        free = ~is_pressed(progress.x, gradient, *box) & (curvature > 0)
+        # No step should change an unknown by much more than its own size.
+        restraint = progress.damping * curvature + jnp.abs(gradient) / (1 + jnp.abs(progress.x))
+        factor = jnp.linalg.cholesky(linalg.restrict(hessian + jnp.diag(restraint), free))
+        inverse = jax.scipy.linalg.solve_triangular(factor, jnp.diag(free.astype(x.dtype)), lower=True)
+        return inverse.T, 0.5 * jnp.sum((inverse @ gradient) ** 2)
+
+    def one_round(progress: _Progress) -> _Progress:
+        to_step, promise = whiten(progress)
+
+        def position(z: Array) -> Array:
+            return jnp.clip(progress.x + to_step @ z * jnp.sqrt(2 * promise), *box)
+
+        best = position(_run(optimizer, lambda z: (cost(position(z)) - progress.model.cost) / (2 * promise), x))
+        found = linearise(best)
+        gained = found.cost < progress.model.cost
+        best, found = jax.tree.map(lambda a, b: jnp.where(gained, a, b), (best, found), (progress.x, progress.model))
+        damping = jnp.maximum(progress.damping * jnp.where(gained, 0.1, 100), 100 * jnp.finfo(x.dtype).eps)
+        return check(_Progress(best, found, damping, progress.rounds + 1, progress.converged))
+
+    def check(progress: _Progress) -> _Progress:
+        _, promise = whiten(progress._replace(damping=jnp.minimum(progress.damping, 1e-4)))
+        return progress._replace(converged=is_negligible(promise, progress.x, progress.model, tolerance))
+
+    def unfinished(progress: _Progress) -> Array:
+        stalled = (progress.damping > _STALLED_DAMPING) | ~jnp.isfinite(progress.model.cost)
+        return ~progress.converged & ~stalled & (progress.rounds < max_rounds)
+
+    x = jnp.clip(x, *box)
+    last = lax.while_loop(
+        unfinished, one_round, check(_Progress(x, linearise(x), damping, jnp.int32(0), jnp.array(False)))
+    )
+    finite = jnp.isfinite(last.model.cost)
+    status = jnp.where(finite, jnp.where(last.converged, Status.CONVERGED, Status.OUT_OF_STEPS), Status.NOT_FINITE)
+    model = last.model._replace(cost=jnp.where(finite, last.model.cost, jnp.inf))
+    return Solution(last.x, *model, status.astype(jnp.int32), 1 + last.rounds * (UPDATES_PER_ROUND + 1), last.damping)
+
+
+def _run(optimizer: Any, cost: Callable[[Array], Array], like: Array) -> Array:
+    """The best point of one round of updates from zero, where the cost is zero."""
+    import optax
+
+    optimizer = optax.with_extra_args_support(optimizer)
+
+    def update(carry: tuple[Array, Any, Array, Array], _: None) -> tuple[Any, None]:
+        z, state, best, lowest = carry
+        value, gradient = jax.value_and_grad(cost)(z)
+        best, lowest = jnp.where(value < lowest, z, best), jnp.fmin(value, lowest)
+        change, state = optimizer.update(gradient, state, z, value=value, grad=gradient, value_fn=cost)
+        return (optax.apply_updates(z, change), state, best, lowest), None
+
+    zero = jnp.zeros_like(like)
+    return lax.scan(update, (zero, optimizer.init(zero), zero, zero[0]), length=UPDATES_PER_ROUND)[0][2]
