@@ -18,7 +18,7 @@ def shape_notice(voltage: np.ndarray, current: np.ndarray) -> Notice:
     )
     if np.count_nonzero(near) < 8:
         return Notice(0)
-    parts = np.array_split(np.flatnonzero(near), min(_BINS, np.count_nonzero(near)))
+    parts = np.array_split(np.flatnonzero(near), min(_BINS, int(near.sum())))
     voltage, current = (np.array([np.median(values[part]) for part in parts]) for values in (voltage, current))
     corners = _concave_hull(voltage, current)
     dent = (np.interp(voltage, voltage[corners], current[corners]) - current) / (np.ptp(current) or 1)

@@ -100,6 +100,16 @@ def fit(
         start_only=start_only,
         seed=seed,
     )
+    return run_plan(plan, model, is_single)
+
+
+def run_plan(plan: Plan, model: Any, is_single: bool = False) -> Fit:
+    """Fit the named circuit, or choose one for each curve."""
     if isinstance(model, str) and model == "auto":
-        return Fit(plan, *fit_and_choose(plan), is_single)
-    return Fit(plan, [fit_circuit(find_circuit(model), plan)], np.zeros(len(curves), int), is_single)
+        outcomes, choice = fit_and_choose(plan)
+    else:
+        outcomes, choice = [fit_circuit(find_circuit(model), plan)], np.zeros(len(plan.curves), int)
+    notices = plan.curves.notices
+    for k, outcome in enumerate([] if plan.start_only else outcomes):
+        notices = notices | outcome.notices(plan.curves, choice == k)
+    return Fit(plan, outcomes, choice, notices, is_single)

@@ -112,8 +112,8 @@ def _as_pair(entry: Entry) -> tuple[Any, Any]:
 def open_range(entry: Entry) -> tuple[Any, Any]:
     """One curve's bounds, NaN where open. Those that are traced cannot be checked, and pass as they are."""
     if not holds_jax_arrays((entry.value, entry.factor)):
-        low, high = _read_range(entry, 1)
-        return low[0], high[0]
+        lower, upper = _read_range(entry, 1)
+        return lower[0], upper[0]
     low, high = (np.nan if end is None else as_values(end) * entry.factor for end in _as_pair(entry))
     return low, high
 

@@ -85,7 +85,7 @@ def diagnose(
     patterned = is_patterned & (size * np.sqrt(np.maximum(likeness, 0)) > _PATTERN)
     has_outliers = ~patterned & (symptoms.largest > np.maximum(_OUTLIER, np.clip(0.6 * np.sqrt(points), 4, 5.5) * size))
     # Plain noise on a dark curve is large only beside the whole curve.
-    large = np.where(patterned | has_outliers, size, symptoms.overall) > _LARGE
+    large = (symptoms.overall > _LARGE) | ((patterned | has_outliers) & (size > _LARGE))
     margin = 2 * np.where(np.isfinite(ideality_stderr), ideality_stderr, 0)
     unphysical = (ideality + margin < _PHYSICAL_IDEALITY[0]) | (ideality - margin > _PHYSICAL_IDEALITY[1])
     misfit = np.select(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxpv.curves import Curves
 from jaxpv.fitting.batch import put, take
 from jaxpv.fitting.constraints import Constraints
 from jaxpv.fitting.coordinates import Coordinates
@@ -36,7 +37,6 @@ class Outcome:
 
     circuit: type[Circuit]
     status: np.ndarray
-    notices: np.ndarray
     figures: dict[str, np.ndarray]
     stderr: dict[str, np.ndarray]
     box: Coordinates
@@ -51,6 +51,24 @@ class Outcome:
     def unknowns(self) -> np.ndarray:
         """How many parameters were free."""
         return (self.box.lower < self.box.upper).sum(axis=1)
+
+    def notices(self, curves: Curves, wanted: np.ndarray) -> np.ndarray:
+        """The warnings of the fits that are wanted, as bits; 0 for the others."""
+        spread, declared = self.solved.summary.spread, self.circuit.parameters()
+        # No photocurrent is what a dark curve should have.
+        is_notable = np.array([name != "photocurrent" for name in declared])
+        loose = (spread.at_bound @ is_notable) * Notice.AT_BOUND.value
+        loose |= spread.undetermined.any(axis=1) * Notice.UNDETERMINED.value
+        first, unknown = (
+            next((one.ideality for one in declared.values() if one.ideality), ""),
+            np.full(len(wanted), np.nan),
+        )
+        symptoms = self.solved.summary.symptoms
+        symptoms = symptoms._replace(likeness=np.where(wanted, symptoms.likeness, 0))
+        with np.errstate(all="ignore"):
+            return wanted * diagnose(
+                curves, symptoms, self.figures.get(first, unknown), self.stderr.get(first, unknown), loose
+            )
 
     def named(self, flags: np.ndarray) -> np.ndarray:
         """The parameters that each row of flags marks, joined by semicolons."""
@@ -72,7 +90,7 @@ class Outcome:
 
 
 def assemble(circuit: type[Circuit], plan: Plan, prepared: Prepared, parts: Sequence[Solved]) -> Outcome:
-    """Put the batches in the order of the curves, and give each curve its status and warnings."""
+    """Put the batches in the order of the curves, and give each curve its status."""
     count, size = prepared.constraints.lower.shape
     solved, status = _blank(count, size), prepared.status.copy()
     for part in parts:
@@ -95,18 +113,7 @@ def assemble(circuit: type[Circuit], plan: Plan, prepared: Prepared, parts: Sequ
     figures |= dict(zip(KeyPoints._fields, summary.figures[:, size:].T, strict=True))
     stderr |= dict(zip(KeyPoints._fields, summary.spread.stderr[:, size:].T, strict=True))
 
-    # No photocurrent is what a dark curve should have.
-    is_notable = np.array([name != "photocurrent" for name in declared])
-    loose = (summary.spread.at_bound & is_notable).any(axis=1) * Notice.AT_BOUND.value
-    loose |= summary.spread.undetermined.any(axis=1) * Notice.UNDETERMINED.value
-    first = next(iter(idealities), "")
-    unknown = np.full(count, np.nan)
-    with np.errstate(all="ignore"):
-        notices = diagnose(
-            plan.curves, summary.symptoms, figures.get(first, unknown), stderr.get(first, unknown), loose
-        )
-    notices = plan.curves.notices | (0 if plan.start_only else notices)
-    return Outcome(circuit, status, notices, figures, stderr, prepared.problems.coordinates, solved)
+    return Outcome(circuit, status, figures, stderr, prepared.problems.coordinates, solved)
 
 
 def _blank(count: int, size: int) -> Solved:

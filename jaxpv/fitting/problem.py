@@ -57,7 +57,7 @@ def errors(objective: str, model: Circuit, sweep: Sweep) -> Array:
         return sweep.voltage - model.solve_voltage(sweep.current)
     if objective == "implicit":
         return -model.equation(sweep.voltage, sweep.current)
-    return sweep.current - model.solve_current(sweep.voltage)
+    return sweep.current - model.solve_current_near(sweep.voltage, sweep.current)
 
 
 def divisor(objective: str, problem: Problem) -> Array:

@@ -48,6 +48,7 @@ class Fit:
     _plan: Plan
     _outcomes: Sequence[Outcome]
     _choice: np.ndarray
+    _notices: np.ndarray
     _is_single: bool
 
     rmse = _measure("rmse", 'The root mean square error of the objective, unweighted: in V for "voltage", else in A.')
@@ -96,7 +97,7 @@ class Fit:
     @property
     def warnings(self) -> Any:
         """Short codes joined by semicolons. `jaxpv.verdicts.WARNING_ADVICE` explains each."""
-        return self._shaped(warning_codes(self._pick(lambda one: one.notices)))
+        return self._shaped(warning_codes(self._notices))
 
     @functools.cached_property
     def values(self) -> ByName:

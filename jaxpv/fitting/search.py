@@ -15,30 +15,39 @@ from jaxpv.fitting.starts import guessed_start, spread_draws
 from jaxpv.models import Circuit
 from jaxpv.optimize import Status
 
-_QUICK_STEPS = (12, 30)
+_QUICK_STEPS, _SLOW_STEPS = 12, 30
 _STARTS_IN_DOUBT = 8
 _LOOSE = 0.4
 _HEAT_STEPS = 15
-_FINALISTS = 3
-_FINAL_STEPS = (20, 40)
+_FINAL_STEPS = (15, 50)
 
 
 def search(recipe: Recipe, batch: Batch, start: np.ndarray, seed: int, trust_start: bool = False) -> Any:
     """The best fit found for each lane. With `trust_start`, other starts are tried only in doubt."""
-    best = finish(recipe, batch, descend(recipe, batch, start, _QUICK_STEPS[0]), _QUICK_STEPS[1:])
     rng, extra = np.random.default_rng(seed), recipe.circuit.extra_starts
-    first_draws, second_draws = (
-        spread_draws(rng, count, start.shape[1]) for count in (extra, max(2 * extra, _STARTS_IN_DOUBT))
-    )
+    best = descend(recipe, batch, start, _QUICK_STEPS)
     if extra and not trust_start:
-        best = finish(recipe, batch, _race(recipe, batch, best, first_draws))
-        in_doubt = batch.run(_leaves_a_pattern, recipe.plain, best.x, best.cost)
+        best, is_confirmed = _race(recipe, batch, best, spread_draws(rng, extra, start.shape[1]))
+        in_doubt = (
+            ~is_confirmed | _is_untypical(recipe.circuit, best.x) | batch.run(_leaves_a_pattern, recipe.plain, best.x)
+        )
     else:
+        best = finish(recipe, batch, best, (_SLOW_STEPS,))
         in_doubt = batch.run(_is_loose, recipe.circuit, best.x, best.cost, best.hessian)
     lanes = np.flatnonzero(in_doubt | (best.status != Status.CONVERGED))
     if lanes.size:
-        put(best, lanes, _race(recipe, batch.select(lanes), take(best, lanes), second_draws))
+        draws = spread_draws(rng, max(4 * extra, _STARTS_IN_DOUBT), start.shape[1])
+        put(best, lanes, _race(recipe, batch.select(lanes), take(best, lanes), draws)[0])
     return finish(recipe, batch, best)
+
+
+def _is_untypical(circuit: type[Circuit], x: np.ndarray) -> np.ndarray:
+    """Whether a diode has become far steeper than diodes are, which is how most false minima look."""
+    steepest = [
+        2 / one.typical[0] if one.ideality and one.coordinate == "reciprocal" else np.inf
+        for one in circuit.parameters().values()
+    ]
+    return (x > steepest).any(axis=1)
 
 
 @for_each_curve
@@ -53,27 +62,31 @@ def _is_loose(circuit: type[Circuit], problem: Problem, x: Array, cost: Array, h
 
 
 @for_each_curve
-def _leaves_a_pattern(recipe: Recipe, problem: Problem, x: Array, cost: Array) -> Array:
+def _leaves_a_pattern(recipe: Recipe, problem: Problem, x: Array) -> Array:
     """Whether neighbouring residuals are alike, as they are not when only noise is left."""
     r = residuals(recipe, x, problem)
     above_rounding = jnp.abs(r).max() > 1e4 * jnp.finfo(r.dtype).eps
-    return above_rounding & ((r[1:] * r[:-1]).sum() > 0.05 * (r * r).sum())
+    return above_rounding & ((r[1:] * r[:-1]).sum() > 0.1 * (r * r).sum())
 
 
-def _race(recipe: Recipe, batch: Batch, holder: Any, uniform: np.ndarray) -> Any:
-    """A short heat from a random start for each row of `uniform`, and a final among each lane's best few."""
+def _race(recipe: Recipe, batch: Batch, holder: Any, uniform: np.ndarray) -> tuple[Any, np.ndarray]:
+    """A short heat from a random start for each row of `uniform`, and a final among each lane's best few.
+
+    Returns:
+        The better of the winner and the holder, and whether a second descent ended as low.
+    """
     lanes, count = np.arange(len(batch)), len(uniform)
-    field = batch.select(np.repeat(lanes, count))
-    draws = np.tile(uniform, (len(lanes), 1))
+    field, draws = batch.select(np.repeat(lanes, count)), np.tile(uniform, (len(batch), 1))
     heat = descend(recipe, field, field.run(guessed_start, recipe.circuit, draws * np.nan, draws), _HEAT_STEPS)
-    through = (lanes[:, None] * count + np.argsort(heat.cost.reshape(-1, count), axis=1)[:, :_FINALISTS]).ravel()
-    final = finish(recipe, field.select(through), take(heat, through), _FINAL_STEPS)
-    put(heat, through, final)
-    winner = take(heat, lanes * count + heat.cost.reshape(-1, count).argmin(axis=1))
+    costs = heat.cost.reshape(-1, count)
+    through = (lanes[:, None] * count + np.argsort(costs, axis=1)[:, : 2 + count // 12]).ravel()
+    put(heat, through, finish(recipe, field.select(through), take(heat, through), _FINAL_STEPS))
+    lowest, second = np.sort(np.column_stack([holder.cost, costs]), axis=1)[:, :2].T
+    winner = take(heat, lanes * count + costs.argmin(axis=1))
     steps = holder.steps + heat.steps.reshape(-1, count).sum(axis=1)
     better = winner.cost < holder.cost * (1 - 1e-9)
     put(holder, better, take(winner, better))
-    return holder._replace(steps=steps)
+    return holder._replace(steps=steps), second <= lowest * (1 + 1e-6) + 1e-26
 
 
 def in_order(circuit: type[Circuit], batch: Batch, found: Any) -> Any:

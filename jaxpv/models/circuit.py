@@ -36,7 +36,7 @@ class Circuit(eqx.Module):
     Those methods receive JAX arrays of one dtype.
     """
 
-    extra_starts: ClassVar[int] = 16
+    extra_starts: ClassVar[int] = 8
     """How many random starts every fit tries besides the first guess."""
 
     contains: ClassVar["type[Circuit] | None"] = None
@@ -96,6 +96,10 @@ class Circuit(eqx.Module):
     def solve_current(self, voltage: Array) -> Array:
         """The root of `equation` in the current."""
         return decreasing_root(_in_current, (self, voltage), jnp.zeros_like(voltage), -jnp.inf, jnp.inf)
+
+    def solve_current_near(self, voltage: Array, measured: Array) -> Array:
+        """`solve_current` during a fit, when the measured current is a good start for an iteration."""
+        return self.solve_current(voltage)
 
     def solve_voltage(self, current: Array) -> Array:
         """The root of `equation` in the voltage."""

@@ -40,7 +40,7 @@ class OpposedDiode(Circuit):
     nNsVth_1: Values = parameters.thermal_voltage("n_1")
     nNsVth_2: Values = parameters.thermal_voltage("n_2")
 
-    extra_starts: ClassVar[int] = 16
+    extra_starts: ClassVar[int] = 4
     contains: ClassVar[type[Circuit] | None] = SingleDiode
 
     @property
@@ -66,18 +66,20 @@ class OpposedDiode(Circuit):
         return self.cell.solve_voltage(current) - self.contact_voltage(current)
 
     def solve_current(self, voltage: Array) -> Array:
+        # The contact can carry no more than the cell would without it.
+        return self.solve_current_near(voltage, lax.stop_gradient(self).cell.solve_current(lax.stop_gradient(voltage)))
+
+    def solve_current_near(self, voltage: Array, measured: Array) -> Array:
         # In U2, the cell's current less the contact's is finite everywhere, even without shunts.
-        circuit, applied = lax.stop_gradient((self, voltage))
+        circuit, applied, measured = lax.stop_gradient((self, voltage, measured))
         headroom = circuit.cell.solve_voltage(jnp.zeros_like(circuit.photocurrent)) - applied
         lower, upper = jnp.minimum(headroom, 0), jnp.maximum(headroom, 0)
-        # The contact can carry no more than the cell would without it.
-        thermal, unhindered = circuit.nNsVth_2, circuit.cell.solve_current(applied)
-        limit = rough_junction(
-            thermal / circuit.resistance_shunt_2, jnp.ones_like(thermal), circuit.saturation_current_2, unhindered
+        thermal, saturation = circuit.nNsVth_2, circuit.saturation_current_2
+        guess = thermal * rough_junction(
+            thermal / circuit.resistance_shunt_2, jnp.ones_like(thermal), saturation, measured
         )
-        guess = jnp.clip(jnp.where(jnp.isnan(limit), headroom, thermal * limit), lower, upper)
-        contact = decreasing_root(_current_mismatch, (self, voltage), guess, lower, upper)
-        return self.contact_current(contact)
+        guess = jnp.clip(jnp.where(jnp.isnan(guess), headroom, guess), lower, upper)
+        return self.contact_current(decreasing_root(_current_mismatch, (self, voltage), guess, lower, upper))
 
     def solve_maximum_power(self, i_sc: Array, v_oc: Array) -> tuple[Array, Array]:
         current, voltage = highest_power(OpposedDiode.solve_voltage, self, i_sc)

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxpv._runtime import linalg
 from jaxpv._runtime.compilation import store
-from jaxpv._runtime.precision import as_values, call, holds_jax_arrays
+from jaxpv._runtime.precision import Values, as_values, call, holds_jax_arrays
 from jaxpv.errors import InputError
 
 INITIAL_DAMPING = 1e-4
@@ -35,9 +35,9 @@ class Status(enum.IntEnum):
 class Quadratic(NamedTuple):
     """A cost near a point: `cost + gradient·step + step·hessian·step/2`."""
 
-    cost: Array
-    gradient: Array
-    hessian: Array
+    cost: Values
+    gradient: Values
+    hessian: Values
 
 
 class Solution(NamedTuple):
@@ -97,8 +97,8 @@ class Rules(NamedTuple):
         reach: No step changes an unknown by more than `reach·(1 + |x|)`.
     """
 
-    lower: Array
-    upper: Array
+    lower: Values
+    upper: Values
     max_steps: Array | int
     reach: float = jnp.inf
 
