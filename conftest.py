@@ -22,5 +22,7 @@ def shared_data():
 
 @pytest.fixture
 def x64():
-    with jax.enable_x64(True):
-        yield
+    """Set for the process and not as a context, since JAX runs callbacks in threads of its own."""
+    jax.config.update("jax_enable_x64", True)
+    yield
+    jax.config.update("jax_enable_x64", False)

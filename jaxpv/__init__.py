@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from jaxpv.models import OpposedDiode as OpposedDiode
     from jaxpv.models import SingleDiode as SingleDiode
     from jaxpv.models import thermal_voltage as thermal_voltage
+    from jaxpv.study import Study as Study
+    from jaxpv.study import compare as compare
 
 _SUBPACKAGES = ("models", "optimize", "special")
 _HOMES = {
@@ -34,6 +36,8 @@ _HOMES = {
     "DoubleDiode": "models",
     "OpposedDiode": "models",
     "fit_traceable": "fitting",
+    "Study": "study",
+    "compare": "study",
     "Fit": "fitting",
     "InputError": "errors",
     "SingleDiode": "models",

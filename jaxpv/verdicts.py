@@ -35,6 +35,7 @@ class Notice(enum.IntFlag):
     UNPHYSICAL_IDEALITY = enum.auto()
     AT_BOUND = enum.auto()
     UNDETERMINED = enum.auto()
+    ABOVE_MINIMUM = enum.auto()
 
 
 WARNING_ADVICE = {
@@ -53,6 +54,7 @@ WARNING_ADVICE = {
     "unphysical_ideality": "n is outside 0.5 to 7. Check --cells-in-series and the unit of the voltage.",
     "at_bound": "A parameter ended on a bound and has no error bar; the key at_bound names it.",
     "undetermined": "The data cannot determine a parameter; the key undetermined names it. Fix it, or measure more.",
+    "above_minimum": "The optimizer stopped short of the nearest minimum. Raise --evaluations, or allow the polish.",
 }
 
 

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import equinox as eqx
 import jax
+import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
 
@@ -42,6 +43,18 @@ def holds_jax_arrays(tree: Any) -> bool:
     return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree))
 
 
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is a tracer, whose value cannot be looked at."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_tracing() -> bool:
+    """Whether the caller is inside `jit`, `vmap`, `grad` or their kin."""
+    with jax.core.eval_context():
+        outside = jax.extend.core.get_opaque_trace_state()
+    return jax.extend.core.get_opaque_trace_state() != outside
+
+
 def to_common_dtype(tree: Any) -> Any:
     """Give every float in a pytree the dtype of its JAX floats. Integers and random keys stay as they are."""
     leaves = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
@@ -65,11 +78,20 @@ def as_values(values: Any, name: str = "The arguments") -> Values:
     return array if _is_float(array) else array * 1.0
 
 
-def call(function: Callable[..., Any], static: tuple[Any, ...], *arguments: Any) -> Any:
-    """Compile and run `function(*static, *arguments)` under the precision rule."""
+def call(
+    function: Callable[..., Any], static: tuple[Any, ...], *arguments: Any, may_close_over_tracers: bool = False
+) -> Any:
+    """Compile and run `function(*static, *arguments)` under the precision rule.
+
+    A user's function among `static` may hold traced values of its own, so inside a trace it follows that trace.
+    """
     positions = tuple(range(len(static)))
-    if holds_jax_arrays(arguments):
+    if may_close_over_tracers and is_tracing():
+        return function(*static, *to_common_dtype(arguments))
+    if holds_jax_arrays(arguments) and (is_tracing() or is_traced(arguments)):
         return _traceable(function, positions)(*static, *to_common_dtype(arguments))
+    if holds_jax_arrays(arguments):
+        return tuned_jit(function, positions)(*static, *to_common_dtype(arguments))
     with float64():
         arguments = jax.tree.map(lambda leaf: np.asarray(leaf, float if _is_float(leaf) else None), arguments)
         results = tuned_jit(function, positions)(*static, *arguments)

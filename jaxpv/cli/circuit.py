@@ -10,9 +10,7 @@ from jaxpv.cli.options import assignments, option, parse_range
 class CircuitOptions:
     """What `fit` and its kin share."""
 
-    model: Annotated[str, option("The circuit: single, double or opposed; for fit also auto.", metavar="NAME")] = (
-        "single"
-    )
+    model: Annotated[str | None, option("single (default), double or opposed; for fit also auto.", metavar="NAME")] = None
     temperature: Annotated[float | None, option("In °C. By default the file's own, or 25.")] = None
     cells_in_series: Annotated[int | None, option("By default the file's own, or 1.")] = None
     fix: Annotated[list[str] | None, option("Hold a parameter, as in n=1.3.", metavar="NAME=VALUE")] = None
@@ -22,7 +20,7 @@ class CircuitOptions:
     def keywords(self) -> dict[str, Any]:
         """The options under their Python names."""
         return {
-            "model": self.model,
+            "model": self.model or "single",
             "temperature": self.temperature,
             "cells_in_series": self.cells_in_series,
             "fixed": assignments("--fix", self.fix),

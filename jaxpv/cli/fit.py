@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import jaxpv
 from jaxpv.cli.circuit import CircuitOptions
 from jaxpv.cli.inputs import Inputs
-from jaxpv.cli.options import assignments, option, with_option_groups
+from jaxpv.cli.options import assignments, option, split_names, with_option_groups
 from jaxpv.cli.output import Output, finish
 from jaxpv.views.terminal import describe_fits
 
@@ -15,7 +15,9 @@ from jaxpv.views.terminal import describe_fits
 class FitOptions:
     """The options of `jaxpv.fit` that say how to fit."""
 
-    method: Annotated[str, option("lm, zinsser, adam or lbfgs.", metavar="NAME")] = "lm"
+    method: Annotated[str, option("lm, zinsser, adam, lbfgs, or a population method such as de.", metavar="NAME")] = (
+        "lm"
+    )
     objective: Annotated[str, option("The error to minimise: current, voltage or implicit.", metavar="NAME")] = (
         "current"
     )
@@ -26,6 +28,8 @@ class FitOptions:
     sigma: Annotated[float | None, option("The noise of each point, in the objective's unit.")] = None
     sigma_voltage: Annotated[float | None, option("The noise of the voltage in V, beside --sigma.")] = None
     absolute_sigma: Annotated[bool, option("Take error bars from --sigma as it is.", "--absolute-sigma")] = False
+    evaluations: Annotated[int | None, option("A population method's budget; by default 50,000.")] = None
+    polish: Annotated[bool, option("Finish a population method with Levenberg-Marquardt.")] = True
     start: Annotated[list[str] | None, option("Start a parameter at a value.", metavar="NAME=VALUE")] = None
     start_only: Annotated[bool, option("Give the start without fitting.", "--start-only")] = False
     shared: Annotated[list[str] | None, option("A parameter that the curves share, or all.", metavar="NAME")] = None
@@ -35,7 +39,7 @@ class FitOptions:
 
     def keywords(self) -> dict[str, Any]:
         """The options under their Python names."""
-        shared = [name.strip().replace("-", "_") for names in self.shared or () for name in names.split(",")]
+        shared = [name.replace("-", "_") for name in split_names(self.shared)]
         return {**dataclasses.asdict(self), "start": assignments("--start", self.start), "shared": shared or None}
 
 

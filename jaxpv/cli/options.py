@@ -62,3 +62,8 @@ def parse_range(text: str) -> tuple[float | None, float | None]:
     """LOW:HIGH, of which either may be left out."""
     low, high = text.split(":")
     return float(low) if low.strip() else None, float(high) if high.strip() else None
+
+
+def split_names(texts: list[str] | None) -> list[str]:
+    """Names from an option that may be repeated, or may list them with commas."""
+    return [name.strip() for text in texts or () for name in text.split(",") if name.strip()]

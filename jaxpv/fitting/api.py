@@ -15,6 +15,7 @@ from jaxpv.fitting.result import Fit
 from jaxpv.fitting.selection import fit_and_choose
 from jaxpv.models import Circuit, find_circuit
 from jaxpv.models.registry import CIRCUITS
+from jaxpv.verdicts import Notice
 
 
 def fit(
@@ -36,6 +37,8 @@ def fit(
     absolute_sigma: bool = False,
     shared: str | Sequence[str] | None = None,
     group: Any = None,
+    evaluations: int | None = None,
+    polish: bool = True,
     start_only: bool = False,
     seed: int = 0,
 ) -> Fit:
@@ -46,7 +49,8 @@ def fit(
             list. Points may come in any order, and NaN is no point.
         current: Currents in A, of either sign, shaped like the voltages.
         model: "single", "double", "opposed", a `Circuit` class, or "auto" to choose for each curve.
-        method: "lm" for Levenberg-Marquardt; "zinsser"; "adam", "lbfgs" or an optax transformation.
+        method: "lm" for Levenberg-Marquardt; "zinsser"; "adam", "lbfgs" or an optax transformation; or a
+            population method, as a name in `jaxpv.optimize.ALGORITHMS` or a configured `Algorithm`.
         objective: The error to minimise: of the "current" at each voltage, of the "voltage" at each
             current, or of the "implicit" circuit equation at each point.
         loss: "squared", "absolute", or "robust" against outliers.
@@ -61,6 +65,8 @@ def fit(
         absolute_sigma: Take error bars from `sigma` as it is, not scaled to the residuals.
         shared: The parameters that the curves have in common, or "all", for a joint fit.
         group: A label for each curve, or the name of a column, if only some curves belong together.
+        evaluations: A population method's budget for each curve; by default 50,000.
+        polish: Whether Levenberg-Marquardt finishes what a population method found.
         start_only: Return the method's start without fitting.
         seed: For the random starts.
 
@@ -97,6 +103,8 @@ def fit(
         absolute_sigma=absolute_sigma,
         shared=shared,
         group=group,
+        evaluations=evaluations,
+        polish=polish,
         start_only=start_only,
         seed=seed,
     )
@@ -111,5 +119,7 @@ def run_plan(plan: Plan, model: Any, is_single: bool = False) -> Fit:
         outcomes, choice = [fit_circuit(find_circuit(model), plan)], np.zeros(len(plan.curves), int)
     notices = plan.curves.notices
     for k, outcome in enumerate([] if plan.start_only else outcomes):
+        unfinished = (choice == k) & (outcome.status == 0) & ~outcome.solved.converged
+        notices = notices | unfinished * Notice.ABOVE_MINIMUM.value
         notices = notices | outcome.notices(plan.curves, choice == k)
     return Fit(plan, outcomes, choice, notices, is_single)

@@ -99,7 +99,7 @@ class Batch:
     width: int
     coordinates: Coordinates
     sigma: np.ndarray | None
-    _on_device: dict[int, Sweep] = dataclasses.field(default_factory=dict)
+    _on_device: dict[tuple[int, int], Sweep] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -123,20 +123,23 @@ class Batch:
         narrowed = box._replace(lower=np.where(held, x, box.lower), upper=np.where(held, x, box.upper))
         return dataclasses.replace(self, coordinates=narrowed)
 
-    def run(self, kernel: Callable[..., Any], static: Any, *per_lane: Any) -> Any:
-        """Compile and run `kernel(static, problems, *per_lane)`, whose arrays have a leading lane axis."""
-        group_size = 2 ** int(np.log2(np.clip(_POINTS_PER_GROUP // self.width, 1, 64)))
-        call_size = group_size * (_GROUPS_PER_CALL if group_size > 1 else 1)
+    def run(self, kernel: Callable[..., Any], static: Any, *per_lane: Any, breadth: int = 1) -> Any:
+        """Compile and run `kernel(static, problems, *per_lane)`, whose arrays have a leading lane axis.
+
+        `breadth` is how many circuits the kernel evaluates at once for each lane.
+        """
+        group_size = 2 ** int(np.log2(np.clip(_POINTS_PER_GROUP // (self.width * breadth), 1, 64)))
+        call_size = group_size * (_GROUPS_PER_CALL if group_size > 1 and breadth == 1 else 1)
 
         def run_call(first: int) -> Any:
             count = min(call_size, len(self) - first)
             lanes = first + np.minimum(np.arange(call_size), count - 1)
             rows = self.rows[lanes]
             with float64():
-                if first not in self._on_device:
-                    self._on_device[first] = jax.device_put(self.problems.sweeps(rows, self.width))
+                if (first, call_size) not in self._on_device:
+                    self._on_device[first, call_size] = jax.device_put(self.problems.sweeps(rows, self.width))
                 own = take((self.coordinates, self.sigma), lanes)
-                problem = Problem(self._on_device[first], own[0], own[1], take(self.problems.floor, rows))
+                problem = Problem(self._on_device[first, call_size], own[0], own[1], take(self.problems.floor, rows))
                 program = tuned_jit(_run_groups, (0, 1, 2))
                 results = program(kernel, static, group_size, count, (problem, *take(per_lane, lanes)))
             return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)

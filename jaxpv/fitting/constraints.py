@@ -19,6 +19,8 @@ class Constraints(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     start: np.ndarray
+    from_zero: np.ndarray
+    """For each parameter, whether its bounds begin at 0, which `lower` leaves open if it cannot be reached."""
 
     @property
     def fixed(self) -> np.ndarray:
@@ -42,19 +44,22 @@ def read_constraints(
     """Check the three options. `thermal_voltage` is Ns·kT/q for each curve."""
     count = len(thermal_voltage)
     lower, upper, first = np.full((3, count, len(circuit.parameters())), np.nan)
+    from_zero = np.zeros(lower.shape[1], bool)
     for entry in entries("bounds", bounds, circuit, thermal_voltage):
         lower[:, entry.column], upper[:, entry.column] = _read_range(entry, count)
+        from_zero[entry.column] = np.array_equal(_as_pair(entry)[0], 0)
     for entry in entries("fixed", fixed, circuit, thermal_voltage):
         values = _read_value("fixed", entry, count)
         if np.isnan(values).any():
             raise InputError(f"fixed {entry.name} is NaN. Give a number, or leave it out.")
         _check_within("fixed", entry, values, lower, upper)
         lower[:, entry.column] = upper[:, entry.column] = values
+        from_zero[entry.column] = False
     if isinstance(start, Circuit):
         start = start.to_dict()
     for entry in entries("start", start, circuit, thermal_voltage):
         first[:, entry.column] = _read_value("start", entry, count)
-    return Constraints(lower, upper, first)
+    return Constraints(lower, upper, first, from_zero)
 
 
 def circuit_from_values(model: Any, values: Mapping[str, float], temperature: float, cells_in_series: int) -> Circuit:

@@ -98,7 +98,7 @@ def assemble(circuit: type[Circuit], plan: Plan, prepared: Prepared, parts: Sequ
         usable = np.isfinite(numbers).all(axis=1) & ~np.isnan(part.summary.figures).any(axis=1)
         put(solved, part.rows[usable], part if usable.all() else take(part, usable))
         reasons = [STATUSES.index("no_finite_fit"), STATUSES.index("not_converged")]
-        status[part.rows] = np.select([~usable, ~part.converged], reasons)
+        status[part.rows] = np.select([~usable, ~part.converged & plan.polish], reasons)
 
     summary, declared = solved.summary, circuit.parameters()
     values = _snap_to_bounds(summary.figures[:, :size], prepared.constraints)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxpv.fitting import zinsser
 from jaxpv.fitting.batch import Batch
 from jaxpv.fitting.descent import converge, evaluate
+from jaxpv.fitting.evolution import evolve
 from jaxpv.fitting.joint import Joint
 from jaxpv.fitting.outcome import Outcome, Solved, assemble
 from jaxpv.fitting.plan import Plan
@@ -25,7 +26,7 @@ def fit_circuit(circuit: type[Circuit], plan: Plan, simpler: Outcome | None = No
     prepared = prepare(circuit, plan)
     rows = np.flatnonzero(prepared.status == 0)
     start = prepared.constraints.start
-    if circuit.contains and np.isnan(start).all() and not plan.start_only:
+    if circuit.contains and np.isnan(start).all() and not plan.start_only and plan.algorithm is None:
         start = _start_from_contained(circuit, plan, simpler)
     if prepared.sharing and rows.size:
         batches: Any = [prepared.problems.batch(rows)]
@@ -82,7 +83,11 @@ def _optimise(plan: Plan, prepared: Prepared, weights: Reweighting, joint: Joint
     recipe, steps = prepared.recipe, 0
     for count, scale in enumerate(weights.scales or (None,)):
         batch = weights.batch if scale is None else weights.batch_for(x, scale)
-        if count > 1 or (count and joint):
+        if plan.algorithm is not None and not count:
+            found = evolve(plan, prepared, batch)
+        elif not plan.polish:
+            break
+        elif count > 1 or (count and (joint or plan.algorithm)):
             found = joint.converge(recipe, batch, x) if joint else converge(recipe, batch, x)
         elif plan.method == "zinsser":
             found = zinsser.two_stage_fit(recipe, batch, x)

@@ -12,10 +12,13 @@ from jaxpv.errors import InputError, check_choice, check_integer
 from jaxpv.fitting.problem import LOSSES, OBJECTIVES, Recipe
 from jaxpv.fitting.weights import WEIGHTINGS
 from jaxpv.models import Circuit, SingleDiode
+from jaxpv.optimize import ALGORITHMS, Algorithm
 from jaxpv.optimize.gradient import named_optimizer
+from jaxpv.optimize.population import find_algorithm
 
 OPTAX_METHODS = ("adam", "lbfgs")
-METHODS = ("lm", "zinsser", *OPTAX_METHODS)
+METHODS = ("lm", "zinsser", *OPTAX_METHODS, *ALGORITHMS)
+DEFAULT_EVALUATIONS = 50_000
 
 _named_optimizer = functools.cache(named_optimizer)
 
@@ -39,6 +42,8 @@ class Plan:
     absolute_sigma: bool = False
     shared: Any = None
     group: Any = None
+    evaluations: int | None = None
+    polish: bool = True
     start_only: bool = False
     seed: int = 0
 
@@ -47,7 +52,7 @@ class Plan:
         check_choice("loss", self.loss, LOSSES)
         check_choice("weighting", self.weighting, WEIGHTINGS)
         check_integer("seed", self.seed, 0)
-        if not self._is_optax:
+        if not self._is_optax and self.algorithm is None:
             check_choice("method", self.method, METHODS)
         conflicts = {
             "weighting and sigma both set the weights. Give one of them.": (
@@ -59,6 +64,13 @@ class Plan:
             'sigma_voltage needs sigma, the noise of the current, and objective="current".': (
                 self.sigma_voltage is not None and (self.sigma is None or self.objective != "current")
             ),
+            "evaluations and polish are options of the population methods, such as de.": (
+                self.algorithm is None and (self.evaluations is not None or not self.polish)
+            ),
+            "A population method starts from its whole search range. Narrow that with bounds, in place of start.": (
+                self.algorithm is not None and (self.start_only or isinstance(self.start, Circuit) or bool(self.start))
+            ),
+            "A joint fit needs the polish.": self.shared is not None and not self.polish,
             "absolute_sigma needs sigma.": self.absolute_sigma and self.sigma is None,
         }
         for message in (message for message, applies in conflicts.items() if applies):
@@ -69,9 +81,16 @@ class Plan:
         return isinstance(self.method, tuple) and hasattr(self.method, "init") and hasattr(self.method, "update")
 
     @property
+    def algorithm(self) -> Algorithm | None:
+        """The population algorithm, if the method is one."""
+        is_named = isinstance(self.method, str) and self.method in ALGORITHMS
+        is_class = isinstance(self.method, type) and issubclass(self.method, Algorithm)
+        return find_algorithm(self.method) if is_named or is_class or isinstance(self.method, Algorithm) else None
+
+    @property
     def method_name(self) -> str:
         """The method, for the record."""
-        return "optax" if self._is_optax else self.method
+        return "optax" if self._is_optax else self.method if isinstance(self.method, str) else repr(self.algorithm)
 
     def recipe(self, circuit: type[Circuit]) -> Recipe:
         """What the compiled programs are specialised for."""

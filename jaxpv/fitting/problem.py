@@ -98,7 +98,13 @@ def _loss_terms(loss: str, r: Array) -> tuple[Array, Array, Array]:
 
 def cost(recipe: Recipe, x: Array, problem: Problem) -> Array:
     """The summed loss at x."""
-    return _loss_terms(recipe.loss, residuals(recipe, x, problem))[0].sum()
+    return cost_of(recipe, store(decode(recipe.circuit, problem.coordinates, x)), problem)
+
+
+def cost_of(recipe: Recipe, model: Circuit, problem: Problem) -> Array:
+    """The summed loss of a circuit."""
+    r = weighted(recipe.objective, errors(recipe.objective, model, problem.sweep), problem)
+    return _loss_terms(recipe.loss, r)[0].sum()
 
 
 def linearise(recipe: Recipe, x: Array, problem: Problem) -> Quadratic:

@@ -39,6 +39,11 @@ def escape_controls(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def frame_columns(frame: "pd.DataFrame") -> dict[str, np.ndarray]:
+    """A DataFrame as columns to write."""
+    return {str(key): values.to_numpy() for key, values in frame.items()}
+
+
 def _versioned(columns: Columns) -> dict[str, np.ndarray]:
     length = len(next(iter(columns.values())))
     return {**columns, VERSION_KEY: np.full(length, FORMAT_VERSION)}
@@ -125,7 +130,9 @@ def _write_xlsx(columns: Columns, file: BinaryIO) -> None:
         for position, (key, values) in enumerate(columns.items()):
             sheet.set_column(position, position, max(len(key) + 2, 12))
             for row, value in enumerate([key, *values.tolist()]):
-                if isinstance(value, (int, float)) and math.isfinite(value):
+                if isinstance(value, bool):
+                    sheet.write_boolean(row, position, value)
+                elif isinstance(value, (int, float)) and math.isfinite(value):
                     sheet.write_number(row, position, _AllDigits(value))
                 elif text := _as_text(_json_value("", value)):
                     sheet.write_string(row, position, text)
@@ -253,6 +260,8 @@ def _load(path: Path) -> "pd.DataFrame":
 def _typed(key: str, values: list[Any]) -> Any:
     """Whole numbers, floats or text, whichever the column holds."""
     texts = list(map(_as_text, values))
+    if key == "success":
+        return [text == "True" for text in texts]
     if key not in ("source", "sweep", *LIST_KEYS) and not any(re.match(r"0\d|.*_", text) for text in texts):
         for kind in (np.int64,) if key == "curve" else (np.int64, np.float64):
             with contextlib.suppress(ValueError, OverflowError):

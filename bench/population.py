@@ -1,0 +1,72 @@
+"""Differential evolution on Olikh's curve, beside SciPy's and evosax's."""
+
+import importlib.util
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.optimize
+
+import jaxpv
+from bench.generated import THERMAL, olikh_curve, opposed_voltage
+from bench.timing import figure, heading, rate, side_by_side, warm_seconds
+
+_MEMBERS, _GENERATIONS, _SCIPY_GENERATIONS = 64, 3000, 200
+_KT = THERMAL * 300 / 298.15
+LOWER = np.append(np.log([1e-6, 1e-16, 1e-10, 0.1, 10, 10]), [0.5 * _KT] * 2)
+UPPER = np.append(np.log([0.1, 1e-3, 1e-2, 1e3, 1e6, 5e4]), [50 * _KT] * 2)
+VOLTAGE, CURRENT, _ = olikh_curve()
+
+
+def objective(z: jax.Array) -> jax.Array:
+    return ((jaxpv.OpposedDiode(*jnp.exp(z[:6]), *z[6:]).voltage(CURRENT) - VOLTAGE) ** 2).sum()
+
+
+def with_scipy() -> None:
+    def vectorised(z: np.ndarray) -> np.ndarray:
+        return ((opposed_voltage(CURRENT[:, None], [*np.exp(z[:6]), *z[6:]]) - VOLTAGE[:, None]) ** 2).sum(axis=0)
+
+    settings = {"strategy": "rand1bin", "popsize": 8, "mutation": 0.8, "recombination": 0.3, "tol": 0, "polish": False}
+    scipy.optimize.differential_evolution(
+        vectorised, np.c_[LOWER, UPPER], maxiter=_SCIPY_GENERATIONS, vectorized=True, updating="deferred", rng=0, **settings
+    )
+
+
+def with_evosax() -> Callable[[], object]:
+    """A whole run in one compiled scan, on the same objective."""
+    from evosax.algorithms import DifferentialEvolution
+
+    strategy = DifferentialEvolution(_MEMBERS, jnp.asarray(LOWER))
+    settings = strategy.default_params.replace(elitism=False, crossover_rate=0.3)
+
+    def generation(state: object, key: jax.Array) -> tuple[object, None]:
+        candidates, state = strategy.ask(key, state, settings)
+        candidates = jnp.clip(candidates, LOWER, UPPER)
+        return strategy.tell(key, candidates, jax.vmap(objective)(candidates), state, settings)[0], None
+
+    @jax.jit
+    def run(key: jax.Array) -> jax.Array:
+        first = jax.random.uniform(key, (_MEMBERS, 8), minval=LOWER, maxval=UPPER)
+        state = strategy.init(key, first, jax.vmap(objective)(first), settings)
+        return jax.lax.scan(generation, state, jax.random.split(key, _GENERATIONS))[0].best_fitness
+
+    return lambda: float(run(jax.random.key(0)))
+
+
+def main() -> None:
+    heading("DE on Olikh's curve: 64 members, 81 points, float64; evaluations a second in one run")
+
+    def with_jaxpv() -> object:
+        return jaxpv.optimize.minimize(objective, LOWER, UPPER, generations=_GENERATIONS)
+
+    _, compiling = warm_seconds(with_jaxpv, 1)
+    ours, theirs = side_by_side(with_jaxpv, with_scipy, repeats=5)
+    ours = _MEMBERS * (_GENERATIONS + 1) / ours
+    rate("jaxpv.optimize.minimize", ours, note=f"compiling {compiling:.1f} s")
+    rate("SciPy differential_evolution, vectorised", _MEMBERS * (_SCIPY_GENERATIONS + 1) / theirs, ours)
+    if importlib.util.find_spec("evosax") is None:
+        figure("evosax", "not installed", 'pip install ".[bench]"')
+        return
+    with jax.enable_x64(True):
+        rate("evosax DifferentialEvolution", _MEMBERS * (_GENERATIONS + 1) / warm_seconds(with_evosax())[0], ours)

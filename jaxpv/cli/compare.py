@@ -1,0 +1,61 @@
+"""`jaxpv compare`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+import jaxpv
+from jaxpv.cli.circuit import CircuitOptions
+from jaxpv.cli.inputs import Inputs
+from jaxpv.cli.options import option, split_names, with_option_groups
+from jaxpv.cli.output import Drawing, Output, finish
+from jaxpv.errors import InputError, check_choice
+
+_PROBLEMS = "rtc-france, rtc-france-double, olikh or olikh-set"
+
+
+@dataclasses.dataclass
+class StudyOptions:
+    """The options of `jaxpv.compare` that say how to compare."""
+
+    runs: Annotated[int, option("For each algorithm and problem.")] = 51
+    evaluations: Annotated[int, option("The budget of a run.")] = 50_000
+    budgets: Annotated[str, option("equal, or olikh for his numbers of generations.", metavar="NAME")] = "equal"
+    objective: Annotated[str | None, option("current, voltage or implicit.", metavar="NAME")] = None
+    loss: Annotated[str, option("squared or absolute.", metavar="NAME")] = "squared"
+    tolerance: Annotated[float, option("How near the best fit's error counts as success.")] = 1e-5
+    baseline: Annotated[bool, option("Also run multi-start Levenberg-Marquardt.")] = True
+    checkpoint: Annotated[Path | None, option("Keep finished parts in this file, and resume from it.")] = None
+
+
+@with_option_groups
+def compare(
+    output: Output,
+    drawing: Drawing,
+    how: StudyOptions,
+    circuit: CircuitOptions,
+    inputs: Inputs,
+    problems: Annotated[list[str] | None, option(f"Built-in problems: {_PROBLEMS}.", metavar="NAMES")] = None,
+    algorithms: Annotated[list[str] | None, option("Such as de,pso,stlbo. By default all.", metavar="NAMES")] = None,
+    table: Annotated[
+        str, option("What -o and --format give: summary, runs, tests, wilcoxon or post-hoc.", metavar="NAME")
+    ] = "summary",
+) -> None:
+    """Compare optimizers on your curves or on the built-in problems."""
+    from jaxpv.io.results import frame_columns
+    from jaxpv.views.study_table import describe_study
+
+    check_choice("table", table, ("summary", "runs", "tests", "wilcoxon", "post-hoc"))
+    chosen: list[Any] = split_names([*(problems or ()), inputs.example or ""])
+    if inputs.paths:
+        chosen.append(dataclasses.replace(inputs, example=None).read(output.output, drawing.plot, how.checkpoint))
+    if not chosen:
+        raise InputError(f"Name the files to read, or give --problems with {_PROBLEMS}.")
+    jaxpv.enable_compilation_cache()
+    options = {**circuit.keywords(), "model": circuit.model, **dataclasses.asdict(how)}
+    study = jaxpv.compare(chosen, split_names(algorithms) or None, progress=True, **options)
+    frames = {"summary": study.summary, "runs": study.to_frame, "tests": study.tests, "wilcoxon": study.wilcoxon}
+    frame = frames.get(table, study.post_hoc)()
+    output.deliver(frame_columns(frame.reset_index() if frame.index.name else frame), lambda: describe_study(study))
+    drawing.deliver(study)
+    finish(not (inputs.paths and chosen[-1].unread))

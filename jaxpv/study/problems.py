@@ -1,0 +1,176 @@
+"""The problems on which optimizers are compared: the papers' own, or the user's curves."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxpv.curves import Curves, example
+from jaxpv.errors import InputError, check_choice
+from jaxpv.fitting.api import run_plan
+from jaxpv.fitting.batch import WIDTHS, take
+from jaxpv.fitting.evolution import SearchBox, search_box
+from jaxpv.fitting.plan import Plan
+from jaxpv.fitting.preparation import prepare, read_conditions
+from jaxpv.fitting.problem import Recipe
+from jaxpv.models import OpposedDiode, Sweep, find_circuit, thermal_voltage
+from jaxpv.models.thermal import ZERO_CELSIUS
+
+
+class Setting(NamedTuple):
+    """Curves with the circuit, objective and box that go with them, and their true parameters if known."""
+
+    curves: Curves
+    model: Any = "single"
+    objective: str = "current"
+    bounds: Mapping[str, Any] | None = None
+    truth: np.ndarray | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """One curve, ready for any algorithm.
+
+    Attributes:
+        reference: The true parameters, or else those of the best fit.
+        best_error: The error of `reference`: the RMSE, or the mean absolute error under that loss.
+        string_voltage: Ns·kT/q.
+        budget_factor: What Olikh's numbers of generations are multiplied by.
+    """
+
+    name: str
+    recipe: Recipe
+    sweep: Sweep
+    box: SearchBox
+    reference: np.ndarray
+    best_error: float
+    string_voltage: float
+    budget_factor: float
+
+
+_RTC_BOX = {"photocurrent": (0, 1), "resistance_series": (0, 0.5), "resistance_shunt": (0, 100)}
+_OLIKH_BOX = {
+    "photocurrent": (1e-6, 0.1),
+    "saturation_current_1": (1e-16, 1e-3),
+    "saturation_current_2": (1e-10, 1e-2),
+    "resistance_series": (0.1, 1e3),
+    "resistance_shunt_1": (10, 1e6),
+    "resistance_shunt_2": (10, 5e4),
+    "n_1": (0.5, 50),
+    "n_2": (0.5, 50),
+}
+
+
+def _rtc_france(diodes: tuple[str, ...]) -> Setting:
+    """The box and the implicit objective that most optimizer papers use."""
+    bounds = {**_RTC_BOX, **{f"saturation_current{k}": (0, 1e-6) for k in diodes}, **{f"n{k}": (1, 2) for k in diodes}}
+    return Setting(example("rtc-france"), "single" if len(diodes) == 1 else "double", "implicit", bounds)
+
+
+def _olikh(kelvin: np.ndarray, model: OpposedDiode, voltage: np.ndarray) -> Setting:
+    names = [f"{value:g} K" for value in kelvin]
+    curves = Curves.from_arrays(
+        voltage, model[:, None].current(voltage), temperature=kelvin - ZERO_CELSIUS, curve=names
+    )
+    return Setting(
+        curves, "opposed", "voltage", _OLIKH_BOX, np.transpose(np.broadcast_arrays(*model.to_dict().values()))
+    )
+
+
+def _olikh_single() -> Setting:
+    kelvin = np.array([300.0])
+    thermal = 1.92 * thermal_voltage(kelvin - ZERO_CELSIUS)
+    return _olikh(kelvin, OpposedDiode(8e-3, 1.6e-9, 1.6e-4, 45, 190, 190, thermal, thermal), np.linspace(0, 0.8, 81))
+
+
+def _olikh_set() -> Setting:
+    kelvin = np.arange(260.0, 351, 10)
+    kt, warmer = thermal_voltage(kelvin - ZERO_CELSIUS), kelvin - 300
+    currents = 1e-3 * (1 + 1e-3 * warmer), 1.5e-5, 500 * np.exp(-0.4 / kt)
+    resistances = 50 * (1 + 0.02 * warmer), 1e4, 9e-3 * np.exp(0.32 / kt)
+    return _olikh(kelvin, OpposedDiode(*currents, *resistances, 1 / 7, (1 + 500 / kelvin) * kt), np.linspace(0, 1, 101))
+
+
+PROBLEMS = {
+    "rtc-france": lambda: _rtc_france(("",)),
+    "rtc-france-double": lambda: _rtc_france(("_1", "_2")),
+    "olikh": _olikh_single,
+    "olikh-set": _olikh_set,
+}
+
+
+def make_tasks(problems: Any, loss: str, **options: Any) -> list[Task]:
+    """Tasks from built-in names and `Curves`. Options that are not None override a problem's own."""
+    check_choice("loss", loss, ("squared", "absolute"))
+    tasks = []
+    for problem in problems if isinstance(problems, (list, tuple)) else [problems]:
+        name = "" if isinstance(problem, Curves) else check_choice("problem", problem, PROBLEMS)
+        tasks += _tasks_of(PROBLEMS[name]() if name else Setting(problem), name, loss, **options)
+    if len({task.name for task in tasks}) != len(tasks) or not tasks:
+        raise InputError("Give at least one problem, and each only once.")
+    return tasks
+
+
+def _tasks_of(
+    setting: Setting,
+    name: str,
+    loss: str,
+    model: Any,
+    objective: Any,
+    temperature: Any,
+    cells_in_series: Any,
+    fixed: Any,
+    bounds: Any,
+) -> list[Task]:
+    circuit, curves = find_circuit(model or setting.model), setting.curves
+    is_own_circuit = circuit is find_circuit(setting.model)
+    own_bounds = {
+        key: ends for key, ends in (setting.bounds or {}).items() if key in circuit.names() and key not in (fixed or {})
+    }
+    conditions = read_conditions(curves, temperature, cells_in_series)
+    plan = Plan(
+        curves,
+        *conditions,
+        objective=objective or setting.objective,
+        loss=loss,
+        fixed=fixed,
+        bounds={**own_bounds, **(bounds or {})},
+    )
+    prepared = prepare(circuit, plan)
+    box, string_voltage = search_box(prepared), thermal_voltage(*conditions)
+    if setting.truth is not None and is_own_circuit and not fixed and not bounds:
+        reference, best_error = setting.truth, np.zeros(len(curves))
+    else:
+        # The best fit inside the same box, so that the target can be reached.
+        ends = (np.where(box.is_log, np.exp(np.where(box.is_log, end, 0)), end).T for end in box[:2])
+        inside = dict(zip(circuit.parameters(), zip(*ends, strict=True), strict=True))
+        fit = run_plan(dataclasses.replace(plan, fixed=None, bounds=inside), circuit)
+        for row in np.flatnonzero(np.isnan(fit.rmse))[:1]:
+            raise InputError(
+                f"Curve {curves.details['curve'][row]} cannot be fitted ({fit.status[row]}). Leave it out."
+            )
+        reference, best_error = (
+            np.transpose(list(fit.model.to_dict().values())),
+            fit.rmse if loss == "squared" else fit.mabe,
+        )
+
+    counts = curves.points.counts
+    widths = counts if np.ptp(counts) == 0 else WIDTHS[np.searchsorted(WIDTHS, counts)]
+    labels = [
+        f"{name or source} {curve}".strip()
+        for source, curve in zip(curves.details["source"], curves.details["curve"], strict=True)
+    ]
+    return [
+        Task(
+            name if name and len(curves) == 1 else labels[row],
+            prepared.recipe,
+            take(prepared.problems.sweeps(np.array([row]), int(widths[row])), 0),
+            take(box, row),
+            reference[row],
+            float(best_error[row]),
+            float(string_voltage[row]),
+            1.5 if name == "olikh-set" else 1.0,
+        )
+        for row in range(len(curves))
+    ]

@@ -1,0 +1,140 @@
+"""Running one algorithm many times on one task."""
+
+import functools
+import time
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpv._runtime.compilation import tuned_jit
+from jaxpv._runtime.precision import float64
+from jaxpv._runtime.threads import core_count, map_in_threads
+from jaxpv.fitting.evolution import SearchBox
+from jaxpv.fitting.problem import Recipe, errors, observed
+from jaxpv.models import Sweep
+from jaxpv.optimize import Algorithm, Best, population
+from jaxpv.optimize import levenberg_marquardt as lm
+from jaxpv.study.problems import Task
+
+_BASELINE_STEPS = 200
+_POINTS_AT_ONCE = 16384
+
+
+class Baseline(NamedTuple):
+    """Levenberg-Marquardt from random points of the box, one after another. A step costs 1 + D evaluations."""
+
+    starts: int
+    steps: int
+
+    @classmethod
+    def within(cls, evaluations: int, dimension: int) -> "Baseline":
+        """As many starts as are sure to fit the budget."""
+        steps = max(min(_BASELINE_STEPS, evaluations // (dimension + 1)), 1)
+        return cls(max(evaluations // ((dimension + 1) * steps), 1), steps)
+
+
+class Runs(NamedTuple):
+    """One entry a run. Errors are the RMSE, or the mean absolute error under that loss."""
+
+    values: np.ndarray
+    error: np.ndarray
+    rmspe: np.ndarray
+    evaluations: np.ndarray
+    evaluations_to_target: np.ndarray
+    history: np.ndarray
+    history_evaluations: np.ndarray
+    seconds: np.ndarray
+
+
+def _misses(recipe: Recipe, sweep: Sweep, box: SearchBox, z: Array) -> Array:
+    return jnp.where(sweep.measured, errors(recipe.objective, recipe.circuit(*box.values(z)), sweep), 0)
+
+
+def summed_loss(recipe: Recipe, sweep: Sweep, box: SearchBox, z: Array) -> Array:
+    """Olikh's F_SE or F_AE, in SI units, since some algorithms depend on the objective's size."""
+    misses = _misses(recipe, sweep, box, z)
+    return (misses * misses if recipe.loss == "squared" else jnp.abs(misses)).sum()
+
+
+def _multi_start(
+    recipe: Recipe, baseline: Baseline, sweep: Sweep, box: SearchBox, limits: population.Limits, key: Array
+) -> Best:
+    width, size = box.upper - box.lower, box.lower.size
+
+    def linearise(fraction: Array, _: Array) -> lm.Quadratic:
+        return lm.gauss_newton(lambda fraction: _misses(recipe, sweep, box, box.lower + fraction * width), fraction)
+
+    starts = jax.random.uniform(key, (size, baseline.starts))
+    found = lm.descend(linearise, starts, starts[0], lm.Rules(0 * starts, 0 * starts + 1, baseline.steps, reach=0.1))
+    points = box.lower + found.x * width
+    values = jnp.nan_to_num(
+        jax.vmap(functools.partial(summed_loss, recipe, sweep, box))(points), nan=jnp.inf, posinf=jnp.inf
+    )
+    spent = jnp.cumsum(found.steps * (size + 1))
+    marks = population.history_marks(spent[0], spent[-1].astype(values.dtype))
+    history = jnp.where(spent <= marks[:, None], values, jnp.inf).min(axis=1)
+    reached = values <= limits.target
+    return Best(
+        points[values.argmin()],
+        values.min(),
+        spent[-1],
+        history,
+        marks,
+        jnp.where(reached.any(), spent[reached.argmax()], -1),
+    )
+
+
+def _run_some(
+    recipe: Recipe, algorithm: Any, sweep: Sweep, box: SearchBox, limits: Any, seed: Array, runs: Array
+) -> Any:
+    def run_one(number: Array) -> tuple[Array, ...]:
+        key = jax.random.fold_in(jax.random.key(seed), number)
+        if isinstance(algorithm, Baseline):
+            best = _multi_start(recipe, algorithm, sweep, box, limits, key)
+        else:
+            best = population.run(functools.partial(summed_loss, recipe, sweep, box), algorithm, box[:2], key, limits)
+        measured = observed(recipe.objective, sweep)
+        counts = sweep.measured & (measured != 0)
+        rmspe = jnp.sqrt(jnp.mean((_misses(recipe, sweep, box, best.x) / measured) ** 2, where=counts))
+        error, history = (
+            jnp.power(value / sweep.points, 0.5 if recipe.loss == "squared" else 1)
+            for value in (best.value, best.history)
+        )
+        return (
+            box.values(best.x),
+            error,
+            rmspe,
+            best.evaluations,
+            best.evaluations_to_target,
+            history,
+            best.history_evaluations,
+        )
+
+    return jax.vmap(run_one)(runs)
+
+
+def run_task(
+    task: Task, algorithm: Algorithm | Baseline, limits: population.Limits, target: float, runs: int, seed: int
+) -> Runs:
+    """Run k has the same key for every algorithm. Its time is on one core, without compiling."""
+    points, size = int(task.sweep.points), task.box.lower.size
+    limits = limits._replace(target=points * target ** (2 if task.recipe.loss == "squared" else 1))
+    breadth = algorithm.starts * size if isinstance(algorithm, Baseline) else algorithm.size(size)
+    calls = -(
+        -runs // int(np.clip(_POINTS_AT_ONCE // (breadth * task.sweep.voltage.size), 1, -(-runs // core_count())))
+    )
+    numbers = np.resize(np.arange(runs, dtype=np.uint32), (calls, -(-runs // calls)))
+    arguments = (task.sweep, task.box, limits, seed)
+    with float64():
+        program = tuned_jit(_run_some, (0, 1)).lower(task.recipe, algorithm, *arguments, numbers[0]).compile()
+
+    def timed(numbers: np.ndarray) -> list[np.ndarray]:
+        with float64():
+            start = time.perf_counter()
+            results = list(map(np.asarray, program(*arguments, numbers)))
+        return [*results, np.full(len(numbers), (time.perf_counter() - start) / len(numbers))]
+
+    return Runs(*(np.concatenate(parts)[:runs] for parts in zip(*map_in_threads(timed, numbers), strict=True)))

@@ -1,0 +1,63 @@
+"""A study as text."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxpv.views.terminal import aligned, inert, wrapped
+
+
+def _number(value: float, form: str) -> str:
+    return "-" if np.isnan(value) else format(value, form)
+
+
+def describe_study(study: Any) -> str:
+    """For each problem the algorithms from best to worst; then the tests over all problems."""
+    lines, summary = [], study.summary()
+    for task in study.tasks:
+        rows = summary[summary.problem == task.name].sort_values(["median", "mean"])
+        measure = "RMSE" if task.recipe.loss == "squared" else "mean absolute error"
+        lines += wrapped(
+            f"{inert(task.name)}: {measure} of the {task.recipe.objective} objective over {study.settings['runs']} runs; the best fit has {task.best_error:.6e}"
+        )
+        cells = [
+            [
+                inert(row.algorithm)[:12],
+                _number(row.median, ".5e"),
+                *(_number(value, ".1e") for value in (row.iqr, row.rmspe, worst)),
+                f"{100 * row.success_rate:.0f} %",
+                _number(row.evaluations_to_target, ",.0f"),
+                _number(row.seconds, ".3f"),
+            ]
+            for row, worst in zip(rows.itertuples(), rows.filter(regex="_error$").max(axis=1), strict=True)
+        ]
+        lines += [
+            *aligned([["algorithm", "median", "IQR", "RMSPE", "p. error", "success", "to target", "s a run"], *cells]),
+            "",
+        ]
+    lines.append("p. error: the largest relative error of a parameter's median.")
+    if len(study.algorithms) > 1 and len(study.table()) > 1:
+        lines += ["", *_tests(study)]
+    return "\n".join(lines)
+
+
+def _tests(study: Any) -> list[str]:
+    tests = study.tests()
+    ranks = tests.loc["friedman"].iloc[2:].sort_values()
+    leader = ranks.index[0]
+    holm, wilcoxon = study.post_hoc(leader).set_index("rival").holm, study.wilcoxon().loc[leader]
+    omnibus = [[name, f"{row.statistic:.4g}", f"{row.p_value:.2g}"] for name, row in tests.iterrows()]
+    pairs = [
+        [
+            inert(name)[:20],
+            f"{rank:.2f}",
+            *(["-", "-"] if name == leader else [f"{holm[name]:.2g}", f"{wilcoxon[name]:.2g}"]),
+        ]
+        for name, rank in ranks.items()
+    ]
+    return [
+        *aligned([["test", "statistic", "p"], *omnibus]),
+        "",
+        *wrapped(f"Mean ranks, and p-values of {inert(leader)} being better:"),
+        *aligned([["algorithm", "rank", "Friedman, Holm", "Wilcoxon"], *pairs]),
+    ]

@@ -1,0 +1,22 @@
+import json
+from pathlib import Path
+
+import pytest
+
+
+def test_table_plot_and_runs(run):
+    command = "compare --problems rtc-france --algorithms tlbo,ijaya --checkpoint study.jsonl"
+    status, out, err = run(command, "--plot convergence.svg")
+    assert status == 0 and "tlbo on rtc-france" in err
+    assert "9.86022e-04" in out and "quade" in out
+    assert max(map(len, out.splitlines())) <= 80
+    assert Path("convergence.svg").read_text().startswith("<?xml")
+    rows = json.loads(run(command, "--table runs --format json").out)
+    assert len(rows) == 3 * 51
+    assert rows[0]["n"] == pytest.approx(1.48119, rel=1e-4)
+
+
+def test_mistakes(run):
+    status, _, err = run("compare")
+    assert status == 2 and "--problems" in err
+    assert "stlbo" in run("compare --example rtc-france --algorithms ga").err
