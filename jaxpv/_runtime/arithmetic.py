@@ -33,7 +33,7 @@ def fourth_order_step(newton_step: Array, exponential_share: Array) -> Array:
 
 def small_expm1(x: Array) -> Array:
     """exp(x) - 1, to rounding for |x| < 0.03."""
-    return x + x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x / 5040)))))
+    return x + x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040))))))
 
 
 OMEGA_KNEE = -1.1

@@ -20,17 +20,22 @@ def solve_junction(linear: Array, gain: Array, saturation: Array, drive: Array) 
     """
     linear, gain, saturation, log_saturation = store((linear, gain, saturation, jnp.log(saturation)))
     ceiling = arithmetic.largest_exponent(drive)
-    t = rough_junction(linear, gain, saturation, drive)
-    for _ in range(2):
-        t = store(t)
-        exponent = t + log_saturation
-        forward = jnp.exp(jnp.minimum(exponent, ceiling))
-        diode = jnp.where(jnp.abs(t) < 0.03, saturation * arithmetic.small_expm1(t), forward - saturation)
+    t = store(rough_junction(linear, gain, saturation, drive))
+
+    def refine(t: Array, forward: Array, diode: Array) -> Array:
         inverse_slope = 1 / (linear + gain * forward)
         newton_step = (drive - linear * t - gain * diode) * inverse_slope
-        step = arithmetic.fourth_order_step(newton_step, gain * forward * inverse_slope)
-        t = t + step
-    diode = diode + forward * arithmetic.small_expm1(jnp.clip(step, -1, 1))
+        return arithmetic.fourth_order_step(newton_step, gain * forward * inverse_slope)
+
+    # Near zero the rough solution is good already, and this step's cancellation would spoil it.
+    forward = jnp.exp(jnp.minimum(t + log_saturation, ceiling))
+    t = store(jnp.where(jnp.abs(t) < 1e-4, t, t + refine(t, forward, forward - saturation)))
+    exponent = t + log_saturation
+    forward = jnp.exp(jnp.minimum(exponent, ceiling))
+    diode = jnp.where(jnp.abs(t) < 0.03, saturation * arithmetic.small_expm1(t), forward - saturation)
+    step = refine(t, forward, diode)
+    t, step = t + step, jnp.clip(step, -1, 1)
+    diode = diode + forward * step * (1 + step * (1 / 2 + step * (1 / 6 + step * (1 / 24))))
     blocked = (linear == 0) & (drive + gain * saturation <= 0)
     diode = jnp.where(blocked, -saturation, jnp.where(exponent > ceiling, jnp.inf, diode))
     return store((jnp.where(blocked, -jnp.inf, t), diode))

@@ -59,7 +59,7 @@ class Arena:
 
     def uniform(self, *shape: int) -> Array:
         """Fresh numbers in [0, 1). Draw them outside `repeat`, whose body is traced only once."""
-        # One draw a generation is cut up here, since each call of JAX's generator costs microseconds.
+        # One draw a generation is cut up here, so that the generator is compiled once.
         first, self.numbers_used = self.numbers_used, self.numbers_used + math.prod(shape)
         if self._numbers is None:
             return jnp.zeros(shape, self.lower.dtype)

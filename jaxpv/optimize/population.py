@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxpv._runtime import random
 from jaxpv._runtime.compilation import store
 from jaxpv._runtime.precision import Values, as_values, call, holds_jax_arrays, is_traced
 from jaxpv.errors import InputError, check_choice, check_integer
@@ -166,6 +167,7 @@ def run(
 ) -> Best:
     """One traceable run with no checks. A coordinate may have no width."""
     dtype, cost = box[0].dtype, algorithm.cost(box[0].size)
+    words = jax.random.key_data(key)
     if jax.eval_shape(objective, box[0]).shape != ():
         raise InputError("The objective must return one number for a point.")
     budget = jnp.asarray(limits.evaluations, jnp.int32)
@@ -186,7 +188,7 @@ def run(
         needed: list[int] = []
         jax.eval_shape(rehearse, run)
         real = arena(
-            run, objective, store(jax.random.uniform(jax.random.fold_in(key, run.generation + 1), needed, dtype))
+            run, objective, store(random.uniform(words, run.generation + 1, needed[0], dtype))
         )
         state, tally = action(real, run.state), real.tally
         reached = (run.to_target < 0) & (tally.value <= limits.target)

@@ -6,8 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.stats
+from jax.extend.random import threefry_2x32
 
 from jaxpv import InputError
+from jaxpv._runtime import random
 from jaxpv.optimize import ALGORITHMS, Algorithm, Arena, algorithms, minimize
 
 LOWER, UPPER, CENTRE = np.array([-5.0, -3, 1, -2]), np.array([4.0, 6, 9, 5]), np.array([1.3, -1.1, 6.2, 2.4])
@@ -51,8 +54,8 @@ def test_contract(x64, monkeypatch, name):
     np.testing.assert_allclose([alone.value, many.value[3]], values.min(), rtol=1e-6, atol=1e-20)
     np.testing.assert_allclose(alone.x, points[values.argmin()], atol=1e-12)
 
-    random = ((np.random.default_rng(0).uniform(LOWER, UPPER, (31, BUDGET, 4)) - CENTRE) ** 2).sum(-1).min(1)
-    assert np.median(many.value) < np.median(random)
+    blind = ((np.random.default_rng(0).uniform(LOWER, UPPER, (31, BUDGET, 4)) - CENTRE) ** 2).sum(-1).min(1)
+    assert np.median(many.value) < np.median(blind)
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
@@ -124,3 +127,10 @@ def test_wrong_settings_and_objectives_are_refused():
         algorithms.DE(scale=-1)
     with pytest.raises(InputError, match="one number"):
         minimize(lambda x: x, [0, 0], [1, 1])
+
+
+def test_random_numbers_are_jaxs_threefry(x64):
+    key, counters = jnp.uint32([123, 2**32 - 5]), jnp.arange(40, dtype=jnp.uint32) * 77_777_777
+    np.testing.assert_array_equal(np.ravel(random.threefry(key, *counters.reshape(2, -1))), threefry_2x32(key, counters))
+    for dtype in (jnp.float32, jnp.float64):
+        assert scipy.stats.kstest(random.uniform(key, jnp.int32(3), 20_000, dtype), "uniform").pvalue > 0.01
