@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import jax
@@ -10,6 +11,7 @@ SHARED_DATA = Path(__file__).parent.parent / "shared" / "data"
 
 # The workers and the command-line tests share compiled programs, away from the user's own cache.
 os.environ.setdefault("JAXPV_CACHE_DIR", str(Path(__file__).parent / ".pytest_cache" / "compiled"))
+os.environ["MPLBACKEND"] = "agg"
 jaxpv.enable_compilation_cache()
 
 
@@ -26,3 +28,10 @@ def x64():
     jax.config.update("jax_enable_x64", True)
     yield
     jax.config.update("jax_enable_x64", False)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -29,7 +29,13 @@ def with_scipy() -> None:
 
     settings = {"strategy": "rand1bin", "popsize": 8, "mutation": 0.8, "recombination": 0.3, "tol": 0, "polish": False}
     scipy.optimize.differential_evolution(
-        vectorised, np.c_[LOWER, UPPER], maxiter=_SCIPY_GENERATIONS, vectorized=True, updating="deferred", rng=0, **settings
+        vectorised,
+        np.c_[LOWER, UPPER],
+        maxiter=_SCIPY_GENERATIONS,
+        vectorized=True,
+        updating="deferred",
+        rng=0,
+        **settings,
     )
 
 

@@ -26,7 +26,9 @@ def report(study: jaxpv.Study) -> None:
     print("|---" * 8 + "|")
     for name, row in rows.sort_values("rank").iterrows():
         errors = " | ".join(f"{row[key]:.1e}" for key in ("median", "rmspe", "worst"))
-        print(f"| {name} | {row.evaluations:,.0f} | {errors} | {row.success_rate:.0%} | {row.seconds:.2f} | {row['rank']:.1f} |")
+        print(
+            f"| {name} | {row.evaluations:,.0f} | {errors} | {row.success_rate:.0%} | {row.seconds:.2f} | {row['rank']:.1f} |"
+        )
     print(study.tests()[["statistic", "p_value"]].to_string(), flush=True)
 
 
@@ -40,7 +42,9 @@ def main() -> None:
     studies = {}
     for part in arguments.part or PARTS:
         (problem, loss), start = PARTS[part], time.perf_counter()
-        studies[part] = jaxpv.compare(problem, list(OLIKH_GENERATIONS), loss=loss, checkpoint=arguments.checkpoint, progress=True, **size)
+        studies[part] = jaxpv.compare(
+            problem, list(OLIKH_GENERATIONS), loss=loss, checkpoint=arguments.checkpoint, progress=True, **size
+        )
         print(f"\n{problem}, {loss} error: {(time.perf_counter() - start) / 60:.1f} minutes with compiling")
         print(f"His run times for the single curve add up to {HIS_HOURS} hours.\n" * (part == "squared"))
         report(studies[part])

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 from jaxpv._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from jaxpv import bayes as bayes
     from jaxpv import models as models
     from jaxpv import optimize as optimize
     from jaxpv import special as special
     from jaxpv._runtime.compilation import enable_compilation_cache as enable_compilation_cache
+    from jaxpv.bayes import Posterior as Posterior
+    from jaxpv.bayes import sample as sample
     from jaxpv.curves import Curves as Curves
     from jaxpv.curves import example as example
     from jaxpv.errors import InputError as InputError
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
     from jaxpv.study import Study as Study
     from jaxpv.study import compare as compare
 
-_SUBPACKAGES = ("models", "optimize", "special")
+_SUBPACKAGES = ("bayes", "models", "optimize", "special")
 _HOMES = {
     "Circuit": "models",
     "Curves": "curves",
@@ -38,6 +41,8 @@ _HOMES = {
     "fit_traceable": "fitting",
     "Study": "study",
     "compare": "study",
+    "Posterior": "bayes",
+    "sample": "bayes",
     "Fit": "fitting",
     "InputError": "errors",
     "SingleDiode": "models",

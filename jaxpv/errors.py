@@ -1,5 +1,6 @@
 """The one exception that jaxpv raises for a user's mistake, and checks that raise it."""
 
+import importlib
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -38,3 +39,11 @@ def as_floats(name: str, values: Any) -> np.ndarray:
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be real numbers: {error}.") from None
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import a module that only one of jaxpv's extras installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f'This needs {module}. In jaxpv\'s folder, run: pip install ".[{extra}]"') from None

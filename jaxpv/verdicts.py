@@ -36,6 +36,11 @@ class Notice(enum.IntFlag):
     AT_BOUND = enum.auto()
     UNDETERMINED = enum.auto()
     ABOVE_MINIMUM = enum.auto()
+    POOR_FIT = enum.auto()
+    HIGH_R_HAT = enum.auto()
+    LOW_ESS = enum.auto()
+    DIVERGENCES = enum.auto()
+    OTHER_OPTIMA = enum.auto()
 
 
 WARNING_ADVICE = {
@@ -55,6 +60,11 @@ WARNING_ADVICE = {
     "at_bound": "A parameter ended on a bound and has no error bar; the key at_bound names it.",
     "undetermined": "The data cannot determine a parameter; the key undetermined names it. Fix it, or measure more.",
     "above_minimum": "The optimizer stopped short of the nearest minimum. Raise --evaluations, or allow the polish.",
+    "poor_fit": "The draws fit much worse than the optimum. Check the priors against the data, and --sigma.",
+    "high_r_hat": "The chains disagree. Raise --warmup and --draws, or fix a parameter that the data leaves open.",
+    "low_ess": "There are fewer than 400 effective draws. Raise --draws, or fix a parameter.",
+    "divergences": "Some trajectories diverged. Raise --target-acceptance, or narrow a prior.",
+    "other_optima": "Parameters that no chain visited fit as well. Fix or bound one to tell them apart.",
 }
 
 

@@ -12,11 +12,12 @@ from jaxpv.cli.compare import compare
 from jaxpv.cli.fit import fit
 from jaxpv.cli.inspect import inspect
 from jaxpv.cli.output import NOTHING_DONE, say
+from jaxpv.cli.sample import sample
 from jaxpv.cli.simulate import simulate
 from jaxpv.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, inspect, simulate, compare):
+for command in (fit, inspect, sample, simulate, compare):
     app.command()(command)
 
 

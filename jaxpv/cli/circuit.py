@@ -10,7 +10,9 @@ from jaxpv.cli.options import assignments, option, parse_range
 class CircuitOptions:
     """What `fit` and its kin share."""
 
-    model: Annotated[str | None, option("single (default), double or opposed; for fit also auto.", metavar="NAME")] = None
+    model: Annotated[str | None, option("single (default), double or opposed; for fit also auto.", metavar="NAME")] = (
+        None
+    )
     temperature: Annotated[float | None, option("In °C. By default the file's own, or 25.")] = None
     cells_in_series: Annotated[int | None, option("By default the file's own, or 1.")] = None
     fix: Annotated[list[str] | None, option("Hold a parameter, as in n=1.3.", metavar="NAME=VALUE")] = None

@@ -69,7 +69,7 @@ class Drawing:
         if self.plot is not None:
             check_destination(self.plot, PLOT_SUFFIXES)
 
-    def deliver(self, result: Any) -> None:
+    def deliver(self, result: Any, **options: Any) -> None:
         """Draw the result, if that was asked for."""
         from jaxpv.io.results import replacing
 
@@ -78,7 +78,7 @@ class Drawing:
 
             matplotlib.use("agg")
             with replacing(self.plot) as file:
-                save_figure(result.plot(), file, self.plot)
+                save_figure(result.plot(**options), file, self.plot)
             say(f"Drew {self.plot}.")
 
 

@@ -123,13 +123,17 @@ class Batch:
         narrowed = box._replace(lower=np.where(held, x, box.lower), upper=np.where(held, x, box.upper))
         return dataclasses.replace(self, coordinates=narrowed)
 
-    def run(self, kernel: Callable[..., Any], static: Any, *per_lane: Any, breadth: int = 1) -> Any:
+    def lanes_in_cache(self, circuits: int = 1) -> int:
+        """How many lanes make a group, if each evaluates this many circuits at once."""
+        return 2 ** int(np.log2(np.clip(_POINTS_PER_GROUP // (self.width * circuits), 1, 64)))
+
+    def run(self, kernel: Callable[..., Any], static: Any, *per_lane: Any, group: int | None = None) -> Any:
         """Compile and run `kernel(static, problems, *per_lane)`, whose arrays have a leading lane axis.
 
-        `breadth` is how many circuits the kernel evaluates at once for each lane.
+        `group` is how many lanes a long-running kernel takes in lockstep; each group is then a call.
         """
-        group_size = 2 ** int(np.log2(np.clip(_POINTS_PER_GROUP // (self.width * breadth), 1, 64)))
-        call_size = group_size * (_GROUPS_PER_CALL if group_size > 1 and breadth == 1 else 1)
+        group_size = group or self.lanes_in_cache()
+        call_size = group_size * (_GROUPS_PER_CALL if group_size > 1 and not group else 1)
 
         def run_call(first: int) -> Any:
             count = min(call_size, len(self) - first)

@@ -88,7 +88,9 @@ def evolve(plan: Plan, prepared: Prepared, batch: Batch) -> Any:
     limits = population.plan_run(algorithm, size, DEFAULT_EVALUATIONS if plan.evaluations is None else plan.evaluations)
     per_lane = jax.tree.map(lambda value: np.full(len(batch), value), (limits, plan.seed))
     box = take(search_box(prepared), batch.rows)
-    x, evaluations = batch.run(_search, (recipe, algorithm), box, *per_lane, breadth=max(algorithm.size(size), 32))
+    x, evaluations = batch.run(
+        _search, (recipe, algorithm), box, *per_lane, group=batch.lanes_in_cache(max(algorithm.size(size), 32))
+    )
     polished = converge(recipe, batch, x)
     if plan.polish:
         return polished._replace(steps=polished.steps + evaluations)

@@ -260,7 +260,7 @@ def _load(path: Path) -> "pd.DataFrame":
 def _typed(key: str, values: list[Any]) -> Any:
     """Whole numbers, floats or text, whichever the column holds."""
     texts = list(map(_as_text, values))
-    if key == "success":
+    if key in ("success", "diverging"):
         return [text == "True" for text in texts]
     if key not in ("source", "sweep", *LIST_KEYS) and not any(re.match(r"0\d|.*_", text) for text in texts):
         for kind in (np.int64,) if key == "curve" else (np.int64, np.float64):

@@ -187,9 +187,7 @@ def run(
 
         needed: list[int] = []
         jax.eval_shape(rehearse, run)
-        real = arena(
-            run, objective, store(random.uniform(words, run.generation + 1, needed[0], dtype))
-        )
+        real = arena(run, objective, store(random.uniform(words, run.generation + 1, needed[0], dtype)))
         state, tally = action(real, run.state), real.tally
         reached = (run.to_target < 0) & (tally.value <= limits.target)
         history = jnp.where(marks >= tally.evaluations, tally.value, run.history)

@@ -37,11 +37,7 @@ class Study:
     def _parameters(self, task: Task, runs: Runs) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """Each run's parameters with ideality factors for thermal voltages, and the reference in the same form."""
         circuit = task.recipe.circuit
-        declared, values = circuit.parameters(), np.vstack([task.reference, runs.values])
-        if circuit.interchangeable:
-            columns = np.array([[list(declared).index(name) for name in part] for part in circuit.interchangeable])
-            ranked = columns[np.argsort(values[:, columns[:, 0]], axis=1)]
-            values[:, columns] = values[np.arange(len(values))[:, None, None], ranked]
+        declared, values = circuit.parameters(), circuit.in_order(np.vstack([task.reference, runs.values]))
         values /= [task.string_voltage if one.ideality else 1 for one in declared.values()]
         return dict(zip((one.ideality or name for name, one in declared.items()), values[1:].T, strict=True)), values[0]
 

@@ -12,7 +12,7 @@ def unit_names(current_unit: str) -> dict[str, str]:
     return {"A": "A", "V": "V", "ohm": "Ω", "W": "W", "1": ""}
 
 
-def _scaled(value: float, unit: str, digits: int) -> tuple[float, str]:
+def scaled(value: float, unit: str, digits: int) -> tuple[float, str]:
     """The factor that brings a value between 1 and 1000, and the unit with its prefix."""
     if unit == "%":
         return 100.0, unit
@@ -27,7 +27,7 @@ def quantity(value: float, unit: str = "", digits: int = 4, error: float = math.
         return "-"
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
-    factor, unit = _scaled(value, unit, digits)
+    factor, unit = scaled(value, unit, digits)
     value, error = value * factor, error * factor
     if 0 < error < math.inf and 1e-4 < abs(value) < 1e5 and error > 1e-7 * abs(value):
         decimals = max(0, 1 - math.floor(math.log10(error)))

@@ -73,7 +73,9 @@ def title(row: Mapping[str, Any]) -> str:
 
 def advice(columns: Columns) -> list[str]:
     """Each status and warning that occurs, once, with its count and what to do."""
-    counts = collections.Counter(status for status in columns.get("status", ()) if status != "ok")
+    counts = collections.Counter(
+        status for status in columns.get("status", ()) if status != "ok" and status in STATUS_ADVICE
+    )
     for codes, count in collections.Counter(columns["warnings"]).items():
         counts.update(dict.fromkeys(filter(None, codes.split(";")), count))
     total, sentences = len(columns["warnings"]), {**STATUS_ADVICE, **WARNING_ADVICE}

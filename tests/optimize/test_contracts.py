@@ -17,7 +17,6 @@ LOWER, UPPER, CENTRE = np.array([-5.0, -3, 1, -2]), np.array([4.0, 6, 9, 5]), np
 BUDGET, SEEDS = 6001, 8
 
 
-
 def sphere(x):
     """NaN in a slab that doesn't hold the minimum."""
     return jnp.where(x[0] < -4, jnp.nan, ((x - jnp.asarray(CENTRE.tolist())) ** 2).sum())
@@ -41,7 +40,12 @@ def test_contract(x64, monkeypatch, name):
     asked, evaluate = [], Arena.evaluate
 
     def recording(arena, points, where=None):
-        jax.debug.callback(lambda *pair: asked.append(pair), points, jnp.ones(len(points), bool) if where is None else where, ordered=True)
+        jax.debug.callback(
+            lambda *pair: asked.append(pair),
+            points,
+            jnp.ones(len(points), bool) if where is None else where,
+            ordered=True,
+        )
         return evaluate(arena, points, where)
 
     monkeypatch.setattr(Arena, "evaluate", recording)
@@ -131,6 +135,8 @@ def test_wrong_settings_and_objectives_are_refused():
 
 def test_random_numbers_are_jaxs_threefry(x64):
     key, counters = jnp.uint32([123, 2**32 - 5]), jnp.arange(40, dtype=jnp.uint32) * 77_777_777
-    np.testing.assert_array_equal(np.ravel(random.threefry(key, *counters.reshape(2, -1))), threefry_2x32(key, counters))
+    np.testing.assert_array_equal(
+        np.ravel(random.threefry(key, *counters.reshape(2, -1))), threefry_2x32(key, counters)
+    )
     for dtype in (jnp.float32, jnp.float64):
         assert scipy.stats.kstest(random.uniform(key, jnp.int32(3), 20_000, dtype), "uniform").pvalue > 0.01

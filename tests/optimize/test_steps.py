@@ -39,7 +39,9 @@ def perform(action, *script, generation=1):
     def traced():
         tally = Tally(jnp.asarray(BEST), jnp.asarray(F[2]), jnp.int32(0))
         clock = jnp.int32(generation), jnp.asarray(TAU)
-        arena = Scripted(lambda x: (x**2).sum(), (jnp.asarray(LOWER), jnp.asarray(UPPER)), jnp.int32(1000), tally, clock, None)
+        arena = Scripted(
+            lambda x: (x**2).sum(), (jnp.asarray(LOWER), jnp.asarray(UPPER)), jnp.int32(1000), tally, clock, None
+        )
         arena.script, arena.asked = list(script), asked
         return action(arena)
 
@@ -114,7 +116,9 @@ def test_nde_neighbourhoods():
 
 def test_nde():
     members = all_of.nde.Members(X, F, ZEROS + 1, ZEROS + 9, ZEROS)
-    after, asked = step(all_of.NDE(), all_of.nde.State(members, np.int32(5), 0.5, 0.5), 0.5, 0.5, 0.1, 0.1, 0.1, 0.9, 0.5, 0.5, 0.1, 0.1)
+    after, asked = step(
+        all_of.NDE(), all_of.nde.State(members, np.int32(5), 0.5, 0.5), 0.5, 0.5, 0.1, 0.1, 0.1, 0.9, 0.5, 0.5, 0.1, 0.1
+    )
     scale = 0.5 + 0.1 * np.tan((np.arctan(-5) + np.pi / 2) / 2)
     left, right, far = np.roll(X, 1, 0), np.roll(X, -1, 0), X[FIRST_OTHER] - X[LAST_OTHER]
     # Member 2 is better than its neighbours' mean and exploits; member 3 is worse and explores.
@@ -126,7 +130,9 @@ def test_nde():
 
 def test_eblshade():
     state = all_of.eblshade.State(MEMBERS, np.int32(5), X + 1, np.int32(2), np.full((3, 5), 0.5), np.int32(4))
-    after, (trials,) = step(all_of.EBLSHADE(), state, 0.1, 0.5, 0.5, [0.1, 0.9, 0.1, 0.1, 0.1], 0.1, 0.99, 0.99, 0.1, 0.1)
+    after, (trials,) = step(
+        all_of.EBLSHADE(), state, 0.1, 0.5, 0.5, [0.1, 0.9, 0.1, 0.1, 0.1], 0.1, 0.99, 0.99, 0.1, 0.1
+    )
     x, scale = X[F.argsort()], 0.5 + 0.1 * np.tan((np.arctan(-5) + np.pi / 2) / 2)
     assert_allclose(trials[0], x[0] + scale * (x[1] - x[0] + x[4] - (X[1] + 1)))
     assert_allclose(trials[1], x[1] + scale * (x[0] - x[1] + x[3] - x[4]))
@@ -172,7 +178,7 @@ def test_nna():
 
 def test_tlbo():
     _, (taught, learnt) = step(all_of.TLBO(), MEMBERS, 0.4, 0.9, 0.1, 0.3)
-    assert_allclose(taught, np.where(np.c_[F == F[2]], X, X + 0.4 * (BEST - 2 * X.mean(0))))
+    assert_allclose(taught, np.where(np.c_[F[2] == F], X, X + 0.4 * (BEST - 2 * X.mean(0))))
     x = greedy(X, taught)
     sign = np.where((x**2).sum(1) > (x[FIRST_OTHER] ** 2).sum(1), -1, 1)[:, None]
     assert_allclose(learnt, x + sign * 0.3 * (x - x[FIRST_OTHER]))
@@ -188,7 +194,7 @@ def test_gotlbo():
 def test_stlbo():
     _, (teacher, learners) = step(all_of.STLBO(), all_of.stlbo.State(MEMBERS, 0.1), 0.5, [0.7, 0.8], 0.6, 0.1, 0.1)
     assert_allclose(teacher, [[2 * 0.36 * 0.5, -0.5]])
-    x = np.where(np.c_[F == F[3]], teacher, X)
+    x = np.where(np.c_[F[3] == F], teacher, X)
     assert_allclose(learners, x + 0.6 * towards_better(x))
 
 
@@ -219,7 +225,10 @@ def test_isca():
 def test_ce():
     draws, mean, deviation = np.random.default_rng(0).random((5, 2)), np.array([3.0, 9]), np.array([2.0, 4])
     after, (sample,) = step(all_of.CE(population=5, elite_fraction=0.4), all_of.ce.State(mean, deviation), draws)
-    assert_allclose(sample, scipy.stats.truncnorm((LOWER - mean) / deviation, (UPPER - mean) / deviation, mean, deviation).ppf(draws))
+    assert_allclose(
+        sample,
+        scipy.stats.truncnorm((LOWER - mean) / deviation, (UPPER - mean) / deviation, mean, deviation).ppf(draws),
+    )
     elite, smoothing = sample[(sample**2).sum(1).argsort()[:2]], 0.9 - 0.9 * (2 / 3) ** 5
     assert_allclose(after, [0.8 * elite.mean(0) + 0.2 * mean, smoothing * elite.std(0) + (1 - smoothing) * deviation])
 

@@ -32,7 +32,12 @@ def test_three_algorithms_reach_the_optimum_and_a_users_own_is_ranked(study):
     assert study.tests().loc["friedman", "randomsearch"] == 5
     assert (study.tests().p_value < 1e-6).all()
     assert study.wilcoxon().loc["lm", "randomsearch"] < 1e-6
-    assert study.post_hoc("lm").set_index("rival").holm.lt(0.1).to_dict() == {"tlbo": False, "stlbo": False, "ijaya": False, "randomsearch": True}
+    assert study.post_hoc("lm").set_index("rival").holm.lt(0.1).to_dict() == {
+        "tlbo": False,
+        "stlbo": False,
+        "ijaya": False,
+        "randomsearch": True,
+    }
     assert len(study.post_hoc(test="quade", quantity="composite")) == 10
 
 
@@ -63,7 +68,9 @@ def test_cross_entropy_on_the_double_diode():
 
 def test_olikhs_problems_are_the_published_ones():
     options = dict.fromkeys(["model", "objective", "temperature", "cells_in_series", "fixed", "bounds"])
-    for task, kelvin in zip(make_tasks(["olikh", "olikh-set"], "squared", **options), [None, *range(260, 351, 10)], strict=True):
+    for task, kelvin in zip(
+        make_tasks(["olikh", "olikh-set"], "squared", **options), [None, *range(260, 351, 10)], strict=True
+    ):
         _, current, truth = olikh_curve(kelvin)
         np.testing.assert_allclose(task.sweep.current, current, atol=1e-14)
         np.testing.assert_allclose(task.reference, truth)
@@ -110,8 +117,17 @@ def test_population_methods_fit_with_and_without_polish():
     raw = jaxpv.fit(voltage, current, method="de", evaluations=3000, polish=False)
     assert raw.ok.all() and np.all(raw.rmse > best.rmse) and np.all(raw.evaluations == 3000)
     assert all("above_minimum" in codes for codes in raw.warnings)
-    held = jaxpv.fit(voltage, current, method="de", polish=False, fixed={"n": 1.4, "resistance_shunt": np.inf}, bounds={"resistance_series": (0, 0.02)})
-    expected = jaxpv.fit(voltage, current, fixed={"n": 1.4, "resistance_shunt": np.inf}, bounds={"resistance_series": (0, 0.02)})
+    held = jaxpv.fit(
+        voltage,
+        current,
+        method="de",
+        polish=False,
+        fixed={"n": 1.4, "resistance_shunt": np.inf},
+        bounds={"resistance_series": (0, 0.02)},
+    )
+    expected = jaxpv.fit(
+        voltage, current, fixed={"n": 1.4, "resistance_shunt": np.inf}, bounds={"resistance_series": (0, 0.02)}
+    )
     np.testing.assert_allclose(values(held.model), values(expected.model), rtol=1e-4)
 
 

@@ -6,7 +6,15 @@ from jaxpv.study import statistics
 
 # Sales of five brands in seven stores: Conover, Practical Nonparametric Statistics (1999), section 5.8.
 CONOVER = np.array(
-    [[5, 4, 7, 10, 12], [1, 3, 1, 0, 2], [16, 12, 22, 22, 35], [5, 4, 3, 5, 4], [10, 9, 7, 13, 10], [19, 18, 28, 37, 58], [10, 7, 6, 8, 7]],
+    [
+        [5, 4, 7, 10, 12],
+        [1, 3, 1, 0, 2],
+        [16, 12, 22, 22, 35],
+        [5, 4, 3, 5, 4],
+        [10, 9, 7, 13, 10],
+        [19, 18, 28, 37, 58],
+        [10, 7, 6, 8, 7],
+    ],
     float,
 )
 
@@ -31,7 +39,9 @@ def test_equal_algorithms_differ_by_chance_alone(test):
     expected_spread = np.sqrt(2 / (5 - 1)) if test == "quade" else 1  # the published divisor is that much too wide
     found = [statistics.rank_test(rng.standard_normal((30, 5)) + rng.random((30, 1)), test) for _ in range(600)]
     assert 0.025 < np.mean([one.p_value < 0.05 for one in found]) < 0.075
-    assert np.std([np.diff(one.mean_ranks[:2]) / one.standard_error for one in found]) == pytest.approx(expected_spread, abs=0.1)
+    assert np.std([np.diff(one.mean_ranks[:2]) / one.standard_error for one in found]) == pytest.approx(
+        expected_spread, abs=0.1
+    )
 
 
 @pytest.mark.parametrize(

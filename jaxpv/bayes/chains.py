@@ -1,0 +1,144 @@
+"""NumPyro's NUTS for a batch of curves, in stretches, so that one compiled program serves any length."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpyro.infer import NUTS
+from numpyro.infer.util import log_density
+
+from jaxpv._runtime.precision import Values
+from jaxpv.bayes.model import numpyro_model, site_names
+from jaxpv.bayes.priors import NOISE
+from jaxpv.bayes.whitening import Whitening
+from jaxpv.fitting.batch import Batch, for_each_curve
+from jaxpv.fitting.problem import Problem
+from jaxpv.models import Circuit, thermal_voltage
+
+STRETCH = 250
+_CURVES_AT_ONCE = 8
+
+
+class Design(NamedTuple):
+    """What the compiled sampler is specialised for. `priors` is the structure of the user's."""
+
+    circuit: type[Circuit]
+    objective: str
+    likelihood: str
+    priors: Any
+    free: tuple[int, ...]
+    infers_noise: bool
+    chains: int
+    warmup: int
+
+
+class Lane(NamedTuple):
+    """One curve's numbers beside its `Problem`. `optimum` also holds the values of fixed parameters."""
+
+    whitening: Whitening
+    optimum: Values
+    prior_numbers: Any
+    string_voltage: Values
+    target_acceptance: Values
+
+
+class Draws(NamedTuple):
+    """Arrays of (chain, draw, ...)."""
+
+    values: Values
+    noise: Values
+    diverging: Values
+    steps: Values
+    energy: Values
+
+
+def parameters_at(design: Design, problem: Problem, lane: Lane, z: Array) -> tuple[Array, Array, Array]:
+    """All the circuit's parameters, the noise level, and the logarithm of their Jacobian by z."""
+    x, log_jacobian = lane.whitening.position(z)
+    declared, values = list(design.circuit.parameters().values()), list(lane.optimum)
+    for position, k in zip(x, design.free, strict=False):
+        scale, coordinate = problem.coordinates.scale[k], declared[k].coordinate
+        values[k] = scale * (
+            jnp.exp(position) if coordinate == "log" else 1 / position if coordinate == "reciprocal" else position
+        )
+        log_jacobian += position if coordinate == "log" else -2 * jnp.log(position) if coordinate == "reciprocal" else 0
+    log_noise = x[-1] if design.infers_noise else jnp.zeros_like(x[-1])
+    return jnp.stack(values), jnp.exp(log_noise), log_jacobian + log_noise
+
+
+def potential(design: Design, problem: Problem, lane: Lane, z: Array) -> Array:
+    """Minus the logarithm of the posterior's density in z: that of the public model, and the Jacobian."""
+    values, noise, log_jacobian = parameters_at(design, problem, lane, z)
+    priors, names = jax.tree.unflatten(design.priors, lane.prior_numbers), list(design.circuit.parameters())
+    sites = {NOISE: noise}
+    for k, site in enumerate(site_names(design.circuit, priors)):
+        sites[site] = values[k] / (1 if site == names[k] else lane.string_voltage)
+    options = {
+        "model": design.circuit,
+        "objective": design.objective,
+        "priors": priors,
+        "fixed": {name: values[k] for k, name in enumerate(names) if k not in design.free},
+        "noise_shape" if design.infers_noise else "sigma": problem.sigma,
+        "likelihood": design.likelihood,
+        "cells_in_series": lane.string_voltage / thermal_voltage(),
+        "measured": problem.sweep.measured,
+    }
+    return -log_density(numpyro_model, problem.sweep[:2], options, sites)[0] - log_jacobian
+
+
+def _started_sampler(design: Design, problem: Problem, lane: Lane, key: Array) -> tuple[NUTS, Any]:
+    sampler = NUTS(
+        potential_fn=lambda z: potential(design, problem, lane, z),
+        step_size=0.5,
+        dense_mass=True,
+        target_accept_prob=lane.target_acceptance,
+    )
+    scatter, key = jax.random.split(key)
+    start = 1.5 * jax.random.normal(scatter, lane.whitening.centre.shape, lane.optimum.dtype)
+    return sampler, sampler.init(key, design.warmup, start, (), {})
+
+
+@for_each_curve
+def begin(design: Design, problem: Problem, lane: Lane, seed: Array, row: Array) -> Any:
+    """Each chain's first state, scattered somewhat more widely than the fit's errors."""
+    keys = jax.random.split(jax.random.fold_in(jax.random.PRNGKey(seed), row), design.chains)
+    return jax.vmap(lambda key: _started_sampler(design, problem, lane, key)[1])(keys)
+
+
+@for_each_curve
+def advance(design: Design, problem: Problem, lane: Lane, states: Any) -> tuple[Any, Draws]:
+    """One stretch of each chain."""
+
+    def chain(state: Any) -> tuple[Any, Draws]:
+        sampler, _ = _started_sampler(design, problem, lane, state.rng_key)
+
+        def step(state: Any, _: None) -> tuple[Any, tuple[Array, ...]]:
+            state = sampler.sample(state, (), {})
+            return state, (state.z, state.diverging, state.num_steps, state.energy)
+
+        state, (z, *statistics) = lax.scan(step, state, length=STRETCH)
+        values, noise, _ = jax.vmap(lambda z: parameters_at(design, problem, lane, z))(z)
+        return state, Draws(values, noise, *statistics)
+
+    return jax.vmap(chain)(states)
+
+
+def stretches(design: Design, draws: int) -> int:
+    """How many make up the warm-up and the draws."""
+    return -(-(design.warmup + draws) // STRETCH)
+
+
+def run_chains(design: Design, batch: Batch, lanes: Lane, draws: int, seed: int, tick: Callable[[], None]) -> Draws:
+    """The draws after the warm-up, with a leading lane axis. `tick` is called after each stretch."""
+    # Chains in lockstep share their overhead, but all wait for the longest trajectory.
+    group = _CURVES_AT_ONCE if len(batch) >= 2 * _CURVES_AT_ONCE and batch.width <= 256 else 1
+    states = batch.run(begin, design, lanes, np.full(len(batch), seed), batch.rows, group=group)
+    parts = []
+    for _ in range(stretches(design, draws)):
+        states, part = batch.run(advance, design, lanes, states, group=group)
+        parts.append(part)
+        tick()
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=2)[:, :, design.warmup :][:, :, :draws], *parts)

@@ -1,0 +1,126 @@
+"""From a least-squares fit to each chain's coordinates."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxpv.bayes.chains import Design, Lane
+from jaxpv.bayes.priors import NOISE, for_each_lane, support_of
+from jaxpv.bayes.whitening import whiten
+from jaxpv.errors import InputError
+from jaxpv.fitting.batch import Batch
+from jaxpv.fitting.constraints import entries
+from jaxpv.fitting.coordinates import make_coordinates
+from jaxpv.fitting.descent import evaluate
+from jaxpv.fitting.outcome import Outcome
+from jaxpv.fitting.plan import Plan
+from jaxpv.fitting.preparation import Prepared
+from jaxpv.fitting.weights import Reweighting
+from jaxpv.models import Circuit, thermal_voltage
+
+_LEAST_NOISE = 1e-9
+"""As a fraction of the curve's scale. Below it an exact curve's likelihood is rounding error."""
+
+
+def within_supports(circuit: type[Circuit], plan: Plan, priors: Mapping[str, Any]) -> Plan:
+    """The plan with bounds that keep its fit where the priors allow."""
+    string_voltage, bounds = thermal_voltage(plan.temperature, plan.cells_in_series), dict(plan.bounds or {})
+    own = {entry.column: entry for entry in entries("bounds", bounds, circuit, string_voltage)}
+    held = {entry.column for entry in entries("fixed", plan.fixed, circuit, string_voltage)}
+    for prior in entries(
+        "priors", {name: one for name, one in priors.items() if name != NOISE}, circuit, string_voltage
+    ):
+        if prior.column in held:
+            continue
+        low, high = (end * prior.factor for end in support_of(prior.value))
+        low = np.maximum(low, 0) if prior.declared.limits[0] >= 0 else low
+        if prior.column in own:
+            entry = own[prior.column]
+            first, last = (np.nan if end is None else np.multiply(end, entry.factor) for end in bounds.pop(entry.name))
+            low, high = np.fmax(low, first), np.fmin(high, last)
+        if np.any(low >= high):
+            raise InputError(f"The prior of {prior.name} allows no value that is physical and within its bounds.")
+        bounds[list(circuit.parameters())[prior.column]] = low, high
+    return dataclasses.replace(plan, bounds=bounds)
+
+
+def make_lanes(
+    design: Design,
+    plan: Plan,
+    prepared: Prepared,
+    fit: Outcome,
+    batch: Batch,
+    priors: Mapping[str, Any],
+    target_acceptance: float,
+) -> Lane:
+    """Each curve's whitening, from the curvature at its optimum."""
+    circuit, rows, free = design.circuit, batch.rows, list(design.free)
+    x, declared, names = fit.solved.x[rows], list(circuit.parameters().values()), list(circuit.parameters())
+    inliers, points = Reweighting(prepared.recipe, batch, None, lambda noise: noise).inliers(x)
+    found = evaluate(prepared.recipe.plain, inliers, x)
+    freedom = np.maximum(points - len(free), 1)
+    deviation = (
+        np.maximum(np.sqrt(2 * found.cost / freedom), _LEAST_NOISE) if design.infers_noise else np.ones(len(rows))
+    )
+
+    # Chains move ln I0 itself, since a prior's support is no box in the pivoted coordinate.
+    box, to_pivoted = batch.coordinates, np.tile(np.eye(len(names)), (len(rows), 1, 1))
+    for k, one in enumerate(declared):
+        if one.thermal_voltage:
+            partner = names.index(one.thermal_voltage)
+            to_pivoted[:, k, partner] = box.pivot[:, k] / box.scale[:, partner]
+    centre = np.linalg.solve(to_pivoted, x[..., None])[..., 0]
+    # Where the data says nothing, the typical range stands in for the prior.
+    vague = np.diag([_typical_width(one) ** -2.0 for one in declared])
+    precision = to_pivoted.transpose(0, 2, 1) @ (found.hessian / deviation[:, None, None] ** 2 + vague) @ to_pivoted
+    lower, upper = _supports(circuit, prepared, batch)
+
+    scale = prepared.problems.voltage_scale if design.objective == "voltage" else prepared.problems.current_scale
+    unit = scale[rows] if batch.sigma is None else np.ones(len(rows))
+    with np.errstate(divide="ignore"):
+        noise_ends = np.log(np.maximum(support_of(priors[NOISE]) if NOISE in priors else (0, np.inf), 0))
+    maps = []
+    for lane in range(len(rows)):
+        ends = [values[lane, free] for values in (centre, lower, upper)]
+        matrix = precision[lane][np.ix_(free, free)]
+        if design.infers_noise:
+            low = max(noise_ends[0], np.log(_LEAST_NOISE * unit[lane]))
+            log_noise = np.clip(np.log(deviation[lane] * unit[lane]), low, noise_ends[1])
+            ends = [np.append(values, end) for values, end in zip(ends, (log_noise, low, noise_ends[1]), strict=True)]
+            matrix = np.pad(matrix, (0, 1))
+            matrix[-1, -1] = 2 * freedom[lane]
+        maps.append(whiten(ends[0], matrix, *ends[1:]))
+    optimum = np.stack([fit.figures[name][rows] for name in names], axis=1)
+    string_voltage = thermal_voltage(plan.temperature, plan.cells_in_series)[rows]
+    whitening = jax.tree.map(lambda *leaves: np.stack(leaves), *maps)
+    return Lane(
+        whitening, optimum, for_each_lane(priors, len(rows))[1], string_voltage, np.full(len(rows), target_acceptance)
+    )
+
+
+def _typical_width(declared: Any) -> float:
+    low, high = declared.typical
+    return {
+        "linear": high - low,
+        "log": np.log(high / low) / 2 if low > 0 else 0,
+        "reciprocal": 0.3 / low if low > 0 else 0,
+    }[declared.coordinate]
+
+
+def _supports(circuit: type[Circuit], prepared: Prepared, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """The user's bounds and physical limits in the chains' coordinates, without the fit's numerical limits."""
+    declared, problems = circuit.parameters().values(), prepared.problems
+    given = prepared.constraints.lower[batch.rows], prepared.constraints.upper[batch.rows]
+    lower = np.where(np.isnan(given[0]), [0.0 if one.limits[0] >= 0 else -np.inf for one in declared], given[0])
+    with np.errstate(all="ignore"):
+        box = make_coordinates(
+            circuit,
+            problems.voltage_scale[batch.rows],
+            problems.current_scale[batch.rows],
+            lower,
+            np.nan_to_num(given[1], nan=np.inf, posinf=np.inf),
+        )
+    return box.lower, box.upper

@@ -1,0 +1,83 @@
+"""Prior distributions: weak defaults that scale with the curve, presets, and the user's own."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+
+from jaxpv._runtime.precision import Values
+from jaxpv.errors import InputError, check_choice
+from jaxpv.models import Circuit, SingleDiode
+from jaxpv.models.parameters import Parameter
+
+NOISE = "noise"
+
+_TADA = {
+    "photocurrent": (1e-5, 10.0),
+    "saturation_current": (1e-10, 1e-3),
+    "resistance_series": (1e-3, 1e5),
+    "resistance_shunt": (1.0, 1e5),
+    "n": (0.5, 500.0),
+}
+"""The uniform priors of K. Tada, Appl. Phys. Express (2021), in A and ohms."""
+
+
+def default_prior(declared: Parameter, voltage_scale: Values, current_scale: Values) -> dist.Distribution:
+    """A prior that covers a parameter's typical range several times over."""
+    scale = {"A": current_scale, "V": voltage_scale, "ohm": voltage_scale / current_scale}.get(declared.unit, 1.0)
+    low, high = declared.typical
+    if declared.coordinate == "linear":
+        return (
+            dist.HalfNormal(2 * high * scale)
+            if declared.limits[0] >= 0
+            else dist.Normal(scale * (low + high) / 2, 2 * scale * (high - low))
+        )
+    if declared.thermal_voltage:
+        return dist.LogNormal(jnp.log(scale) - 20, 15.0)
+    if declared.coordinate == "reciprocal" and declared.limits[1] == math.inf:
+        # Its reciprocal is half-Cauchy too, and so is flat at zero conductance.
+        return dist.HalfCauchy(low * scale)
+    return dist.LogNormal(jnp.log(scale * math.sqrt(low * high)), max(math.log(high / low) / 2, 1.0))
+
+
+def default_noise_prior(scale: Values) -> dist.Distribution:
+    """Flat for any noise well below a tenth of the curve's scale."""
+    return dist.HalfCauchy(0.1 * scale)
+
+
+def read_priors(circuit: type[Circuit], priors: Any) -> dict[str, dist.Distribution]:
+    """The user's priors by parameter, ideality factor or "noise"."""
+    if isinstance(priors, str):
+        check_choice("preset of priors", priors, ("tada",))
+        if circuit is not SingleDiode:
+            raise InputError("Tada's priors are for the single diode.")
+        return {name: dist.Uniform(*ends) for name, ends in _TADA.items()}
+    if priors is not None and not isinstance(priors, Mapping):
+        raise InputError('priors must be "tada", or a dictionary of NumPyro distributions by parameter.')
+    given = dict(priors or {})
+    for name, prior in given.items():
+        check_choice("parameter in priors:", name, [*circuit.names(), NOISE])
+        if not isinstance(prior, dist.Distribution) or prior.shape() != () or prior.is_discrete:
+            raise InputError(
+                f"The prior of {name} must be one continuous NumPyro distribution, such as Normal(1.3, 0.1)."
+            )
+    for name, declared in circuit.parameters().items():
+        if name in given and declared.ideality in given:
+            raise InputError(f"priors has both {name} and {declared.ideality}, which are one parameter.")
+    return given
+
+
+def support_of(prior: dist.Distribution) -> tuple[float, float]:
+    """The ends of a prior's support."""
+    support = prior.support
+    return float(getattr(support, "lower_bound", -np.inf)), float(getattr(support, "upper_bound", np.inf))
+
+
+def for_each_lane(priors: Mapping[str, dist.Distribution], lanes: int) -> tuple[Any, list[np.ndarray]]:
+    """The priors' structure, and their numbers as data, so that other numbers don't compile again."""
+    leaves, structure = jax.tree.flatten(dict(priors))
+    return structure, [np.broadcast_to(np.asarray(leaf, np.float64), (lanes, *np.shape(leaf))) for leaf in leaves]

@@ -1,0 +1,188 @@
+"""The result of sampling."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxpv._runtime.threads import map_in_threads
+from jaxpv.bayes import checks
+from jaxpv.curves.container import with_details
+from jaxpv.errors import InputError, import_extra
+from jaxpv.fitting import Fit
+from jaxpv.fitting.result import ByName
+from jaxpv.verdicts import Notice, warning_codes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STATISTICS = ("mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Posterior:
+    """Draws from each curve's posterior, and whether they can be trusted.
+
+    For one curve given as 1-D arrays there is no curve axis. A curve that could not be fitted has NaN draws.
+
+    Attributes:
+        fit: The least-squares fit around which the chains started.
+        settings: The options that hold for all curves.
+    """
+
+    fit: Fit
+    settings: Mapping[str, Any]
+    _draws: Mapping[str, np.ndarray]
+    _sampler: Mapping[str, np.ndarray]
+    _excess: np.ndarray
+    _has_other_optima: np.ndarray
+    _is_single: bool
+
+    def _shaped(self, per_curve: Any) -> Any:
+        return per_curve[0] if self._is_single else per_curve
+
+    @property
+    def samples(self) -> ByName:
+        """(curve, chain, draw) for each parameter, ideality factor and key point, and `noise` if it was inferred."""
+        return ByName({name: self._shaped(values) for name, values in self._draws.items()})
+
+    @functools.cached_property
+    def _statistics(self) -> np.ndarray:
+        """(curve, quantity, statistic)."""
+
+        def of_curve(row: int) -> np.ndarray:
+            draws = np.stack([values[row] for values in self._draws.values()], axis=-1)
+            if np.isnan(draws).all():
+                return np.full((draws.shape[-1], len(STATISTICS)), np.nan)
+            with np.errstate(invalid="ignore"):
+                quantiles = np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1), method="nearest")
+                spread = np.where(quantiles[1] == quantiles[2], 0, draws.std(axis=(0, 1), ddof=1))
+            return np.stack(
+                [
+                    np.where(spread == 0, quantiles[0], draws.mean(axis=(0, 1))),
+                    spread,
+                    *quantiles,
+                    *checks.mixing(draws),
+                ],
+                axis=1,
+            )
+
+        return np.reshape(map_in_threads(of_curve, range(len(self))), (len(self), len(self._draws), len(STATISTICS)))
+
+    @functools.cached_property
+    def _worst(self) -> dict[str, np.ndarray]:
+        r_hat, bulk, tail = np.moveaxis(self._statistics[..., -3:], -1, 0)
+        return {
+            "r_hat": np.fmax.reduce(r_hat, axis=1),
+            "ess_bulk": np.fmin.reduce(bulk, axis=1),
+            "ess_tail": np.fmin.reduce(tail, axis=1),
+            "divergences": self._sampler["diverging"].sum(axis=(1, 2)),
+            "chi_square_excess": self._excess,
+        }
+
+    @functools.cached_property
+    def _failures(self) -> dict[Notice, np.ndarray]:
+        worst, sampled = self._worst, ~np.isnan(np.atleast_1d(self.fit.rmse))
+        failed = {
+            # A draw is expected to exceed the optimum by one unit of χ² for each free parameter.
+            Notice.POOR_FIT: ~(self._excess < 10 + 4 * self.settings["unknowns"]),
+            Notice.HIGH_R_HAT: ~(worst["r_hat"] < checks.MOST_R_HAT),
+            Notice.LOW_ESS: ~(np.minimum(worst["ess_bulk"], worst["ess_tail"]) >= checks.LEAST_EFFECTIVE_SIZE),
+            Notice.DIVERGENCES: worst["divergences"] > 0,
+        }
+        return {notice: flags & sampled for notice, flags in failed.items()}
+
+    @property
+    def status(self) -> Any:
+        """ "ok"; the first check that failed; or why the curve could not be fitted."""
+        status = np.where(np.isnan(np.atleast_1d(self.fit.rmse)), self.fit.status, "ok").astype(object)
+        for notice, flags in reversed(self._failures.items()):
+            status[flags] = str(notice.name).lower()
+        return self._shaped(status)
+
+    @property
+    def ok(self) -> Any:
+        """Whether every check passed."""
+        return np.asarray(self.status) == "ok"
+
+    @property
+    def warnings(self) -> Any:
+        """Every check that failed, `other_optima`, and the fit's warnings about the data, joined by semicolons."""
+        bits = self.fit._notices & ~(Notice.AT_BOUND | Notice.UNDETERMINED).value
+        for notice, flags in {**self._failures, Notice.OTHER_OPTIMA: self._has_other_optima}.items():
+            bits = bits | flags * notice.value
+        return self._shaped(warning_codes(bits))
+
+    def __len__(self) -> int:
+        return len(self.fit)
+
+    def __repr__(self) -> str:
+        return f"<Posterior: {np.sum(self.ok)} of {len(self)} curves ok, {self.settings['chains']} chains of {self.settings['draws']} draws>"
+
+    def summary(self) -> "pd.DataFrame":
+        """One row a quantity, with a leading curve number for a batch. `lower` and `upper` hold the middle 95 %."""
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product([range(len(self)), self._draws], names=["curve", "quantity"])
+        frame = pd.DataFrame(self._statistics.reshape(-1, len(STATISTICS)), index, list(STATISTICS))
+        return frame.droplevel("curve") if self._is_single else frame
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The columns of `to_frame`."""
+        fitted, described = self.fit.columns(), self.fit.curves.columns()
+        columns = {name: fitted[name] for name in ("source", "curve", "status", "warnings", "model")}
+        columns |= {
+            "status": np.atleast_1d(np.asarray(self.status, object)),
+            "warnings": np.atleast_1d(np.asarray(self.warnings, object)),
+        }
+        for k, name in enumerate(self._draws):
+            columns |= {f"{name}_{statistic}": self._statistics[:, k, j] for j, statistic in enumerate(STATISTICS[:5])}
+        columns |= self._worst | {
+            name: fitted[name] for name in ("objective", "rmse", "temperature", "cells_in_series")
+        }
+        own = ("source", "curve", "warnings", "temperature", "cells_in_series")
+        return with_details(columns, {name: values for name, values in described.items() if name not in own})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a curve: its status, each quantity's statistics, and the worst of the diagnostics."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def to_arviz(self) -> Any:
+        """The draws and the sampler's statistics for ArviZ. A batch has the further dimension `curve`."""
+        arviz = import_extra("arviz", "arviz")
+        groups = {
+            group: {
+                name: values[0] if self._is_single else np.moveaxis(values, 0, -1) for name, values in arrays.items()
+            }
+            for group, arrays in (("posterior", self._draws), ("sample_stats", self._sampler))
+        }
+        dims = {} if self._is_single else {name: ["curve"] for arrays in groups.values() for name in arrays}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups, dims=dims)
+        return arviz.from_dict(groups, dims=dims)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one row a draw as .csv, .json, .parquet or .xlsx. `jaxpv.read_results` opens them."""
+        from jaxpv.io.results import write_results
+
+        curve, chain, draw = np.indices(self._sampler["diverging"].shape).reshape(3, -1)
+        names = {name: self.fit.curves.details[name][curve] for name in ("source", "curve")}
+        arrays = {name: values.ravel() for name, values in {**self._draws, **self._sampler}.items()}
+        write_results({**names, "chain": chain, "draw": draw, **arrays}, path)
+
+    def draws_of(self, curve: int = 0) -> dict[str, np.ndarray]:
+        """One curve's draws as (chain, draw), whether or not it came in a batch."""
+        if not -len(self) <= curve < len(self):
+            raise InputError(f"There is no curve {curve} among {len(self)}.")
+        return {name: values[curve] for name, values in self._draws.items()}
+
+    def plot(self, kind: str = "curve", curve: int = 0, ax: Any = None) -> Any:
+        """Draw one curve's predictive band ("curve"), densities and traces ("trace"), or "pairs". Returns the figure."""
+        from jaxpv.views.posterior_plots import plot_posterior
+
+        return plot_posterior(self, kind, curve, ax)

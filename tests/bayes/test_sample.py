@@ -1,0 +1,175 @@
+import sys
+
+import arviz
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from numpyro import handlers
+from scipy import stats
+
+import jaxpv
+from bench.generated import olikh_curve
+from bench.references import RTC_DOUBLE_BOUNDS
+from examples.custom_circuit import LosingCollection
+from experiments import calibration, tada
+from jaxpv.bayes import checks, numpyro_model
+from tests.devices import CELL, cell_curve
+
+RTC = jaxpv.example()[0]
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return tada.sample(*RTC)
+
+
+def covers(posterior, truth):
+    return all(posterior.samples[name].min() <= value <= posterior.samples[name].max() for name, value in truth.items())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_tadas_table_1(seed):
+    distance, ratio, r_hat = tada.against_table_1(seed)
+    assert distance < 0.25 and ratio < 0.15 and r_hat < 1.01
+
+
+def test_shapes_summary_and_no_second_compilation(posterior, caplog):
+    assert posterior.ok and posterior.warnings == ""
+    assert posterior.samples["n"].shape == (4, 2000)
+    row = posterior.summary().loc["p_mp"]
+    np.testing.assert_allclose(
+        [row["mean"], row.lower], [posterior.samples.p_mp.mean(), np.quantile(posterior.samples.p_mp, 0.025)], rtol=1e-5
+    )
+    with jax.log_compiles():
+        again, other = tada.sample(*RTC), tada.sample(*cell_curve(30, 1e-3))
+    assert "Compiling" not in caplog.text
+    np.testing.assert_array_equal(again.samples["n"], posterior.samples["n"])
+    assert other.ok
+
+
+def test_diagnostics_agree_with_arviz():
+    rng = np.random.default_rng(0)
+    draws = np.exp(np.cumsum(rng.standard_normal((4, 600)), axis=1) * 0.05 + rng.standard_normal((4, 600)))
+    for values in (draws, draws + rng.standard_normal((4, 600)) * 30):
+        expected = (
+            arviz.rhat(values),
+            arviz.ess(values, method="bulk"),
+            arviz.ess(values, method="tail", prob=(0.05, 0.95)),
+        )
+        found = checks.mixing(values)
+        assert found.r_hat == pytest.approx(float(expected[0]), rel=1e-6)
+        np.testing.assert_allclose(found[1:], np.array(expected[1:], float), rtol=0.1)
+
+
+def test_export_saving_and_plots(posterior, tmp_path, monkeypatch):
+    np.testing.assert_array_equal(posterior.to_arviz().posterior["n"], posterior.samples["n"])
+    posterior.save(tmp_path / "draws.csv")
+    stored = jaxpv.read_results(tmp_path / "draws.csv")
+    np.testing.assert_array_equal(stored.n[stored.chain == 2], posterior.samples["n"][2])
+    assert [len(posterior.plot(kind).axes) for kind in ("curve", "trace", "pairs")] == [1, 10, 15]
+    monkeypatch.setitem(sys.modules, "arviz", None)
+    with pytest.raises(jaxpv.InputError, match=r'pip install ".\[arviz\]"'):
+        posterior.to_arviz()
+
+
+def test_calibration():
+    ranks, posterior = calibration.calibrate(48, draws=250)
+    assert posterior.samples["n"].shape == (48, 4, 250)
+    assert min(calibration.uniformity(values, bins=5)[1] for values in ranks.values()) > 0.005
+
+
+def test_without_information_the_posterior_is_the_prior():
+    """Any error in the Jacobian of a logarithm, a reciprocal or a wall would tilt these."""
+    priors = {name: pair for name, pair in calibration.PRIORS.items() if name != "noise"}
+    posterior = jaxpv.sample(*RTC, sigma=1e4, priors={name: prior for name, (prior, _) in priors.items()}, draws=4000)
+    for name, (_, peer) in priors.items():
+        assert stats.kstest(posterior.samples[name][:, ::8].ravel(), peer.cdf).pvalue > 0.003, name
+
+
+def test_bounds_open_shunts_and_bad_curves_in_a_batch():
+    changes = [{"resistance_series": 0.0}, {"resistance_shunt": np.inf}, {"photocurrent": 0.0}, {}]
+    currents = [cell_curve(30, 1e-3, **change)[1] for change in changes]
+    posterior = jaxpv.sample(cell_curve(30)[0], [*currents, currents[0] * np.nan])
+    assert list(posterior.status) == ["ok"] * 4 + ["no_points"]
+    summary = posterior.summary()
+    for row in range(4):
+        assert (
+            summary.lower[row, "nNsVth"] - summary.sd[row, "nNsVth"]
+            < CELL["nNsVth"]
+            < summary.upper[row, "nNsVth"] + summary.sd[row, "nNsVth"]
+        )
+    assert summary.upper[0, "resistance_series"] < 1e-3 and summary.lower[1, "resistance_shunt"] > 200
+    assert len(posterior.to_frame()) == 5
+
+
+def test_fixed_parameters_and_outliers():
+    voltage, current = cell_curve(30, 1e-3)
+    current[[5, 20]] += 0.2
+    posterior = jaxpv.sample(voltage, current, likelihood="student", fixed={"resistance_shunt": 53.7}, draws=1000)
+    assert posterior.ok and covers(posterior, CELL)
+    assert posterior.summary().sd["resistance_shunt"] == 0
+    assert posterior.summary().upper["noise"] < 2.5e-3
+
+
+def test_a_prior_that_fights_the_data_is_caught_although_the_chains_agree():
+    posterior = jaxpv.sample(*RTC, priors={"n": dist.Normal(2.5, 0.001)})
+    assert posterior.status == "poor_fit"
+    assert posterior.summary().r_hat.max() < 1.01
+
+
+def test_too_short_a_run_says_so():
+    assert "low_ess" in jaxpv.sample(*cell_curve(30, 1e-3), draws=40).warnings
+
+
+def test_double_diode_covers_the_optimum_or_warns():
+    posterior = jaxpv.sample(*RTC, model="double", temperature=33, bounds=RTC_DOUBLE_BOUNDS, draws=500)
+    assert posterior.warnings or covers(
+        posterior, {name: posterior.fit.values[name] for name in ("photocurrent", "resistance_series", "n_1")}
+    )
+    assert np.all(posterior.samples["n_1"] <= posterior.samples["n_2"]) and posterior.samples["n_2"].max() <= 2
+    assert posterior.summary()["mean"]["p_mp"] == pytest.approx(0.3107, abs=1e-3)
+
+
+def test_s_shape_covers_the_truth_or_warns():
+    voltage, current, truth = olikh_curve()
+    noisy = current + 2e-6 * np.random.default_rng(0).standard_normal(current.size)
+    posterior = jaxpv.sample(voltage, noisy, model="opposed", draws=250, warmup=250, chains=2)
+    assert not posterior.ok or covers(posterior, dict(zip(jaxpv.OpposedDiode.parameters(), truth, strict=True)))
+    assert posterior.summary()["mean"]["noise"] == pytest.approx(2e-6, rel=0.25)
+
+
+def test_a_users_circuit():
+    truth = LosingCollection(0.02, 1e-12, 3.0, 0.037, 1.5)
+    voltage = np.linspace(0, 0.9, 60)
+    current = truth.current(voltage) + 2e-5 * np.random.default_rng(0).standard_normal(60)
+    posterior = jaxpv.sample(voltage, current, model=LosingCollection, draws=500)
+    assert posterior.ok and covers(posterior, truth.to_dict())
+
+
+def test_the_public_model_has_the_stated_density(x64):
+    voltage, current = cell_curve(20, 1e-3)
+    values = {**CELL, "noise": 2e-3}
+    trace = handlers.trace(handlers.substitute(numpyro_model, values)).get_trace(voltage, current)
+    assert list(trace) == [*values, "observed"]
+    expected = stats.norm(cell_curve(20)[1], 2e-3).logpdf(current)
+    np.testing.assert_allclose(trace["observed"]["fn"].log_prob(current), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"priors": "flat"}, "tada"),
+        ({"priors": {"m": dist.Normal()}}, "noise"),
+        ({"priors": {"n": (1, 2)}}, "NumPyro distribution"),
+        ({"priors": {"n": dist.Uniform(3, 4)}, "bounds": {"n": (1, 2)}}, "allows no value"),
+        ({"priors": {"noise": dist.HalfNormal()}, "sigma": 1}, "one of them"),
+        ({"priors": "tada", "model": "double"}, "single diode"),
+        ({"fixed": CELL}, "nothing to sample"),
+        ({"chains": 0}, "at least 1"),
+        ({"likelihood": "cauchy"}, "normal, student"),
+    ],
+)
+def test_wrong_options_are_refused(options, message):
+    with pytest.raises(jaxpv.InputError, match=message):
+        jaxpv.sample(*RTC, **options)
