@@ -26,9 +26,8 @@ def report(study: jaxpv.Study) -> None:
     print("|---" * 8 + "|")
     for name, row in rows.sort_values("rank").iterrows():
         errors = " | ".join(f"{row[key]:.1e}" for key in ("median", "rmspe", "worst"))
-        print(
-            f"| {name} | {row.evaluations:,.0f} | {errors} | {row.success_rate:.0%} | {row.seconds:.2f} | {row['rank']:.1f} |"
-        )
+        ending = f"{row.success_rate:.0%} | {row.seconds:.2f} | {row['rank']:.1f}"
+        print(f"| {name} | {row.evaluations:,.0f} | {errors} | {ending} |")
     print(study.tests()[["statistic", "p_value"]].to_string(), flush=True)
 
 

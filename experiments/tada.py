@@ -57,7 +57,8 @@ def main() -> None:
     show("Table I, RTC France", sample(*jaxpv.example()[0]), TABLE_1)
     distance, ratio, r_hat = np.max([against_table_1(seed) for seed in range(10)], axis=0)
     print(
-        f"Worst of ten seeds: a mean off by {distance:.2f} of his deviation, a deviation by {ratio:.1%}, R-hat {r_hat:.4f}"
+        f"Worst of ten seeds: a mean off by {distance:.2f} of his deviation, "
+        f"a deviation by {ratio:.1%}, R-hat {r_hat:.4f}"
     )
     show(
         "Table II, on a curve GENERATED from his means with 0.1 mA/cm² of noise",

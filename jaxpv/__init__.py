@@ -18,11 +18,16 @@ if TYPE_CHECKING:
     from jaxpv.bayes import sample as sample
     from jaxpv.curves import Curves as Curves
     from jaxpv.curves import example as example
+    from jaxpv.datasheet import Datasheet as Datasheet
+    from jaxpv.datasheet import ReferenceFit as ReferenceFit
+    from jaxpv.datasheet import fit_reference as fit_reference
+    from jaxpv.datasheet import from_datasheet as from_datasheet
     from jaxpv.errors import InputError as InputError
     from jaxpv.fitting import Fit as Fit
     from jaxpv.fitting import fit as fit
     from jaxpv.fitting import fit_traceable as fit_traceable
     from jaxpv.io import read as read
+    from jaxpv.io import read_datasheets as read_datasheets
     from jaxpv.io import read_results as read_results
     from jaxpv.models import Circuit as Circuit
     from jaxpv.models import DoubleDiode as DoubleDiode
@@ -43,6 +48,11 @@ _HOMES = {
     "compare": "study",
     "Posterior": "bayes",
     "sample": "bayes",
+    "Datasheet": "datasheet",
+    "ReferenceFit": "datasheet",
+    "fit_reference": "datasheet",
+    "from_datasheet": "datasheet",
+    "read_datasheets": "io",
     "Fit": "fitting",
     "InputError": "errors",
     "SingleDiode": "models",

@@ -16,6 +16,22 @@ STATUS_ADVICE = {
 }
 STATUSES = tuple(STATUS_ADVICE)
 
+DATASHEET_ADVICE = {
+    "missing_value": "i_sc, v_oc, i_mp, v_mp and the band gap must be positive numbers, and the temperature in °C.",
+    "bad_cells_in_series": "cells_in_series must be a whole number of at least 1.",
+    "i_mp_not_below_i_sc": "i_mp must be below i_sc. Are the two swapped?",
+    "v_mp_not_below_v_oc": "v_mp must be below v_oc. Are the two swapped?",
+    "fill_factor_too_low": "No diode has this fill factor: i_mp and v_mp must exceed half of i_sc and v_oc.",
+    "fill_factor_too_high": "No diode has this fill factor: i_mp or v_mp is too near i_sc or v_oc.",
+    "no_solution_for_n": "With this n a resistance would be negative. Keep it within n_min and n_max, or leave it out.",
+    "coefficient_sign": "A coefficient has the wrong sign or is no number: alpha_sc is positive, and beta_voc and "
+    "gamma_pmp are negative.",
+    "coefficient_unit": "A coefficient is too large: it looks like %/K, but alpha_sc is in A/K and beta_voc in V/K.",
+    "gamma_without_beta": "gamma_pmp needs beta_voc too.",
+}
+
+PHYSICAL_IDEALITY = (0.5, 7.0)
+
 
 class Notice(enum.IntFlag):
     """Warnings, as bits, so that a million curves need one integer each."""
@@ -41,6 +57,8 @@ class Notice(enum.IntFlag):
     LOW_ESS = enum.auto()
     DIVERGENCES = enum.auto()
     OTHER_OPTIMA = enum.auto()
+    COEFFICIENT_MISSED = enum.auto()
+    DOUBTFUL_ALPHA = enum.auto()
 
 
 WARNING_ADVICE = {
@@ -65,6 +83,9 @@ WARNING_ADVICE = {
     "low_ess": "There are fewer than 400 effective draws. Raise --draws, or fix a parameter.",
     "divergences": "Some trajectories diverged. Raise --target-acceptance, or narrow a prior.",
     "other_optima": "Parameters that no chain visited fit as well. Fix or bound one to tell them apart.",
+    "coefficient_missed": "The circuit keeps the three points but misses a temperature coefficient, by beta_voc_miss "
+    "or gamma_pmp_miss. Check its unit.",
+    "doubtful_alpha": "alpha_sc is negative, or so large that it looks like %/K. It should be in A/K.",
 }
 
 

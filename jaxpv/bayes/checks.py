@@ -68,7 +68,7 @@ def _excess(costs: np.ndarray, best: np.ndarray, points: np.ndarray, infers_nois
 def compare_with_optimum(
     recipe: Recipe, batch: Batch, optimum: np.ndarray, values: np.ndarray, infers_noise: bool, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For draws of (lane, chain, draw, parameter): the worst chain's typical excess in χ², and whether other optima fit as well."""
+    """For draws of (lane, chain, draw, parameter): the worst chain's typical excess in χ², and if optima rival."""
     lanes, chains, draws, size = values.shape
     thinned = values[:, :, np.linspace(0, draws - 1, _DRAWS_COMPARED).astype(int)].reshape(lanes, -1, size)
     costs = batch.run(_costs, recipe, np.concatenate([optimum[:, None], thinned], axis=1), group=1)

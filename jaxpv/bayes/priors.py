@@ -23,7 +23,7 @@ _TADA = {
     "resistance_shunt": (1.0, 1e5),
     "n": (0.5, 500.0),
 }
-"""The uniform priors of K. Tada, Appl. Phys. Express (2021), in A and ohms."""
+"""The uniform priors of Tada (2021), in A and ohms."""
 
 
 def default_prior(declared: Parameter, voltage_scale: Values, current_scale: Values) -> dist.Distribution:

@@ -120,7 +120,8 @@ class Posterior:
         return len(self.fit)
 
     def __repr__(self) -> str:
-        return f"<Posterior: {np.sum(self.ok)} of {len(self)} curves ok, {self.settings['chains']} chains of {self.settings['draws']} draws>"
+        size = f"{self.settings['chains']} chains of {self.settings['draws']} draws"
+        return f"<Posterior: {np.sum(self.ok)} of {len(self)} curves ok, {size}>"
 
     def summary(self) -> "pd.DataFrame":
         """One row a quantity, with a leading curve number for a batch. `lower` and `upper` hold the middle 95 %."""
@@ -182,7 +183,7 @@ class Posterior:
         return {name: values[curve] for name, values in self._draws.items()}
 
     def plot(self, kind: str = "curve", curve: int = 0, ax: Any = None) -> Any:
-        """Draw one curve's predictive band ("curve"), densities and traces ("trace"), or "pairs". Returns the figure."""
+        """A figure of one curve's predictive band ("curve"), densities and traces ("trace"), or "pairs"."""
         from jaxpv.views.posterior_plots import plot_posterior
 
         return plot_posterior(self, kind, curve, ax)

@@ -9,6 +9,7 @@ import typer
 
 from jaxpv._version import __version__
 from jaxpv.cli.compare import compare
+from jaxpv.cli.datasheet import datasheet
 from jaxpv.cli.fit import fit
 from jaxpv.cli.inspect import inspect
 from jaxpv.cli.output import NOTHING_DONE, say
@@ -17,7 +18,7 @@ from jaxpv.cli.simulate import simulate
 from jaxpv.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, inspect, sample, simulate, compare):
+for command in (fit, inspect, sample, datasheet, simulate, compare):
     app.command()(command)
 
 

@@ -11,7 +11,7 @@ from jaxpv._runtime.precision import Values
 from jaxpv.curves import Curves
 from jaxpv.curves.shape import shape_notice
 from jaxpv.fitting.problem import Problem, observed
-from jaxpv.verdicts import Notice
+from jaxpv.verdicts import PHYSICAL_IDEALITY, Notice
 
 # As fractions of the reference current. Nearly every real curve leaves some pattern, so one counts
 # only where it could move the maximum power by about half a percent.
@@ -20,7 +20,6 @@ _LARGE = 0.05
 _OUTLIER = 0.05
 _STRAIGHT = 0.032
 """About the bend of a curve with a fill factor of 0.29."""
-_PHYSICAL_IDEALITY = (0.5, 7.0)
 
 
 class Symptoms(NamedTuple):
@@ -87,7 +86,7 @@ def diagnose(
     # Plain noise on a dark curve is large only beside the whole curve.
     large = (symptoms.overall > _LARGE) | ((patterned | has_outliers) & (size > _LARGE))
     margin = 2 * np.where(np.isfinite(ideality_stderr), ideality_stderr, 0)
-    unphysical = (ideality + margin < _PHYSICAL_IDEALITY[0]) | (ideality - margin > _PHYSICAL_IDEALITY[1])
+    unphysical = (ideality + margin < PHYSICAL_IDEALITY[0]) | (ideality - margin > PHYSICAL_IDEALITY[1])
     misfit = np.select(
         [large, patterned, has_outliers],
         [Notice.LARGE_RESIDUALS.value, Notice.STRUCTURED_RESIDUALS.value, Notice.OUTLIERS.value],

@@ -47,7 +47,7 @@ def _is_untypical(circuit: type[Circuit], x: np.ndarray) -> np.ndarray:
         2 / one.typical[0] if one.ideality and one.coordinate == "reciprocal" else np.inf
         for one in circuit.parameters().values()
     ]
-    return (x > steepest).any(axis=1)
+    return np.asarray((x > steepest).any(axis=1))
 
 
 @for_each_curve

@@ -11,54 +11,18 @@ import numpy as np
 from jaxpv.curves import Curves
 from jaxpv.errors import InputError
 from jaxpv.io import cells
-from jaxpv.io.content import PARQUET, WORKBOOK, decompress
-from jaxpv.io.delimited import split_lines, unify_line_ends
-from jaxpv.io.encoding import to_utf8
 from jaxpv.io.found import condition_columns
-from jaxpv.io.frames import frame_blocks, parquet_blocks
-from jaxpv.io.labels import parse_label
-from jaxpv.io.sources import find_sources
+from jaxpv.io.plain_tables import read_plain_table
 from jaxpv.io.statements import CONDITIONS, condition_of
-from jaxpv.io.table import Block, Column
-from jaxpv.io.workbooks import read_sheets
+from jaxpv.io.table import Block
 from jaxpv.verdicts import Notice
 
 _FILE_WORDS = {"source", "file", "filename", "path"}
 
 
 def read_conditions_table(table: Any) -> Block:
-    """A file or DataFrame with a header row, as one block."""
-    source = find_sources(table)[0]
-    try:
-        if source.is_frame:
-            return frame_blocks(source.item.assign(**{" ": np.nan}))[0]
-        data = decompress(source.read_bytes())
-        if data.startswith(PARQUET):
-            return parquet_blocks(data)[0]
-        if data.startswith(WORKBOOK):
-            return _under_header(next(iter(read_sheets(data).values()), []))
-        lines = unify_line_ends(to_utf8(data, None)).decode().split("\n")
-        separator = next(
-            (mark for mark in "\t;,|" if sum(mark in line for line in lines[:50]) > 0.5 * sum(map(bool, lines[:50]))),
-            " ",
-        )
-        return _under_header(split_lines(lines, separator)[0])
-    except InputError as error:
-        raise InputError(f"{source.name}: {error}") from None
-
-
-def _under_header(rows: list[list[Any]]) -> Block:
-    texts = [[cells.as_text(cell) for cell in row] for row in rows[:50]]
-    known = [
-        sum(parse_label(text).role != "unknown" for text in row) if sum(map(bool, row)) > 1 or len(row) == 1 else 0
-        for row in texts
-    ]
-    if not any(known):
-        raise InputError("a table of conditions needs a header, such as: curve, temperature, irradiance.")
-    top = max(range(len(known)), key=lambda k: min(known[k], 2))
-    kept = [k for k in range(top + 1, len(rows)) if any(map(cells.as_text, rows[k]))]
-    columns = [Column.of_cells([rows[k][j] if j < len(rows[k]) else "" for k in kept]) for j in range(len(texts[top]))]
-    return Block(columns, [texts[top]], np.array(kept, np.int64) + 1)
+    """A file or DataFrame of conditions, as one block."""
+    return read_plain_table(table, "a table of conditions needs a header, such as: curve, temperature, irradiance.")
 
 
 def with_conditions(curves: Curves, table: Block) -> Curves:

@@ -69,8 +69,10 @@ def _aligned_friedman(table: np.ndarray) -> Ranking:
     ranks = stats.rankdata(table - table.mean(axis=1, keepdims=True)).reshape(n, k)
     between = (ranks.sum(axis=0) ** 2).sum() - k * n**2 * (k * n + 1) ** 2 / 4
     statistic = (k - 1) * between / ((ranks**2).sum() - (ranks.sum(axis=1) ** 2).sum() / k)
-    # Olikh's program divides by √(k(n + 1)/6), which overstates significance.
-    return Ranking(statistic, stats.chi2.sf(statistic, k - 1), ranks.mean(axis=0), np.sqrt(k * (k * n + 1) / 6))
+    # The exact spread under permutation within rows. The published √(k(kn + 1)/6) falls short of it by about
+    # √((k - 1)/k), and the √(k(n + 1)/6) of Olikh's program by far more; both overstate significance.
+    error = np.sqrt(2 * ranks.var(axis=1, ddof=1).sum()) / n
+    return Ranking(statistic, stats.chi2.sf(statistic, k - 1), ranks.mean(axis=0), error if error > 0 else 1.0)
 
 
 def _quade(table: np.ndarray) -> Ranking:

@@ -53,7 +53,7 @@ def _labelled(posterior: Posterior, curve: int, draws: dict[str, np.ndarray]) ->
 def _traces(labelled: dict[str, np.ndarray]) -> Any:
     figure, axes = new_figure(len(labelled), 2, (8, 0.5 + 1.4 * len(labelled)), width_ratios=[1, 2])
     for (density, trace), (label, values) in zip(axes, labelled.items(), strict=True):
-        grid = np.linspace(*np.quantile(values, [0.0005, 0.9995]), 150)
+        grid = np.linspace(np.quantile(values, 0.0005), np.quantile(values, 0.9995), 150)
         for k, chain in enumerate(values):
             if np.ptp(chain):
                 density.plot(grid, stats.gaussian_kde(chain)(grid), color=COLOURS[k % len(COLOURS)], linewidth=1)

@@ -36,7 +36,8 @@ def describe_posterior(posterior: Any) -> str:
         lines += [
             "",
             *wrapped(
-                f"{row['divergences']} divergences. A typical draw fits worse than the optimum by {row['chi_square_excess']:.1f} in χ²; about {posterior.settings['unknowns']} is expected."
+                f"{row['divergences']} divergences. A typical draw fits worse than the optimum by "
+                f"{row['chi_square_excess']:.1f} in χ²; about {posterior.settings['unknowns']} is expected."
             ),
             "",
         ]

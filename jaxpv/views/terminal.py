@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpv.verdicts import STATUS_ADVICE, WARNING_ADVICE
+from jaxpv.verdicts import DATASHEET_ADVICE, STATUS_ADVICE, WARNING_ADVICE
 from jaxpv.views.numbers import quantity, unit_names
 
 Columns = Mapping[str, np.ndarray]
@@ -74,12 +74,12 @@ def title(row: Mapping[str, Any]) -> str:
 def advice(columns: Columns) -> list[str]:
     """Each status and warning that occurs, once, with its count and what to do."""
     counts = collections.Counter(
-        status for status in columns.get("status", ()) if status != "ok" and status in STATUS_ADVICE
+        status for status in columns.get("status", ()) if status != "ok" and status not in WARNING_ADVICE
     )
     for codes, count in collections.Counter(columns["warnings"]).items():
         counts.update(dict.fromkeys(filter(None, codes.split(";")), count))
-    total, sentences = len(columns["warnings"]), {**STATUS_ADVICE, **WARNING_ADVICE}
-    share = (lambda count: f" ({count} of {total} curves)") if total > 1 else (lambda count: "")
+    total, sentences = len(columns["warnings"]), {**STATUS_ADVICE, **DATASHEET_ADVICE, **WARNING_ADVICE}
+    share = (lambda count: f" ({count} of {total})") if total > 1 else (lambda count: "")
     return [line for code, count in counts.items() for line in wrapped(f"{code}{share(count)}: {sentences[code]}")]
 
 

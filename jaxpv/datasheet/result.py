@@ -1,0 +1,98 @@
+"""The result of `from_datasheet`."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import numpy as np
+
+from jaxpv._runtime.precision import Values
+from jaxpv.datasheet.checks import STATUSES, Sheet
+from jaxpv.datasheet.reference import Reference
+from jaxpv.verdicts import PHYSICAL_IDEALITY, Notice, warning_codes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Datasheet(Reference):
+    """Each module's circuit. A row that cannot be solved has a status, and NaN for its numbers.
+
+    Attributes:
+        n: The ideality factor per cell.
+        n_min: With `n_max`, the range of n in which both resistances are non-negative.
+        n_max: See `n_min`.
+        beta_voc_miss: The circuit's coefficient less the wanted one, in V/K; NaN if none was given.
+        gamma_pmp_miss: Likewise, in %/K.
+        given: The datasheet's own numbers.
+    """
+
+    n: Values
+    n_min: Values
+    n_max: Values
+    beta_voc_miss: Values
+    gamma_pmp_miss: Values
+    given: Sheet
+    _status: Values
+    _names: tuple[str, ...] | None = eqx.field(static=True, default=None)
+
+    @property
+    def ok(self) -> Any:
+        """Whether the circuit is physical and has the datasheet's three points."""
+        return self._status == 0
+
+    @property
+    def status(self) -> Any:
+        """ "ok", or a short reason why not. `jaxpv.verdicts.DATASHEET_ADVICE` explains each."""
+        return np.array(STATUSES, object)[np.asarray(self._status, int)]
+
+    @property
+    def warnings(self) -> Any:
+        """Short codes joined by semicolons."""
+        with np.errstate(all="ignore"):
+            alpha = np.divide(self.given.alpha_sc, self.given.i_sc)
+        flags = {
+            Notice.COEFFICIENT_MISSED: (np.abs(self.beta_voc_miss) > 1e-8 * self.given.v_oc)
+            | (np.abs(self.gamma_pmp_miss) > 1e-6),
+            Notice.DOUBTFUL_ALPHA: ((alpha < 0) | (alpha > 0.0025)) & self.ok,
+            Notice.UNPHYSICAL_IDEALITY: (self.n < PHYSICAL_IDEALITY[0]) | (self.n > PHYSICAL_IDEALITY[1]),
+        }
+        return warning_codes(np.asarray(sum(notice.value * np.asarray(flag) for notice, flag in flags.items())))
+
+    def __repr__(self) -> str:
+        return f"<Datasheet: {np.sum(self.ok)} of {np.size(self.ok)} modules ok>"
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The columns of `to_frame`."""
+        shape = np.shape(self.ok)
+        own = {name: getattr(self, name) for name in ("n", "n_min", "n_max", "beta_voc_miss", "gamma_pmp_miss")}
+        given = {
+            name: values
+            for name, values in self.given._asdict().items()
+            if name not in ("n", "band_gap", "band_gap_slope")
+        }
+        columns = {
+            "name": np.arange(np.size(self.ok)).reshape(shape)
+            if self._names is None
+            else np.array(self._names, object).reshape(shape),
+            "status": np.asarray(self.status, object),
+            "warnings": np.asarray(self.warnings, object),
+            **self.model.to_dict(),
+            **own,
+            **given,
+            **self.to_pvlib(),
+            "Adjust": self.law.adjust,
+        }
+        return {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a module: its circuit under jaxpv's names and under pvlib's reference names, and its datasheet."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx."""
+        from jaxpv.io.results import write_results
+
+        write_results(self.columns(), path)

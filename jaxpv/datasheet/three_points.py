@@ -1,0 +1,105 @@
+"""The single diodes that pass through Isc and Voc and have their maximum power at a given point.
+
+There is one for each thermal voltage. Everything here is in units in which Isc and Voc are 1.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxpv.models.roots import decreasing_root
+from jaxpv.special import lambertw
+
+LEAST_THERMAL_VOLTAGE = 1 / 500
+"""Below it the saturation current, about exp(-1/a), nears the end of float64."""
+_MOST_THERMAL_VOLTAGE = 20.0
+
+
+class Point(NamedTuple):
+    """The maximum power point."""
+
+    v: Array
+    i: Array
+
+
+class Member(NamedTuple):
+    """One circuit of the family. `diode` is the saturation current times exp(1/thermal)."""
+
+    thermal: Array
+    series: Array
+    conductance: Array
+    diode: Array
+
+    @property
+    def saturation(self) -> Array:
+        return self.diode * jnp.exp(-1 / self.thermal)
+
+    @property
+    def photocurrent(self) -> Array:
+        return self.diode - self.saturation + self.conductance
+
+
+def closed_form(point: Point, thermal: Array) -> Member:
+    """Equations 10, 11 and 6 of Cubas, Pindado and Farrahi, which leave out the diode's current at short circuit."""
+    (v, i), a = point, thermal
+    b = v + i - 1
+    offset = (v - i) / b
+    y = -lambertw(-v * (2 * i - 1) / b * jnp.exp(offset - (2 * v - 1) / a), -1)
+    inner = a * (y + offset)  # Vmp - Imp·Rs
+    series = (v - inner) / i
+    conductance = (inner * (1 - i) - a * i) / (inner * (v - series * (1 - i) - a))
+    return Member(a, series, conductance, 1 + (series - 1) * conductance)
+
+
+def _through_points(point: Point, thermal: Array, series: Array) -> tuple[Member, Array]:
+    """The circuit through all three points, and by how much it is too flat at the middle one."""
+    (v, i), junction = point, point.v + point.i * series
+    short, middle = 1 - jnp.exp((series - 1) / thermal), 1 - jnp.exp((junction - 1) / thermal)
+    determinant = short * (1 - junction) - middle * (1 - series)
+    diode, conductance = ((1 - junction) - i * (1 - series)) / determinant, (i * short - middle) / determinant
+    return Member(thermal, series, conductance, diode), i / (v - i * series) - conductance - diode * (
+        1 - middle
+    ) / thermal
+
+
+def _in_series(series: Array, data: tuple[Point, Array]) -> Array:
+    return _through_points(*data, series)[1]
+
+
+def exact(point: Point, thermal: Array) -> Member:
+    """The closed form with its simplifications removed, by Newton's method on the series resistance."""
+    most = (1 - point.v) / point.i
+    guess = closed_form(*lax.stop_gradient((point, thermal))).series
+    guess = jnp.where((guess < most) & (guess > -1), guess, 0)
+    return _through_points(point, thermal, decreasing_root(_in_series, (point, thermal), guess, -jnp.inf, most))[0]
+
+
+def _without_series(thermal: Array, point: Point) -> Array:
+    return _through_points(point, thermal, jnp.zeros_like(thermal))[1]
+
+
+def _without_shunt(point: Point, leak: Array) -> tuple[Array, Array]:
+    """Thermal voltage and series resistance for no shunt, given the diode's share of its current at short circuit."""
+    middle = 1 - point.i * (1 - leak)
+    thermal = (2 * point.v - 1) / ((1 - middle) / middle + jnp.log(middle))
+    return thermal, (1 - point.v + thermal * jnp.log(middle)) / point.i
+
+
+def _in_leak(leak: Array, point: Point) -> Array:
+    thermal, series = _without_shunt(point, leak)
+    return jnp.exp((series - 1) / thermal) - leak
+
+
+def largest_thermal_voltage(point: Point) -> Array:
+    """Both the series resistance and the shunt's conductance fall as it rises. This is where the first reaches zero."""
+    leak = decreasing_root(_in_leak, point, jnp.zeros_like(point.v), 0.0, 0.9)
+    thermal, series = _without_shunt(point, leak)
+    shunt_ends_it = (series >= 0) & (jnp.abs(_in_leak(leak, point)) < 1e3 * jnp.finfo(leak.dtype).eps)
+    guess = jnp.minimum(thermal, (1 - point.v) / -jnp.log(1 - point.i))
+    # Where the shunt ends it, a harmless point stands in, so that this search stays short and finite.
+    safe = Point(jnp.where(shunt_ends_it, 0.85, point.v), jnp.where(shunt_ends_it, 0.9, point.i))
+    without_series = decreasing_root(
+        _without_series, safe, jnp.where(shunt_ends_it, 0.05, guess), 0.0, _MOST_THERMAL_VOLTAGE
+    )
+    return jnp.where(shunt_ends_it, thermal, without_series)

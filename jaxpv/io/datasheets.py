@@ -1,0 +1,108 @@
+"""Tables of datasheets, one module a row, such as the CEC library of SAM."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from jaxpv.errors import InputError
+from jaxpv.io import cells
+from jaxpv.io.plain_tables import read_plain_table
+from jaxpv.io.table import Column
+from jaxpv.io.units import normalise, parse_unit
+
+_SPELLINGS = {
+    "name": "name module model modulename",
+    "i_sc": "isc iscref isco shortcircuitcurrent",
+    "v_oc": "voc vocref voco uoc opencircuitvoltage",
+    "i_mp": "imp impref impp impo ipm",
+    "v_mp": "vmp vmpref vmpp vmpo vpm ump umpp",
+    "cells_in_series": "cellsinseries ns cells ncells",
+    "n": "n ideality idealityfactor",
+    "temperature": "temperature tempref",
+    "alpha_sc": "alphasc alphaisc alpha",
+    "beta_voc": "betavoc betaoc beta",
+    "gamma_pmp": "gammapmp gammar gammapmax gammapdc gamma",
+}
+_KEYS = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+REQUIRED = ("i_sc", "v_oc", "i_mp", "v_mp", "cells_in_series")
+_RELATIVE_TO = {"alpha_sc": "i_sc", "beta_voc": "v_oc"}
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
+
+
+def read_datasheets(table: Any) -> dict[str, np.ndarray]:
+    """The keywords of `jaxpv.from_datasheet`, from a file or DataFrame with one module a row.
+
+    Columns go by jaxpv's names, the CEC library's or the usual abbreviations. A unit such as mA or
+    %/K may stand in the label, in a row under it, or in the cells. A cell that isn't a number gives its row a status.
+    """
+    block = read_plain_table(
+        table, "a table of datasheets needs a header, such as: name, i_sc, v_oc, i_mp, v_mp, cells_in_series."
+    )
+    labels = [re.fullmatch(r"([^(\[]*)[(\[]?([^)\]]*).*", label.text, re.S) or ("", "", "") for label in block.labels]
+    keys = [_KEYS.get(re.sub(r"[\W_]", "", label[1]).lower()) for label in labels]
+    columns = {
+        key: (column, label[2])
+        for key, column, label in reversed(list(zip(keys, block.columns, labels, strict=True)))
+        if key
+    }
+    if missing := [key for key in REQUIRED if key not in columns]:
+        raise InputError(f"The table of datasheets has no column {', '.join(missing)}.")
+
+    # SAM's library has a row of units and one of variable names under its header.
+    first = next(
+        (
+            row
+            for row in range(min(len(block), 3))
+            if _NUMBER_AND_UNIT.match(cells.as_text(columns["i_sc"][0].cell(row)))
+        ),
+        0,
+    )
+    first = first if all(np.isnan(columns[key][0].numbers[:first]).all() for key in REQUIRED) else 0
+    found: dict[str, np.ndarray] = {}
+    for key in (key for key in _SPELLINGS if key in columns):
+        column, unit = columns[key]
+        if key == "name":
+            found[key] = np.array([cells.as_text(column.cell(row)) for row in range(first, len(block))], object)
+        else:
+            unit = unit or (cells.as_text(column.cell(0)) if first else "")
+            found[key] = _in_si_units(key, column.from_row(first), unit, found)
+    if "temperature" in found:
+        found["temperature"] = np.nan_to_num(found["temperature"], nan=25.0, posinf=np.inf)
+    return found
+
+
+def _in_si_units(key: str, column: Column, unit: str, found: dict[str, np.ndarray]) -> np.ndarray:
+    values = (
+        with_unit(key, column.numbers, unit, found) if not np.isnan(column.numbers).all() else column.numbers.copy()
+    )
+    for row in np.flatnonzero(np.isnan(column.numbers)).tolist():
+        if (text := cells.as_text(column.cell(row))).casefold() not in cells.MISSING:
+            try:
+                values[row] = parse_quantity(key, text, {name: found[name][row] for name in found})
+            except InputError:
+                values[row] = np.inf  # no datasheet allows it, so the row gets a status
+    return values
+
+
+def parse_quantity(key: str, text: str, found: dict[str, Any]) -> Any:
+    """A number with an optional unit, such as "-0.29%/K", in the unit of `from_datasheet`."""
+    match = _NUMBER_AND_UNIT.fullmatch(normalise(text).strip())
+    number = cells.parse_number(match[1]) if match else None
+    if match is None or number is None:
+        raise InputError(f"Cannot read {key} {text!r}. Give a number, which a unit such as %/K may follow.")
+    return with_unit(key, np.float64(number), match[2], found)
+
+
+def with_unit(key: str, values: Any, unit: str, found: dict[str, Any]) -> Any:
+    """Convert from a unit; a coefficient in percent is relative to the Isc or Voc in `found`."""
+    numerator = re.sub(r"\s*/\s*(?:°|deg)?\s*[KC]$", "", unit.strip(), flags=re.I)
+    if not numerator or key in ("n", "cells_in_series") or (key == "gamma_pmp" and numerator == "%"):
+        return values.copy()
+    if numerator in ("%", "1") and key in (*_RELATIVE_TO, "gamma_pmp"):
+        return values * (found[_RELATIVE_TO[key]] if key in _RELATIVE_TO else 100) / (100 if numerator == "%" else 1)
+    parsed = parse_unit(numerator)
+    quantity = {"i": "current", "a": "current", "v": "voltage", "b": "voltage", "t": "temperature"}.get(key[0])
+    if parsed is None or parsed.quantity != quantity or parsed.is_density:
+        raise InputError(f"{unit!r} is no unit of {key}.")
+    return parsed.convert(values.copy())

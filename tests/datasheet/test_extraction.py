@@ -1,0 +1,174 @@
+import shutil
+import subprocess
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+import jaxpv
+from bench.datasheet import POINTS, cec_library, pvlib_desoto, worst_point_error
+from experiments.cubas import KC200GT, MITSUBISHI, ZTJ
+from tests.devices import CELL, KT_25, cell_curve, values
+
+WITH_COEFFICIENTS = {**KC200GT, "alpha_sc": 0.00318, "beta_voc": -0.123}
+
+
+@pytest.mark.parametrize(
+    ("module", "n", "expected"),
+    [
+        (KC200GT, 1.3, (9.7629e-8, 0.23077, 597.38)),
+        (MITSUBISHI, 1.1, (2.8996e-9, 0.28774, 1371.8)),
+        (ZTJ, 1.1794, (5.8642e-14, 0.057168, 662.39)),
+        (ZTJ, 1.3, (9.2480e-13, 7.2819e-3, 1206.8)),
+    ],
+)
+@pytest.mark.parametrize("exact", [False, True])
+def test_cubas_modules(module, n, expected, exact):
+    np.testing.assert_allclose(values(jaxpv.from_datasheet(**module, n=n, exact=exact).model)[1:4], expected, rtol=5e-5)
+
+
+def test_datasheets_on_which_pvlib_is_reported_to_fail():
+    sheet = jaxpv.from_datasheet(
+        [13.84716319, 5.05],
+        [49.5, 58.3],
+        [12.96518607, 4.73],
+        [41.65, 46.6],
+        [72, 96],
+        alpha_sc=[0.0052619220122, 0.0025],
+        beta_voc=[-0.13959, -0.19659],
+    )
+    expected = [
+        [13.86342, 2.176605e-11, 0.1640328, 139.7348, 1.822933],
+        [5.056441, 7.555448e-11, 1.0161, 796.6775, 2.340214],
+    ]
+    np.testing.assert_allclose(values(sheet.model), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("without", [("alpha_sc", "beta_voc", "gamma_pmp"), ("gamma_pmp",), ()])
+def test_every_cec_module(without):
+    library = cec_library(*without)
+    sheet = jaxpv.from_datasheet(**library)
+    assert sheet.ok.all() and (values(sheet.model) >= 0).all()
+    assert worst_point_error(sheet, library) < 1e-8
+    if "beta_voc" in without:
+        assert np.all(((sheet.n >= 1) & (sheet.n <= 1.5)) == (sheet.n_max > 1))
+
+
+def test_de_soto_agrees_with_pvlib_and_a_miss_has_its_true_size():
+    library = {name: column[::40] for name, column in cec_library("gamma_pmp").items()}
+    sheet = jaxpv.from_datasheet(**library)
+    theirs = np.array(list(map(pvlib_desoto, pd.DataFrame(library).to_dict("records"))))
+    solved, missed = ~np.isnan(theirs[:, 0]), np.array(["coefficient_missed" in codes for codes in sheet.warnings])
+    assert solved.sum() > 300 and missed.sum() > 30 and not (solved & missed).any()
+    np.testing.assert_allclose(sheet.model.nNsVth[solved], theirs[solved, 4], rtol=1e-6)
+    warm = pvlib.pvsystem.singlediode(*pvlib.pvsystem.calcparams_desoto(1000, 27, **sheet.to_pvlib()), method="newton")
+    np.testing.assert_allclose((warm.v_oc - library["v_oc"]) / 2 - library["beta_voc"], sheet.beta_voc_miss, atol=1e-8)
+    np.testing.assert_allclose(sheet.n[missed], sheet.n_max[missed])
+
+
+def test_cec_model_meets_gamma_by_pvlib():
+    library = {name: column[::40] for name, column in cec_library().items()}
+    sheet = jaxpv.from_datasheet(**library)
+    cool, warm, warmer = (
+        pvlib.pvsystem.singlediode(*pvlib.pvsystem.calcparams_cec(1000, t, **sheet.to_pvlib()), method="newton")
+        for t in (24.9, 25.1, 27)
+    )
+    gamma = 100 * (warm.p_mp - cool.p_mp) / 0.2 / (library["i_mp"] * library["v_mp"])
+    np.testing.assert_allclose(gamma - library["gamma_pmp"], sheet.gamma_pmp_miss, atol=1e-6)
+    assert np.mean(np.abs(sheet.gamma_pmp_miss) < 1e-9) > 0.6
+    np.testing.assert_allclose(
+        (warmer.v_oc - library["v_oc"]) / 2, library["beta_voc"] * (1 + sheet.law.adjust / 100), atol=1e-8
+    )
+
+
+def test_known_circuits_come_back_down_to_poor_fill_factors():
+    rng = np.random.default_rng(0)
+    steepness, series, shunt = 10 ** rng.uniform([0.5, -3, 0], [2, -0.2, 4], (3000, 3)).T
+    truth = np.array([1 + 0 * series, np.exp(-steepness), series, shunt, 1 / steepness])
+    points = pvlib.pvsystem.singlediode(*truth, method="brentq")
+    given = {name: points[name].to_numpy() for name in POINTS}
+    bent = points.p_mp.to_numpy() > 0.27 * given["i_sc"] * given["v_oc"]
+    bent &= given["i_mp"] > (0.5 + 1e-9) * given["i_sc"]  # else the maximum is the shunt's own and hides the diode
+    sheet = jaxpv.from_datasheet(**given, cells_in_series=1, n=truth[4] / KT_25)
+    assert sheet.ok[bent].all()
+    np.testing.assert_allclose(sheet.model.resistance_series[bent], series[bent], atol=1e-6)
+    at_the_end = jaxpv.from_datasheet(**given, cells_in_series=1, n=sheet.n_max).model[bent]
+    assert np.all((at_the_end.resistance_series < 1e-9) | (at_the_end.resistance_shunt > 1e9))
+
+
+def test_ideality_from_a_measured_curve():
+    points = pvlib.pvsystem.singlediode(**CELL, method="brentq")
+    sheet = jaxpv.from_datasheet(*(points[name] for name in POINTS), 1, curve=cell_curve())
+    np.testing.assert_allclose(values(sheet.model), list(CELL.values()), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("more", "law"), [({}, pvlib.pvsystem.calcparams_desoto), ({"gamma_pmp": -0.45}, pvlib.pvsystem.calcparams_cec)]
+)
+def test_laws_agree_with_pvlib(more, law):
+    sheet = jaxpv.from_datasheet(**WITH_COEFFICIENTS, **more)
+    irradiance, temperature = np.array([[0.0], [1], [200], [1300]]), np.array([-40.0, 25, 85])
+    with np.errstate(divide="ignore"):
+        expected = np.stack(np.broadcast_arrays(*law(irradiance, temperature, **sheet.to_pvlib())), axis=-1)
+    np.testing.assert_allclose(values(sheet.at(irradiance, temperature)), expected, rtol=1e-10)
+
+
+def test_gradients_equal_finite_differences(x64):
+    def power(numbers):
+        sheet = jaxpv.from_datasheet(*numbers[:4], 54, alpha_sc=numbers[4], beta_voc=numbers[5])
+        return sheet.at(numbers[6], numbers[7]).key_points().p_mp
+
+    differentiate = jax.jit(jax.grad(power))
+    for beta in (-0.123, -0.25):  # the second is out of reach, which leaves no shunt
+        numbers = np.array([8.21, 32.9, 7.61, 26.3, 0.003, beta, 400, 50])
+        steps = 1e-6 * np.diag(numbers)
+        differences = [(power(numbers + step) - power(numbers - step)) / 2e-6 for step in steps]
+        np.testing.assert_allclose(
+            differentiate(jnp.asarray(numbers)) * numbers, differences, rtol=1e-6, atol=1e-6, equal_nan=False
+        )
+
+
+BAD = [
+    ({"i_mp": 8.3}, "i_mp_not_below_i_sc", "i_mp must be below"),
+    ({"v_mp": 32.9}, "v_mp_not_below_v_oc", "v_mp must be below"),
+    ({"v_mp": 16.0}, "fill_factor_too_low", "fill factor"),
+    ({"v_mp": 32.8, "i_mp": 8.2}, "fill_factor_too_high", "fill factor"),
+    ({"n": 2.0}, "no_solution_for_n", "between 0.0474 and 1.41"),
+    ({"i_sc": np.nan}, "missing_value", "positive numbers"),
+    ({"cells_in_series": 0}, "bad_cells_in_series", "whole number"),
+    ({"beta_voc": 0.123}, "coefficient_sign", "wrong sign"),
+    ({"beta_voc": -0.37}, "coefficient_unit", "%/K"),
+    ({"alpha_sc": 0.05}, "coefficient_unit", "%/K"),
+    ({"alpha_sc": -0.003}, "ok", "wrong sign"),
+]
+
+
+@pytest.mark.parametrize(("change", "_", "message"), BAD)
+def test_a_bad_module_is_refused_with_its_cause(change, _, message):
+    with pytest.raises(jaxpv.InputError, match=message):
+        jaxpv.from_datasheet(**{**WITH_COEFFICIENTS, **change})
+
+
+def test_in_a_table_bad_rows_get_a_status_and_the_others_go_on():
+    table = pd.DataFrame([{**WITH_COEFFICIENTS, **change} for change, _, _ in BAD] + [WITH_COEFFICIENTS])
+    frame = jaxpv.from_datasheet(**table).to_frame()
+    assert frame.status.tolist() == [status for _, status, _ in BAD] + ["ok"]
+    assert frame.warnings[10] == "doubtful_alpha" and frame.R_s[:10].isna().all()
+    assert frame.R_s[11] == pytest.approx(jaxpv.from_datasheet(**WITH_COEFFICIENTS).model.resistance_series, rel=1e-12)
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+@pytest.mark.parametrize("options", [{}, {"n": 0.2}, {"beta_voc": -0.25}])
+def test_ngspice_runs_the_subcircuit(tmp_path, options):
+    sheet = jaxpv.from_datasheet(**{**WITH_COEFFICIENTS, **options})
+    control = ".temp 80\n.control\ndc V1 0 33 0.25\nwrdata sweep.txt i(V1)\nquit\n.endc\n.end\n"
+    (tmp_path / "test.cir").write_text(
+        f"test\n{sheet.to_spice('KC 200/GT', 800, 40)}X1 out 0 KC_200_GT\nV1 out 0 0\n{control}"
+    )
+    subprocess.run(["ngspice", "-b", "test.cir"], cwd=tmp_path, check=True, capture_output=True)
+    voltage, current = np.loadtxt(tmp_path / "sweep.txt").T
+    expected = sheet.at(800, 40).current(voltage)
+    np.testing.assert_allclose(current, expected, atol=1e-3 * expected[0])
