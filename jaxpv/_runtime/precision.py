@@ -26,8 +26,8 @@ Values: TypeAlias = Any
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# NumPy input is cut or padded to one of two sizes, so that a new shape doesn't compile again.
-_SMALL_BLOCK, _LARGE_BLOCK = 512, 131072
+# NumPy input is cut or padded to one of three sizes, so that a new shape doesn't compile again.
+_BLOCKS = (512, 8192, 131072)
 _STRIP = 4096
 
 
@@ -131,7 +131,7 @@ def _broadcast_shape(tree: Any) -> tuple[int, ...]:
 
 def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[int, ...]) -> Any:
     size = math.prod(shape)
-    block = _SMALL_BLOCK if size <= 32 * _SMALL_BLOCK else _LARGE_BLOCK
+    block = next((block for block in _BLOCKS if size <= 32 * block), _BLOCKS[-1])
 
     def flatten(leaf: Values) -> np.ndarray:
         leaf = np.asarray(leaf, np.float64)

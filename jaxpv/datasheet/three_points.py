@@ -63,8 +63,8 @@ def _through_points(point: Point, thermal: Array, series: Array) -> tuple[Member
     ) / thermal
 
 
-def _in_series(series: Array, data: tuple[Point, Array]) -> Array:
-    return _through_points(*data, series)[1]
+def _in_series(one_plus_series: Array, data: tuple[Point, Array]) -> Array:
+    return _through_points(*data, one_plus_series - 1)[1]
 
 
 def exact(point: Point, thermal: Array) -> Member:
@@ -72,7 +72,9 @@ def exact(point: Point, thermal: Array) -> Member:
     most = (1 - point.v) / point.i
     guess = closed_form(*lax.stop_gradient((point, thermal))).series
     guess = jnp.where((guess < most) & (guess > -1), guess, 0)
-    return _through_points(point, thermal, decreasing_root(_in_series, (point, thermal), guess, -jnp.inf, most))[0]
+    # The search's tolerance is relative, so a root at Rs = 0 would hold up every module beside it.
+    series = decreasing_root(_in_series, (point, thermal), 1 + guess, -jnp.inf, 1 + most) - 1
+    return _through_points(point, thermal, series)[0]
 
 
 def _without_series(thermal: Array, point: Point) -> Array:

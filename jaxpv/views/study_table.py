@@ -18,8 +18,8 @@ def describe_study(study: Any) -> str:
         rows = summary[summary.problem == task.name].sort_values(["median", "mean"])
         measure = "RMSE" if task.recipe.loss == "squared" else "mean absolute error"
         lines += wrapped(
-            f"{inert(task.name)}: {measure} of the {task.recipe.objective} objective over {study.settings['runs']} runs; "
-            f"the best fit has {task.best_error:.6e}"
+            f"{inert(task.name)}: {measure} of the {task.recipe.objective} objective over {study.settings['runs']} "
+            f"runs; the best fit has {task.best_error:.6e}"
         )
         cells = [
             [

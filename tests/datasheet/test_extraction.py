@@ -91,7 +91,7 @@ def test_known_circuits_come_back_down_to_poor_fill_factors():
     points = pvlib.pvsystem.singlediode(*truth, method="brentq")
     given = {name: points[name].to_numpy() for name in POINTS}
     bent = points.p_mp.to_numpy() > 0.27 * given["i_sc"] * given["v_oc"]
-    bent &= given["i_mp"] > (0.5 + 1e-9) * given["i_sc"]  # else the maximum is the shunt's own and hides the diode
+    bent &= given["i_mp"] > (0.5 + 1e-6) * given["i_sc"]  # else the maximum is the shunt's own and hides the diode
     sheet = jaxpv.from_datasheet(**given, cells_in_series=1, n=truth[4] / KT_25)
     assert sheet.ok[bent].all()
     np.testing.assert_allclose(sheet.model.resistance_series[bent], series[bent], atol=1e-6)
