@@ -30,7 +30,7 @@ def sample(voltage: np.ndarray, current: np.ndarray, seed: int = 0) -> jaxpv.Pos
 def against_table_1(seed: int) -> tuple[float, float, float]:
     """The worst distance of a mean in his standard deviations, the worst ratio of those, and the worst R-hat."""
     summary = sample(*jaxpv.example()[0], seed).summary()
-    ours, (means, deviations) = summary.loc[list(NAMES)], TABLE_1
+    ours, (means, deviations) = summary.loc[list(NAMES)], np.array(TABLE_1)
     return (
         (np.abs(ours["mean"] - means) / deviations).max(),
         np.abs(ours.sd / deviations - 1).max(),

@@ -114,5 +114,5 @@ def _refuse_a_bad_module(result: Datasheet) -> None:
     if "doubtful_alpha" in result.warnings:
         raise InputError(
             f"alpha_sc = {result.given.alpha_sc:g} A/K has the wrong sign or looks like %/K: it should be near "
-            "0.0005 times i_sc. If it is right, pass it in a list, which only warns."
+            "0.0005 times i_sc. If it is right, give the module in a table or arrays, where this only warns."
         )

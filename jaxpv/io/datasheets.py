@@ -7,24 +7,11 @@ import numpy as np
 
 from jaxpv.errors import InputError
 from jaxpv.io import cells
+from jaxpv.io.datasheet_labels import KEYS, meaning
 from jaxpv.io.plain_tables import read_plain_table
 from jaxpv.io.table import Column
 from jaxpv.io.units import normalise, parse_unit
 
-_SPELLINGS = {
-    "name": "name module model modulename",
-    "i_sc": "isc iscref isco shortcircuitcurrent",
-    "v_oc": "voc vocref voco uoc opencircuitvoltage",
-    "i_mp": "imp impref impp impo ipm",
-    "v_mp": "vmp vmpref vmpp vmpo vpm ump umpp",
-    "cells_in_series": "cellsinseries ns cells ncells",
-    "n": "n ideality idealityfactor",
-    "temperature": "temperature tempref",
-    "alpha_sc": "alphasc alphaisc alpha",
-    "beta_voc": "betavoc betaoc beta",
-    "gamma_pmp": "gammapmp gammar gammapmax gammapdc gamma",
-}
-_KEYS = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 REQUIRED = ("i_sc", "v_oc", "i_mp", "v_mp", "cells_in_series")
 _RELATIVE_TO = {"alpha_sc": "i_sc", "beta_voc": "v_oc"}
 _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
@@ -39,13 +26,14 @@ def read_datasheets(table: Any) -> dict[str, np.ndarray]:
     block = read_plain_table(
         table, "a table of datasheets needs a header, such as: name, i_sc, v_oc, i_mp, v_mp, cells_in_series."
     )
-    labels = [re.fullmatch(r"([^(\[]*)[(\[]?([^)\]]*).*", label.text, re.S) or ("", "", "") for label in block.labels]
-    keys = [_KEYS.get(re.sub(r"[\W_]", "", label[1]).lower()) for label in labels]
-    columns = {
-        key: (column, label[2])
-        for key, column, label in reversed(list(zip(keys, block.columns, labels, strict=True)))
-        if key
-    }
+    meanings = [meaning(label.text) for label in block.labels]
+    columns: dict[str, tuple[Column, str]] = {}
+    for (key, unit), column in zip(meanings, block.columns, strict=True):
+        if key:
+            columns.setdefault(key, (column, unit))
+    for (key, _), column in zip(meanings, block.columns, strict=True):
+        if not key and column.kind == cells.TEXT:
+            columns.setdefault("name", (column, ""))
     if missing := [key for key in REQUIRED if key not in columns]:
         raise InputError(f"The table of datasheets has no column {', '.join(missing)}.")
 
@@ -60,7 +48,7 @@ def read_datasheets(table: Any) -> dict[str, np.ndarray]:
     )
     first = first if all(np.isnan(columns[key][0].numbers[:first]).all() for key in REQUIRED) else 0
     found: dict[str, np.ndarray] = {}
-    for key in (key for key in _SPELLINGS if key in columns):
+    for key in (key for key in KEYS if key in columns):
         column, unit = columns[key]
         if key == "name":
             found[key] = np.array([cells.as_text(column.cell(row)) for row in range(first, len(block))], object)

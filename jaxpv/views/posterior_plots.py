@@ -22,7 +22,7 @@ def plot_posterior(posterior: Posterior, kind: str, curve: int, ax: Any) -> Any:
     if np.isnan(next(iter(draws.values()))).all():
         raise InputError(f"Curve {curve} could not be fitted, so it has no draws to plot.")
     if kind == "curve":
-        return _band(posterior, curve, ax or new_figure(1, 1, (6.4, 4.4))[1][0, 0], draws)
+        return _band(posterior, curve, ax, draws)
     if ax is not None:
         raise InputError(f"The {kind} plot has many panels, so it makes a figure of its own.")
     figure = (_traces if kind == "trace" else _pairs)(_labelled(posterior, curve, draws))
@@ -82,40 +82,38 @@ def _pairs(labelled: dict[str, np.ndarray]) -> Any:
     return figure
 
 
-def _band(posterior: Posterior, curve: int, ax: Any, draws: dict[str, np.ndarray]) -> Any:
-    curves, rng = posterior.fit.curves, np.random.default_rng(0)
-    voltage, current = curves[curve]
+def _bands(posterior: Posterior, grid: np.ndarray, draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The lower end, median and upper end at each voltage, widest band first."""
+    rng, settings, circuit = np.random.default_rng(0), posterior.settings, type(posterior.fit.model)
     chosen = rng.choice(next(iter(draws.values())).size, _DRAWS_SHOWN)
-    circuit = type(posterior.fit.model)
-    models = circuit(**{name: draws[name].ravel()[chosen, None] for name in circuit.parameters()})
-    grid = np.linspace(voltage[0], voltage[-1], 200)
-    currents = models.current(grid)
-    factor, label = current_axis(current, curves.details["current_unit"][curve])
-    settings = posterior.settings
+    currents = circuit(**{name: draws[name].ravel()[chosen, None] for name in circuit.parameters()}).current(grid)
+    samples = {}
     if "noise" in draws and settings["objective"] == "current" and settings["weighting"] == "uniform":
-        errors = (
-            rng.standard_normal(_DRAWS_SHOWN)
-            if settings["likelihood"] == "normal"
-            else rng.standard_t(STUDENT_DEGREES, _DRAWS_SHOWN)
-        )
-        predicted = currents + (draws["noise"].ravel()[chosen] * errors)[:, None]
-        ax.fill_between(
-            grid,
-            *factor * np.quantile(predicted, [0.025, 0.975], axis=0),
-            color=COLOURS[5],
-            alpha=0.45,
-            linewidth=0,
-            label="95 % of new points",
-        )
-    ax.fill_between(
-        grid,
-        *factor * np.quantile(currents, [0.025, 0.975], axis=0),
-        color=COLOURS[0],
-        linewidth=0.8,
-        label="95 % of curves",
-    )
-    ax.plot(voltage, factor * current, "o", color="black", markersize=2.5, label="measured")
-    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-    ax.set(xlabel="Voltage (V)", ylabel=label, title=title_of(curves, curve))
-    ax.legend(frameon=False, loc="lower left")
-    return ax.figure
+        is_normal = settings["likelihood"] == "normal"
+        errors = rng.standard_normal(_DRAWS_SHOWN) if is_normal else rng.standard_t(STUDENT_DEGREES, _DRAWS_SHOWN)
+        samples["new points"] = currents + (draws["noise"].ravel()[chosen] * errors)[:, None]
+    samples["curves"] = currents
+    return {name: np.quantile(values, [0.025, 0.5, 0.975], axis=0) for name, values in samples.items()}
+
+
+def _band(posterior: Posterior, curve: int, ax: Any, draws: dict[str, np.ndarray]) -> Any:
+    """On a good curve the bands are thinner than a line, so a figure of its own also shows them about the median."""
+    axes = [ax] if ax else new_figure(2, 1, (6.4, 5.6), sharex=True, height_ratios=[2, 1])[1][:, 0]
+    curves = posterior.fit.curves
+    voltage, current = curves[curve]
+    grid = np.union1d(np.linspace(voltage[0], voltage[-1], 200), voltage[:: 1 + len(voltage) // 1000])
+    bands = _bands(posterior, grid, draws)
+    for panel, base in zip(axes, (0 * grid, bands["curves"][1]), strict=False):
+        shown = current - np.interp(voltage, grid, base)
+        factor, label = current_axis(shown, curves.details["current_unit"][curve])
+        for name, (low, _, high) in bands.items():
+            colour, width = (COLOURS[0], 0.8) if name == "curves" else (COLOURS[5], 0)
+            ends = factor * (low - base), factor * (high - base)
+            panel.fill_between(grid, *ends, color=colour, alpha=0.6, linewidth=width, label=f"95 % of {name}")
+        panel.plot(voltage, factor * shown, "o", color="black", markersize=2.5, label="measured")
+        panel.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+        panel.set_ylabel(label if panel is axes[0] else f"Less the median {label[label.index('(') :]}")
+    axes[0].set_title(title_of(curves, curve))
+    axes[0].legend(frameon=False, loc="lower left")
+    axes[-1].set_xlabel("Voltage (V)")
+    return axes[0].figure

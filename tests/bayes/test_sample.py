@@ -67,7 +67,7 @@ def test_export_saving_and_plots(posterior, tmp_path, monkeypatch):
     posterior.save(tmp_path / "draws.csv")
     stored = jaxpv.read_results(tmp_path / "draws.csv")
     np.testing.assert_array_equal(stored.n[stored.chain == 2], posterior.samples["n"][2])
-    assert [len(posterior.plot(kind).axes) for kind in ("curve", "trace", "pairs")] == [1, 10, 15]
+    assert [len(posterior.plot(kind).axes) for kind in ("curve", "trace", "pairs")] == [2, 10, 15]
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(jaxpv.InputError, match=r'pip install ".\[arviz\]"'):
         posterior.to_arviz()

@@ -1,0 +1,52 @@
+"""What the labels of a table of datasheets mean."""
+
+import re
+
+_SPELLINGS = {
+    "name": "name module model modulename modelname",
+    "i_sc": "isc iscref isco shortcircuitcurrent",
+    "v_oc": "voc vocref voco uoc opencircuitvoltage",
+    "i_mp": "imp impref impp impo ipm ipmax maximumpowercurrent currentatmaximumpower currentatpmax",
+    "v_mp": "vmp vmpref vmpp vmpo vpm vpmax ump umpp maximumpowervoltage voltageatmaximumpower voltageatpmax",
+    "cells_in_series": "cellsinseries seriescells ns cells ncells numberofcells",
+    "n": "n ideality idealityfactor",
+    "temperature": "temperature tempref",
+    "alpha_sc": "alphasc alphaisc alpha α αsc αisc",
+    "beta_voc": "betavoc betaoc beta β βoc βvoc",
+    "gamma_pmp": "gammapmp gammar gammapmax gammapdc gamma γ γpmp γpmax",
+}
+KEYS = tuple(_SPELLINGS)
+_KEY_OF = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_COEFFICIENT_OF = {"i_sc": "alpha_sc", "v_oc": "beta_voc"}
+_POWER = re.compile(r"p(?:mpp?|max|m)?|(?:maximum)?power")
+_COEFFICIENT = re.compile(r"(?:temp(?:erature)?)?coef(?:ficient|f)?s?(?:of)?|^(?:t[ck]|mu|μ)|(?<=...)t[ck]$")
+_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]?")
+_BARE_UNIT = re.compile(r"[\s,/_]+(?:in\s+)?(m?[AV]|(?:%|m?[AV])\s*/\s*°?[KC])\s*$")
+_PER_KELVIN = re.compile(r"/\s*(?:°|deg)?\s*[KC]$", re.I)
+
+
+def _squeezed(text: str) -> str:
+    return re.sub(r"[\W_]|(?:\bat\s+|(?<![a-z]))stc\b", "", text.casefold())
+
+
+def _key(word: str, is_coefficient: bool) -> str | None:
+    if word not in _KEY_OF and _COEFFICIENT.search(word):
+        word, is_coefficient = _COEFFICIENT.sub("", word), True
+    if not is_coefficient:
+        return _KEY_OF.get(word)
+    key = "gamma_pmp" if _POWER.fullmatch(word) else _KEY_OF.get(word, "")
+    return key if key in ("alpha_sc", "beta_voc", "gamma_pmp") else _COEFFICIENT_OF.get(key)
+
+
+def meaning(label: str) -> tuple[str | None, str]:
+    """The keyword and the unit in a label such as "Short-circuit current (Isc) [A]" or "TC Voc, %/K"."""
+    words, asides = _BRACKETS.sub("", label), [aside.strip() for aside in _BRACKETS.findall(label)]
+    symbols = [aside for aside in asides if re.fullmatch(r"\w{3,}|[αβγ]", aside) and _key(_squeezed(aside), False)]
+    symbols += [aside for aside in asides if _POWER.fullmatch(aside.casefold())]
+    units = [aside for aside in asides if aside not in symbols and "stc" not in aside.casefold()]
+    if not units and (bare := _BARE_UNIT.search(words)):
+        words, units = words[: bare.start()], [bare[1]]
+    unit = units[-1] if units else ""
+    is_coefficient = bool(_PER_KELVIN.search(unit) or re.search("coef", words, re.I))
+    keys = (_key(_squeezed(text), is_coefficient) for text in (words, *symbols))
+    return next(filter(None, keys), None), unit
