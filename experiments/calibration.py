@@ -22,9 +22,9 @@ PRIORS = {
 _KEPT = 99
 
 
-def calibrate(curves: int, draws: int = 1000) -> tuple[dict[str, np.ndarray], jaxpv.Posterior]:
+def calibrate(curves: int, draws: int = 1000, seed: int = 0) -> tuple[dict[str, np.ndarray], jaxpv.Posterior]:
     """The truth's rank among 99 well-spaced draws, for each quantity and curve."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     truth = {name: peer.rvs((curves, 1), random_state=rng) for name, (_, peer) in PRIORS.items()}
     voltage = np.linspace(-0.1, 0.6, 26)
     *circuit, n, noise = truth.values()
@@ -46,11 +46,11 @@ def uniformity(ranks: np.ndarray, bins: int = 10) -> tuple[np.ndarray, float]:
 
 
 def main() -> None:
-    ranks, posterior = calibrate(400)
-    print(f"400 generated curves; {posterior.ok.sum()} posteriors pass every check. Ranks in ten bins:")
+    ranks, posterior = calibrate(2000)
+    print(f"2,000 generated curves; {posterior.ok.sum()} posteriors pass every check. Ranks in ten bins:")
     for name, values in ranks.items():
         counts, p_value = uniformity(values)
-        print(f"  {name:<20}{' '.join(f'{count:3}' for count in counts)}   p = {p_value:.2f}")
+        print(f"  {name:<20}{' '.join(f'{count:3}' for count in counts)}   p = {p_value:.3f}")
 
 
 if __name__ == "__main__":
