@@ -8,7 +8,17 @@ from importlib.metadata import version
 
 import jax
 
-BENCHMARKS = ("special", "single_diode", "two_diodes", "population", "posterior", "datasheet", "reading")
+BENCHMARKS = (
+    "special",
+    "key_points",
+    "single_diode",
+    "two_diodes",
+    "population",
+    "posterior",
+    "datasheet",
+    "reading",
+    "shell",
+)
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"Unknown benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")

@@ -8,7 +8,7 @@ import jaxpv
 from bench import references
 from bench.generated import cec_curves, varied_curves
 from bench.peers import sandia_simple, scipy_single_diode
-from bench.timing import figure, heading, rate, warm_seconds
+from bench.timing import figure, heading, rate, side_by_side, warm_seconds
 
 _SCIPY_CURVES, _SANDIA_CURVES = 200, 4000
 
@@ -42,6 +42,22 @@ def speed() -> None:
         rate(f"{name}, {len(rmse):,}", len(rmse) / warm_seconds(fits, 3)[0], ours, note)
 
 
+def overheads() -> None:
+    heading("The same batch beside its floor, and with 1 % of hopeless curves")
+    voltage, current, _, _ = cec_curves(20_000)
+    fit, spoilt, rng = jaxpv.fit(voltage, current), current.copy(), np.random.default_rng(0)
+    spoilt[::300] = rng.standard_normal(spoilt[::300].shape)
+    spoilt[100::300] = rng.standard_normal(spoilt[100::300].shape).cumsum(axis=1)
+    spoilt[200::300] = 1 - voltage[200::300] / 20 + 1e-3 * rng.standard_normal(spoilt[200::300].shape)
+    model = fit.model[:, None]
+    clean, hopeless, once = side_by_side(
+        lambda: jaxpv.fit(voltage, current), lambda: jaxpv.fit(voltage, spoilt), lambda: model.current(voltage)
+    )
+    steps = fit.evaluations.mean()
+    figure("time over that of its model evaluations", f"{clean / (steps * once):.1f}", f"{steps:.1f} a curve")
+    figure("time with noise, drifts and straight lines", f"{hopeless / clean:.2f}", "times that of the clean batch")
+
+
 def accuracy() -> None:
     heading("Single diode, 10,000 generated curves of every kind")
     curves = varied_curves(10_000, seed=1)
@@ -72,4 +88,5 @@ def accuracy() -> None:
 
 def main() -> None:
     speed()
+    overheads()
     accuracy()

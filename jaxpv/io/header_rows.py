@@ -25,7 +25,7 @@ def read_header(header: Sequence[Sequence[str]], width: int) -> list[Label]:
             Label(name=x.text, text=x.text) if len(x.text) == 1 and x.text not in "VU" else x for x in rows[main]
         ]
     ordered = [_filled(rows[main]) if main + 1 < len(rows) else rows[main], *rows[main + 1 :]]
-    ordered += [_filled(row) for row in rows[max(main - 1, 0) : main]]
+    ordered += [_filled(row) for row in rows[max(main - 1, 0) : main] if not _is_sentence(row)]
     return [_merged(parts, len(rows) - main) for parts in zip(*ordered, strict=True)]
 
 
@@ -44,6 +44,12 @@ def _parse_row(row: Sequence[str]) -> list[Label]:
     return labels
 
 
+def _is_sentence(row: Sequence[Label]) -> bool:
+    """Whether a title such as "A sample" was split into words, of which the first looks like a unit."""
+    texts = [label.text for label in row if label.text]
+    return len(texts) > 1 and texts[0] in ("A", "V") and all(re.fullmatch("[a-z]{3,}", text) for text in texts[1:])
+
+
 def _filled(row: Sequence[Label]) -> list[Label]:
     """A merged cell holds for the blank ones to its right."""
     filled = list(row)
@@ -59,7 +65,7 @@ def _merged(parts: Sequence[Label], below_end: int) -> Label:
     # A letter that its row showed to be a name, like the A of "A, B, C", stays one.
     alone = [None if part is main or part.name in ("a", "A") else parse_unit(part.text.strip("()[]")) for part in parts]
     units = [part.unit or unit for part, unit in zip(parts, alone, strict=True)]
-    own_row = [unit for unit in alone if unit]
+    own_row = [unit for unit in alone[:below_end] if unit]  # a row above never overrules the label's own unit
     unit = next((unit for unit in (*own_row, *units) if unit and unit.quantity == main.role), None) or next(
         (
             unit

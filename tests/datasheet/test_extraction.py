@@ -138,6 +138,7 @@ BAD = [
     ({"v_mp": 32.8, "i_mp": 8.2}, "fill_factor_too_high", "fill factor"),
     ({"n": 2.0}, "no_solution_for_n", "between 0.0474 and 1.41"),
     ({"i_sc": np.nan}, "missing_value", "positive numbers"),
+    ({"temperature": 298.15}, "missing_value", "in °C"),
     ({"cells_in_series": 0}, "bad_cells_in_series", "whole number"),
     ({"beta_voc": 0.123}, "coefficient_sign", "wrong sign"),
     ({"beta_voc": -0.37}, "coefficient_unit", "%/K"),
