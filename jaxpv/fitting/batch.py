@@ -17,7 +17,7 @@ from jax import Array, lax
 from jaxpv._runtime.compilation import tuned_jit
 from jaxpv._runtime.memory import aligned_empty
 from jaxpv._runtime.precision import float64
-from jaxpv._runtime.threads import map_in_threads
+from jaxpv._runtime.threads import core_count, map_in_threads
 from jaxpv.curves.points import Points
 from jaxpv.fitting.coordinates import Coordinates
 from jaxpv.fitting.problem import Problem
@@ -31,6 +31,9 @@ _POINTS_PER_GROUP = 8192
 _GROUPS_PER_CALL = 16
 # Bounds the padded copies that are held at once.
 _POINTS_PER_BATCH = 2**22
+
+_COMPILED: set[int] = set()
+"""Hashes of the programs that have run. A wrong entry only makes threads compile side by side."""
 
 
 def take(tree: Any, rows: Any) -> Any:
@@ -99,7 +102,7 @@ class Batch:
     width: int
     coordinates: Coordinates
     sigma: np.ndarray | None
-    _on_device: dict[tuple[int, int], Sweep] = dataclasses.field(default_factory=dict)
+    _on_device: dict[tuple[int, ...], Sweep] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -135,22 +138,30 @@ class Batch:
         group_size = group or self.lanes_in_cache()
         call_size = group_size * (_GROUPS_PER_CALL if group_size > 1 and not group else 1)
 
+        # A few slow curves are shared among the cores too, in calls that are not full.
+        stride = min(call_size, group_size * -(-len(self) // (group_size * core_count())))
+
         def run_call(first: int) -> Any:
-            count = min(call_size, len(self) - first)
+            count = min(stride, len(self) - first)
             lanes = first + np.minimum(np.arange(call_size), count - 1)
             rows = self.rows[lanes]
             with float64():
-                if (first, call_size) not in self._on_device:
-                    self._on_device[first, call_size] = jax.device_put(self.problems.sweeps(rows, self.width))
+                if (first, stride, call_size) not in self._on_device:
+                    self._on_device[first, stride, call_size] = jax.device_put(self.problems.sweeps(rows, self.width))
                 own = take((self.coordinates, self.sigma), lanes)
-                problem = Problem(self._on_device[first, call_size], own[0], own[1], take(self.problems.floor, rows))
+                problem = Problem(
+                    self._on_device[first, stride, call_size], own[0], own[1], take(self.problems.floor, rows)
+                )
                 program = tuned_jit(_run_groups, (0, 1, 2))
                 results = program(kernel, static, group_size, count, (problem, *take(per_lane, lanes)))
             return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
 
-        firsts = range(0, len(self), call_size)
-        # The first call runs alone, or every thread would compile the same program.
-        parts = [run_call(0), *map_in_threads(run_call, firsts[1:])]
+        firsts = range(0, len(self), stride)
+        signature = hash((kernel, static, group_size, self.width, self.sigma is None, self.problems.floor is None))
+        # A new program's first call runs alone, or every thread would compile it.
+        parts = [] if signature in _COMPILED else [run_call(0)]
+        _COMPILED.add(signature)
+        parts += map_in_threads(run_call, firsts[len(parts) :])
         return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
 

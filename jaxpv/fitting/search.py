@@ -15,7 +15,9 @@ from jaxpv.fitting.starts import guessed_start, spread_draws
 from jaxpv.models import Circuit
 from jaxpv.optimize import Status
 
-_QUICK_STEPS, _SLOW_STEPS = 12, 30
+_QUICK_STEPS = 12
+# Clean single-diode curves take 3 to 5 steps, and one hopeless curve holds up its whole group until the limit.
+_STEPS_FROM_A_GOOD_START = (5, 10, 27)
 _STARTS_IN_DOUBT = 8
 _LOOSE = 0.4
 _HEAT_STEPS = 15
@@ -25,14 +27,15 @@ _FINAL_STEPS = (15, 50)
 def search(recipe: Recipe, batch: Batch, start: np.ndarray, seed: int, trust_start: bool = False) -> Any:
     """The best fit found for each lane. With `trust_start`, other starts are tried only in doubt."""
     rng, extra = np.random.default_rng(seed), recipe.circuit.extra_starts
-    best = descend(recipe, batch, start, _QUICK_STEPS)
     if extra and not trust_start:
+        best = descend(recipe, batch, start, _QUICK_STEPS)
         best, is_confirmed = _race(recipe, batch, best, spread_draws(rng, extra, start.shape[1]))
         in_doubt = (
             ~is_confirmed | _is_untypical(recipe.circuit, best.x) | batch.run(_leaves_a_pattern, recipe.plain, best.x)
         )
     else:
-        best = finish(recipe, batch, best, (_SLOW_STEPS,))
+        first, *later = _STEPS_FROM_A_GOOD_START
+        best = finish(recipe, batch, descend(recipe, batch, start, first), tuple(later))
         in_doubt = batch.run(_is_loose, recipe.circuit, best.x, best.cost, best.hessian)
     lanes = np.flatnonzero(in_doubt | (best.status != Status.CONVERGED))
     if lanes.size:
