@@ -42,19 +42,14 @@ def speed() -> None:
         rate(f"{name}, {len(rmse):,}", len(rmse) / warm_seconds(fits, 3)[0], ours, note)
 
 
-def overheads() -> None:
-    heading("The same batch beside its floor, and with 1 % of hopeless curves")
+def hopeless_curves() -> None:
+    heading("The same batch with 1 % of hopeless curves")
     voltage, current, _, _ = cec_curves(20_000)
-    fit, spoilt, rng = jaxpv.fit(voltage, current), current.copy(), np.random.default_rng(0)
+    spoilt, rng = current.copy(), np.random.default_rng(0)
     spoilt[::300] = rng.standard_normal(spoilt[::300].shape)
     spoilt[100::300] = rng.standard_normal(spoilt[100::300].shape).cumsum(axis=1)
     spoilt[200::300] = 1 - voltage[200::300] / 20 + 1e-3 * rng.standard_normal(spoilt[200::300].shape)
-    model = fit.model[:, None]
-    clean, hopeless, once = side_by_side(
-        lambda: jaxpv.fit(voltage, current), lambda: jaxpv.fit(voltage, spoilt), lambda: model.current(voltage)
-    )
-    steps = fit.evaluations.mean()
-    figure("time over that of its model evaluations", f"{clean / (steps * once):.1f}", f"{steps:.1f} a curve")
+    clean, hopeless = side_by_side(lambda: jaxpv.fit(voltage, current), lambda: jaxpv.fit(voltage, spoilt))
     figure("time with noise, drifts and straight lines", f"{hopeless / clean:.2f}", "times that of the clean batch")
 
 
@@ -88,5 +83,5 @@ def accuracy() -> None:
 
 def main() -> None:
     speed()
-    overheads()
+    hopeless_curves()
     accuracy()

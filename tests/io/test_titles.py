@@ -13,7 +13,8 @@ TITLES = [
     "A title", "A Sample", "Sample A", "V groove", "Cell V", "Pixel A", "A", "A 1", "mA range", "Range 1 A", "Range: A",
     "Unit A", "IV curve", "J-V scan", "Light IV", "Voltage sweep", "Current test", "Time series",
     "Power module", "Model X", "Fit check", "Average cell", "Temperature test", "Batch 7", "Run 2 of 3", "A good cell",
-    "Device A,B", "Sample;A", "Sample\tA", "Cell,V", "Voc test", "Operator: V", "Keithley 2400", "# A comment", "2026-01-05",
+    "Device A,B", "Sample;A", "Sample\tA", "Cell,V", "Voc test", "Operator: V", "Keithley 2400",
+    "# A comment", "2026-01-05",
 ]  # fmt: skip
 HEADERS = [
     [("U (mV)", "I (mA)")],
