@@ -157,8 +157,10 @@ def test_in_a_table_bad_rows_get_a_status_and_the_others_go_on():
     table = pd.DataFrame([{**WITH_COEFFICIENTS, **change} for change, _, _ in BAD] + [WITH_COEFFICIENTS])
     frame = jaxpv.from_datasheet(**table.fillna({"temperature": 25})).to_frame()
     assert frame.status.tolist() == [status for _, status, _ in BAD] + ["ok"]
-    assert frame.warnings[10] == "doubtful_alpha" and frame.R_s[:10].isna().all()
-    assert frame.R_s[11] == pytest.approx(jaxpv.from_datasheet(**WITH_COEFFICIENTS).model.resistance_series, rel=1e-12)
+    assert frame.warnings.iloc[-2] == "doubtful_alpha" and frame.R_s.iloc[:-2].isna().all()
+    assert frame.R_s.iloc[-1] == pytest.approx(
+        jaxpv.from_datasheet(**WITH_COEFFICIENTS).model.resistance_series, rel=1e-12
+    )
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
