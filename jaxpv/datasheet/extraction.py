@@ -46,7 +46,8 @@ def _physical_choice(least: Array, most: Array, unit: Array) -> Array:
 
 def _extract(given: Sheet, has_beta: bool, has_gamma: bool, exact: bool) -> Extracted:
     status = find_faults(given)
-    sheet = Sheet(*(jnp.where(status == 0, value, harmless) for value, harmless in zip(given, HARMLESS, strict=True)))
+    is_sound = status == 0
+    sheet = Sheet(*(jnp.where(is_sound, value, harmless) for value, harmless in zip(given, HARMLESS, strict=True)))
     has_n, uses_beta, uses_gamma = (~jnp.isnan(value) for value in (sheet.n, sheet.beta_voc, sheet.gamma_pmp))
     point = three_points.Point(sheet.v_mp / sheet.v_oc, sheet.i_mp / sheet.i_sc)
     unit = thermal_voltage(sheet.temperature, sheet.cells_in_series) / sheet.v_oc
@@ -70,7 +71,7 @@ def _extract(given: Sheet, has_beta: bool, has_gamma: bool, exact: bool) -> Extr
         "no_solution_for_n": has_n & ((asked < least) | (asked > most * (1 + 1e-12))),
         "fill_factor_too_low": ~(member.diode > 0),
     }
-    status = jnp.where(status == 0, first_fault(late_faults), status)
+    status = jnp.where(is_sound, first_fault(late_faults), status)
 
     law = coefficients.adjusted_law(member, wanted) if has_gamma else law
     beta_miss = gamma_miss = jnp.full_like(unit, jnp.nan)
@@ -94,6 +95,6 @@ def _extract(given: Sheet, has_beta: bool, has_gamma: bool, exact: bool) -> Extr
         lambda value: jnp.where(status == 0, value, jnp.nan),
         (model, jnp.where(has_n, sheet.n, thermal / unit), law.adjust, beta_miss, gamma_miss),
     )
-    has_range = (find_faults(given) == 0) & (most > least)
+    has_range = is_sound & (most > least)
     n_min, n_max = (jnp.where(has_range, end / unit, jnp.nan) for end in (least, most))
     return Extracted(found[0], status.astype(unit.dtype), found[1], n_min, n_max, *found[2:])

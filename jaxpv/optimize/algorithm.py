@@ -18,6 +18,12 @@ class Cost(NamedTuple):
     mean: float | None = None
 
 
+def shrinking_cost(size: int, final_size: int) -> Cost:
+    """The cost of a population that shrinks linearly, and evaluates each member once a generation."""
+    last = min(final_size, size)
+    return Cost(size, last, (size + last) / 2)
+
+
 class Population(NamedTuple):
     """Points, one a row, and their objective values."""
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpv.optimize import operators
-from jaxpv.optimize.algorithm import Algorithm, Cost, Population
+from jaxpv.optimize.algorithm import Algorithm, Cost, Population, shrinking_cost
 from jaxpv.optimize.arena import Arena
 
 
@@ -39,9 +39,7 @@ class EBLSHADE(Algorithm):
     members_per_dimension: ClassVar[int] = 18
 
     def cost(self, dimension: int) -> Cost:
-        size = self.size(dimension)
-        last = min(self.final_population, size)
-        return Cost(size, last, (size + last) / 2)
+        return shrinking_cost(self.size(dimension), self.final_population)
 
     def init(self, arena: Arena) -> State:
         population = self.first_population(arena)
