@@ -5,7 +5,7 @@ batch on the trailing axes, so XLA vectorises them across the batch.
 """
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxpv._runtime.compilation import store
 
@@ -35,18 +35,13 @@ def restrict(matrix: Array, free: Array) -> Array:
 def eliminate(matrix: Array, right: Array) -> Array:
     """Solve for (size, column, *batch) right-hand sides. Positive definite matrices need no pivoting."""
     rows = jnp.arange(len(matrix)).reshape(-1, *[1] * (matrix.ndim - 1))
-
-    def clear_column(k: Array, tables: tuple[Array, Array]) -> tuple[Array, Array]:
-        column = lax.dynamic_slice_in_dim(tables[0], k, 1, axis=1)
-        inverse_pivot = 1 / column[k]
-        factor, *pivot_rows = store((column * inverse_pivot, *(table[k] for table in tables)))
-        left, right = (
-            jnp.where(rows == k, row * inverse_pivot, table - factor * row)
-            for table, row in zip(tables, pivot_rows, strict=True)
-        )
-        return left, right
-
-    return lax.fori_loop(0, len(matrix), clear_column, (matrix, right))[1]
+    table = jnp.concatenate(store([matrix, right]), axis=1)
+    # Unrolled, each column is one kernel; as a loop it was ten.
+    for k in range(len(matrix)):
+        table = store(table)
+        pivot_row = table[k, 1:] * (1 / table[k, 0])
+        table = jnp.where(rows == k, pivot_row, table[:, 1:] - table[:, :1] * pivot_row)
+    return store(table)
 
 
 def solve_positive(matrix: Array, vector: Array) -> Array:

@@ -6,22 +6,28 @@ a curve falls, lies above its chord, and has no negative current at 0 V.
 
 import numpy as np
 
+from jaxpv._runtime.threads import map_in_threads
 from jaxpv.curves.points import Points
 
 ORIENTATIONS = np.array(["as_given", "current_flipped", "voltage_flipped", "both_flipped"], dtype=object)
 
 _SAMPLES = 17
+_CURVES_IN_CACHE = 2048
 
 
 def find_signs(points: Points) -> tuple[np.ndarray, np.ndarray]:
     """The signs for the voltage and current of each curve, given its points by rising voltage."""
     voltage_sign, current_sign = np.ones(len(points)), np.ones(len(points))
     rows = np.flatnonzero(points.counts > 1)
-    spacing = np.linspace(0, 1, _SAMPLES)[:, None] * (points.counts[rows] - 1)
-    index = points.offsets[rows] + (spacing + 0.5).astype(np.int64)
-    with np.errstate(all="ignore"):
-        voltage, current = points.voltage[index], points.current[index]
-        voltage_sign[rows], current_sign[rows] = _signs_of_samples(voltage, current / np.abs(current).max(0))
+
+    def orient(rows: np.ndarray) -> None:
+        spacing = np.linspace(0, 1, _SAMPLES)[:, None] * (points.counts[rows] - 1)
+        index = points.offsets[rows] + (spacing + 0.5).astype(np.int64)
+        with np.errstate(all="ignore"):
+            voltage, current = points.voltage[index], points.current[index]
+            voltage_sign[rows], current_sign[rows] = _signs_of_samples(voltage, current / np.abs(current).max(0))
+
+    map_in_threads(orient, np.array_split(rows, 1 + len(rows) // _CURVES_IN_CACHE))
     return voltage_sign, current_sign
 
 

@@ -18,9 +18,8 @@ def shape_notice(voltage: np.ndarray, current: np.ndarray) -> Notice:
     )
     if np.count_nonzero(near) < 8:
         return Notice(0)
-    parts = np.array_split(np.flatnonzero(near), min(_BINS, int(near.sum())))
-    voltage, current = (np.array([np.median(values[part]) for part in parts]) for values in (voltage, current))
-    corners = _concave_hull(voltage, current)
+    voltage, current = _binned_medians(np.stack([voltage[near], current[near]]))
+    corners = _concave_hull(voltage.tolist(), current.tolist())
     dent = (np.interp(voltage, voltage[corners], current[corners]) - current) / (np.ptp(current) or 1)
     noise = np.median(np.abs(np.diff(dent, 2))) / 1.65
     if np.count_nonzero(dent > _DENT + 3 * noise) < 2:
@@ -28,7 +27,15 @@ def shape_notice(voltage: np.ndarray, current: np.ndarray) -> Notice:
     return Notice.STEPS if _has_terrace(voltage, current, top) else Notice.S_SHAPE
 
 
-def _concave_hull(x: np.ndarray, y: np.ndarray) -> list[int]:
+def _binned_medians(rows: np.ndarray) -> np.ndarray:
+    """The medians of each row in runs of nearly equal length, the longer ones first."""
+    size, longer = divmod(rows.shape[1], min(_BINS, rows.shape[1]))
+    head, tail = np.split(rows, [longer * (size + 1)], axis=1)
+    runs = [np.sort(part.reshape(len(rows), -1, length)) for part, length in ((head, size + 1), (tail, size))]
+    return np.hstack([(run[..., (run.shape[2] - 1) // 2] + run[..., run.shape[2] // 2]) / 2 for run in runs])
+
+
+def _concave_hull(x: list[float], y: list[float]) -> list[int]:
     corners: list[int] = []
     for k in range(len(x)):
         while len(corners) > 1:

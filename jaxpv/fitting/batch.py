@@ -47,10 +47,6 @@ def put(tree: Any, rows: Any, values: Any) -> None:
         leaf[rows] = new
 
 
-def _gather(values: np.ndarray, index: np.ndarray) -> np.ndarray:
-    return np.take(values, index, out=aligned_empty(index.shape, values.dtype), mode="clip")
-
-
 @dataclasses.dataclass(frozen=True)
 class Problems:
     """The fitting problems of all curves, not yet padded. `sigma` has one entry a point."""
@@ -64,9 +60,9 @@ class Problems:
 
     def sweeps(self, rows: np.ndarray, width: int) -> Sweep:
         """The given curves, padded, with a leading curve axis."""
-        index = self.points.padded_index(rows, width)
-        counts = self.points.counts[rows].astype(np.int32)
-        sweep: Any = (_gather(self.points.voltage, index), _gather(self.points.current, index), counts)
+        points = self.points
+        padded = (points.padded(values, rows, aligned_empty((len(rows), width))) for values in (points.voltage, points.current))
+        sweep: Any = (*padded, points.counts[rows].astype(np.int32))
         scales: Any = (self.voltage_scale[rows], self.current_scale[rows])
         return Sweep(*sweep, *scales)
 
@@ -143,7 +139,7 @@ class Batch:
 
         def run_call(first: int) -> Any:
             count = min(stride, len(self) - first)
-            lanes = first + np.minimum(np.arange(call_size), count - 1)
+            lanes: Any = slice(first, first + count) if count == call_size else first + np.minimum(np.arange(call_size), count - 1)
             rows = self.rows[lanes]
             with float64():
                 if (first, stride, call_size) not in self._on_device:

@@ -20,6 +20,8 @@ REACH = 0.5
 """Longer steps can switch a diode off, after which no gradient leads back."""
 
 _FINISHING_STEPS = (30, 100, 400)
+# Gains in χ² over a hundred steps: a move by a tenth of a standard error, and by a whole one.
+_SETTLED, _PROMISING = 0.01, 1.0
 
 
 def descend_group(recipe: Recipe, problem: Problem, x: Array, damping: Array, max_steps: Array) -> lm.Solution:
@@ -52,14 +54,31 @@ def evaluate(recipe: Recipe, batch: Batch, x: np.ndarray) -> Any:
     return descend(recipe._replace(optimizer=None), batch, x, 1)
 
 
-def finish(recipe: Recipe, batch: Batch, found: Any, stages: tuple[int, ...] = _FINISHING_STEPS) -> Any:
-    """Continue the unfinished descents of `found`, in place."""
+def finish(
+    recipe: Recipe, batch: Batch, found: Any, stages: tuple[int, ...] = _FINISHING_STEPS, wanted: Any = True
+) -> Any:
+    """Continue the unfinished descents of `found` in the wanted lanes, in place."""
     for max_steps in stages:
-        lanes = np.flatnonzero(found.status == lm.Status.OUT_OF_STEPS)
+        lanes = np.flatnonzero((found.status == lm.Status.OUT_OF_STEPS) & wanted)
         if lanes.size:
             more = descend(recipe, batch.select(lanes), found.x[lanes], max_steps, found.damping[lanes])
             put(found, lanes, more._replace(steps=more.steps + found.steps[lanes]))
     return found
+
+
+def finish_while_gaining(recipe: Recipe, batch: Batch, found: Any) -> Any:
+    """`finish`, without the long last stage for descents that only crawl through noise.
+
+    A line or plain noise can crawl for ever, and one such curve would cost as much as 4,000 good ones.
+    Over 10,000 generated curves of every kind, that stage moved no RMSE by more than 2e-5.
+    """
+    *early, middle, last = _FINISHING_STEPS
+    before = finish(recipe, batch, found, tuple(early)).cost.copy()
+    finish(recipe, batch, found, (middle,))
+    with np.errstate(all="ignore"):
+        gain = batch.counts * (before / found.cost - 1)
+    found.status[(found.status == lm.Status.OUT_OF_STEPS) & (gain < _SETTLED)] = lm.Status.CONVERGED
+    return finish(recipe, batch, found, (last,), wanted=gain >= _PROMISING)
 
 
 def converge(recipe: Recipe, batch: Batch, x: np.ndarray) -> Any:

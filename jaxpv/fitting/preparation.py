@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxpv._runtime.threads import map_in_threads
 from jaxpv.curves import Curves
 from jaxpv.curves.arrays import per_curve
 from jaxpv.curves.points import Points
@@ -87,7 +88,7 @@ def prepare(circuit: type[Circuit], plan: Plan) -> Prepared:
 
 def _inspect(points: Points, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each curve's status, given how many distinct voltages it needs, and its voltage and current scales."""
-    top, bottom = points.reduce(np.maximum, points.current), points.reduce(np.minimum, points.current)
+    top, bottom = map_in_threads(lambda extreme: points.reduce(extreme, points.current), (np.maximum, np.minimum))
     filled = points.counts > 0
     first, last = np.full((2, len(points)), np.nan)
     first[filled] = points.voltage[points.offsets[:-1][filled]]

@@ -9,15 +9,15 @@ from jax import Array
 from jaxpv._runtime import linalg
 from jaxpv.fitting.batch import Batch, for_each_curve, put, take
 from jaxpv.fitting.coordinates import canonical_order, of_diodes, pinned
-from jaxpv.fitting.descent import descend, finish
+from jaxpv.fitting.descent import descend, finish, finish_while_gaining
 from jaxpv.fitting.problem import Problem, Recipe, residuals
 from jaxpv.fitting.starts import guessed_start, spread_draws
 from jaxpv.models import Circuit
 from jaxpv.optimize import Status
 
 _QUICK_STEPS = 12
-# Clean single-diode curves take 3 to 5 steps, and one hopeless curve holds up its whole group until the limit.
-_STEPS_FROM_A_GOOD_START = (5, 10, 27)
+# Clean single-diode curves take 3 or 4 steps, and one hopeless curve holds up its whole group until the limit.
+_STEPS_FROM_A_GOOD_START = (4, 12, 26)
 _STARTS_IN_DOUBT = 8
 _LOOSE = 0.4
 _HEAT_STEPS = 15
@@ -41,7 +41,7 @@ def search(recipe: Recipe, batch: Batch, start: np.ndarray, seed: int, trust_sta
     if lanes.size:
         draws = spread_draws(rng, max(4 * extra, _STARTS_IN_DOUBT), start.shape[1])
         put(best, lanes, _race(recipe, batch.select(lanes), take(best, lanes), draws)[0])
-    return finish(recipe, batch, best)
+    return (finish if extra or recipe.optimizer else finish_while_gaining)(recipe, batch, best)
 
 
 def _is_untypical(circuit: type[Circuit], x: np.ndarray) -> np.ndarray:

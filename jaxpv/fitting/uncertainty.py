@@ -11,7 +11,7 @@ from jax import Array
 from jaxpv._runtime import linalg
 from jaxpv._runtime.compilation import store
 from jaxpv._runtime.precision import Values, call
-from jaxpv.fitting.coordinates import Coordinates, decode, of_diodes, pinned, stack
+from jaxpv.fitting.coordinates import Coordinates, decode, of_diodes, pinned
 from jaxpv.models import Circuit
 from jaxpv.optimize.levenberg_marquardt import with_jacobian
 
@@ -32,7 +32,7 @@ class Spread(NamedTuple):
 
 def _figures(circuit: type[Circuit], coordinates: Coordinates, x: Array) -> Array:
     model = store(decode(circuit, coordinates, x))
-    return jnp.concatenate([stack(model), jnp.stack(model.solve_key_points())])
+    return jnp.stack(store([*model.to_dict().values(), *model.solve_key_points()]))
 
 
 def figures_and_spread(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpv._runtime.compilation import store
 from jaxpv._runtime.linalg import eliminate, gram
 from jaxpv.models.sweep import Sweep
 
@@ -22,7 +23,8 @@ def regress(columns: Sequence[Array], target: Array, weight: Array) -> Array:
 def regress_each(columns: Sequence[Array], targets: Sequence[Array], weight: Array) -> Array:
     """`regress` for several targets at once, one a row."""
     size = len(columns)
-    products = gram(jnp.stack([column * weight for column in (*columns, *targets)]))
+    # Fused into the stacking, the columns are computed a number at a time, which doubles the cost of a start.
+    products = gram(jnp.stack(store([column * weight for column in (*columns, *targets)])))
     ridge = 100 * jnp.finfo(products.dtype).eps * jnp.eye(size, dtype=products.dtype)
     return eliminate(products[:size, :size] * (1 + ridge), products[:size, size:]).T
 
