@@ -28,10 +28,11 @@ def solve_junction(linear: Array, gain: Array, saturation: Array, drive: Array) 
         return arithmetic.fourth_order_step(newton_step, gain * forward * inverse_slope)
 
     # Near zero the rough solution is good already, and this step's cancellation would spoil it.
-    forward = jnp.exp(jnp.minimum(t + log_saturation, ceiling))
+    forward = arithmetic.rough_exp(t + log_saturation)
     t = store(jnp.where(jnp.abs(t) < 1e-4, t, t + refine(t, forward, forward - saturation)))
     exponent = t + log_saturation
-    forward = jnp.exp(jnp.minimum(exponent, ceiling))
+    # Fused with the step, the chain of operations is too long to overlap, and a curve takes a fifth longer.
+    forward = store(jnp.exp(jnp.minimum(exponent, ceiling)))
     diode = jnp.where(jnp.abs(t) < 0.03, saturation * arithmetic.small_expm1(t), forward - saturation)
     step = refine(t, forward, diode)
     t, step = t + step, jnp.clip(step, -1, 1)
