@@ -1,6 +1,6 @@
 """`python -m jaxpv`."""
 
-from jaxpv.cli import main
+from jaxpv.cli import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -35,12 +35,13 @@ def store(tree: Tree) -> Tree:
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
+def compiler_options(platform: str) -> dict[str, Any]:
     """The options above if this JAX accepts them; they are experimental and may go."""
-    if jax.default_backend() != "cpu":
+    if platform != "cpu":
         return {}
     try:
-        jax.jit(store, compiler_options=_CPU_OPTIONS).lower(0.0).compile()
+        with jax.default_device(platform):
+            jax.jit(store, compiler_options=_CPU_OPTIONS).lower(0.0).compile()
     except Exception:
         return {}
     return _CPU_OPTIONS
@@ -49,7 +50,15 @@ def _compiler_options() -> dict[str, Any]:
 @functools.cache
 def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Any:
     """`jax.jit` with jaxpv's compiler options. JAX allows those on an outermost call only."""
-    return jax.jit(function, static_argnums=static_argnums, compiler_options=_compiler_options())
+    return jax.jit(function, static_argnums=static_argnums, compiler_options=compiler_options(jax.default_backend()))
+
+
+_cache_folder: Path | None = None
+
+
+def cache_folder() -> Path | None:
+    """Where `enable_compilation_cache` keeps programs, if it was called."""
+    return _cache_folder
 
 
 def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
@@ -64,6 +73,7 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
     Returns:
         The folder, or None if it cannot be written, in which case nothing changes.
     """
+    global _cache_folder
     path = Path(folder or os.environ.get("JAXPV_CACHE_DIR") or platformdirs.user_cache_dir("jaxpv"))
     try:
         path.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -72,4 +82,5 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
         return None
     jax.config.update("jax_compilation_cache_dir", str(path))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    _cache_folder = path.absolute()
     return path

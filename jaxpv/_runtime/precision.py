@@ -32,10 +32,16 @@ _STRIP = 4096
 
 
 @contextlib.contextmanager
-def float64() -> Iterator[None]:
-    """Compute eagerly in float64 in this thread, even if the caller is being traced."""
-    with jax.enable_x64(True), jax.core.eval_context():
+def computing_in(dtype: Any) -> Iterator[None]:
+    """Compute eagerly in float32 or float64 in this thread, even if the caller is being traced."""
+    with jax.enable_x64(dtype == np.float64), jax.core.eval_context():
         yield
+
+
+def as_dtype(tree: Any, dtype: Any) -> Any:
+    """NumPy arrays, with the floats in this dtype."""
+    with np.errstate(over="ignore"):
+        return jax.tree.map(lambda leaf: np.asarray(leaf, dtype if _is_float(leaf) else None), tree)
 
 
 def holds_jax_arrays(tree: Any) -> bool:
@@ -92,9 +98,8 @@ def call(
         return _traceable(function, positions)(*static, *to_common_dtype(arguments))
     if holds_jax_arrays(arguments):
         return tuned_jit(function, positions)(*static, *to_common_dtype(arguments))
-    with float64():
-        arguments = jax.tree.map(lambda leaf: np.asarray(leaf, float if _is_float(leaf) else None), arguments)
-        results = tuned_jit(function, positions)(*static, *arguments)
+    with computing_in(np.float64):
+        results = tuned_jit(function, positions)(*static, *as_dtype(arguments, np.float64))
     return jax.tree.map(lambda leaf: np.array(leaf)[()], results)
 
 
@@ -148,7 +153,7 @@ def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[in
         return padded
 
     def compute(first: int) -> Any:
-        with float64():
+        with computing_in(np.float64):
             return tuned_jit(_in_strips, (0,))(function, jax.tree.map(lambda leaf: cut(leaf, first), flat))
 
     def store(first: int, results: Any) -> None:

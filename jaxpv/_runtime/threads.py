@@ -31,3 +31,9 @@ def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) ->
     if min(core_count(), len(items)) <= 1 or threading.current_thread().name.startswith(_WORKER_NAME):
         return [function(item) for item in items]
     return list(_pool(os.getpid()).map(function, items))
+
+
+def in_background(work: Callable[[], object]) -> None:
+    """Start work whose result and errors nobody needs, if there is a core to spare."""
+    if core_count() > 1:
+        _pool(os.getpid()).submit(work)

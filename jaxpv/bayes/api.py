@@ -39,6 +39,7 @@ def sample(
     draws: int = 2000,
     warmup: int = 500,
     target_acceptance: float = 0.85,
+    device: Any = None,
     progress: bool = False,
     seed: int = 0,
 ) -> Posterior:
@@ -57,6 +58,7 @@ def sample(
         draws: For each chain, after its warm-up.
         warmup: The steps in which each chain adapts.
         target_acceptance: Raise it towards 1 against divergences.
+        device: As in `jaxpv.fit`. The curves are shared among the devices, and a curve's chains stay together.
         progress: Show a bar on standard error.
 
     Returns:
@@ -82,6 +84,7 @@ def sample(
         "fixed": fixed,
         "bounds": bounds,
         "sigma": read_sigma("sigma", curves, sigma),
+        "device": device,
         "seed": seed,
     }
     plan = Plan(curves, *conditions, objective=objective, loss=loss, weighting=weighting, **options)

@@ -134,7 +134,10 @@ def stretches(design: Design, draws: int) -> int:
 def run_chains(design: Design, batch: Batch, lanes: Lane, draws: int, seed: int, tick: Callable[[], None]) -> Draws:
     """The draws after the warm-up, with a leading lane axis. `tick` is called after each stretch."""
     # Chains in lockstep share their overhead, but all wait for the longest trajectory.
-    group = _CURVES_AT_ONCE if len(batch) >= 2 * _CURVES_AT_ONCE and batch.width <= 256 else 1
+    if batch.problems.devices.platform == "cpu":
+        group = _CURVES_AT_ONCE if len(batch) >= 2 * _CURVES_AT_ONCE and batch.width <= 256 else 1
+    else:
+        group = min(batch.group_size(design.chains), -(-len(batch) // len(batch.problems.devices)))
     states = batch.run(begin, design, lanes, np.full(len(batch), seed), batch.rows, group=group)
     parts = []
     for _ in range(stretches(design, draws)):

@@ -1,5 +1,6 @@
 """The `jaxpv` command. Each subcommand imports the heavy modules only when it runs."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -36,6 +37,15 @@ def _root(
 
     Exit status: 0 if all is ok; 1 if some curve or file is not; 2 if nothing could be done.
     """
+
+
+def run() -> None:
+    """The program. Importing JAX makes many lasting objects, and collecting among them takes a tenth of a short run."""
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -30,6 +30,7 @@ class FitOptions:
     absolute_sigma: Annotated[bool, option("Take error bars from --sigma as it is.", "--absolute-sigma")] = False
     evaluations: Annotated[int | None, option("A population method's budget; by default 50,000.")] = None
     polish: Annotated[bool, option("Finish a population method with Levenberg-Marquardt.")] = True
+    precision: Annotated[str, option("float64, float32, or mixed for a float64 polish.", metavar="NAME")] = "float64"
     start: Annotated[list[str] | None, option("Start a parameter at a value.", metavar="NAME=VALUE")] = None
     start_only: Annotated[bool, option("Give the start without fitting.", "--start-only")] = False
     shared: Annotated[list[str] | None, option("A parameter that the curves share, or all.", metavar="NAME")] = None

@@ -72,7 +72,9 @@ class Points:
         first, counts = self.offsets[rows], self.counts[rows]
         shortest = int(counts.min())
         out[:, :shortest] = np.lib.stride_tricks.sliding_window_view(per_point, shortest)[first]
-        out[:, shortest:] = per_point[first[:, None] + np.minimum(np.arange(shortest, out.shape[1]), counts[:, None] - 1)]
+        out[:, shortest:] = per_point[
+            first[:, None] + np.minimum(np.arange(shortest, out.shape[1]), counts[:, None] - 1)
+        ]
         return out
 
     def count_steps(self, compare: np.ufunc) -> np.ndarray:

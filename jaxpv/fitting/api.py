@@ -40,6 +40,8 @@ def fit(
     evaluations: int | None = None,
     polish: bool = True,
     start_only: bool = False,
+    precision: str = "float64",
+    device: Any = None,
     seed: int = 0,
 ) -> Fit:
     """Fit an equivalent circuit to one curve or many. No start values are needed.
@@ -68,6 +70,9 @@ def fit(
         evaluations: A population method's budget for each curve; by default 50,000.
         polish: Whether Levenberg-Marquardt finishes what a population method found.
         start_only: Return the method's start without fitting.
+        precision: "float64"; "float32" for GPUs that are slow in float64; or "mixed", which searches in
+            float32 and polishes in float64.
+        device: Such as "cpu", "gpu" or "gpu:0,gpu:1", or JAX devices. By default all those of JAX's default kind.
         seed: For the random starts.
 
     Every number in `temperature`, `cells_in_series`, `fixed`, `bounds` and `start` may be one a curve.
@@ -106,6 +111,8 @@ def fit(
         evaluations=evaluations,
         polish=polish,
         start_only=start_only,
+        precision=precision,
+        device=device,
         seed=seed,
     )
     return run_plan(plan, model, is_single)

@@ -14,26 +14,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpv._runtime.compilation import tuned_jit
+from jaxpv._runtime.devices import Call, Devices
 from jaxpv._runtime.memory import aligned_empty
-from jaxpv._runtime.precision import float64
-from jaxpv._runtime.threads import core_count, map_in_threads
+from jaxpv._runtime.precision import as_dtype, computing_in
+from jaxpv._runtime.programs import find_program
+from jaxpv._runtime.threads import in_background, map_in_threads
 from jaxpv.curves.points import Points
-from jaxpv.fitting.coordinates import Coordinates
+from jaxpv.fitting.coordinates import Coordinates, within_float32
 from jaxpv.fitting.problem import Problem
-from jaxpv.models import Sweep
+from jaxpv.models import Circuit, Sweep
 
 WIDTHS = np.array([32, 104, 256, 512, *(2048 * 4**k for k in range(12))])
 """104 holds the common sweeps of 100 and 101 points in whole vectors."""
-
-# A group of curves advances in lockstep, and its Jacobians fit a core's L2 cache.
-_POINTS_PER_GROUP = 8192
-_GROUPS_PER_CALL = 16
-# Bounds the padded copies that are held at once.
-_POINTS_PER_BATCH = 2**22
-
-_COMPILED: set[int] = set()
-"""Hashes of the programs that have run. A wrong entry only makes threads compile side by side."""
 
 
 def take(tree: Any, rows: Any) -> Any:
@@ -55,16 +47,17 @@ class Problems:
     voltage_scale: np.ndarray
     current_scale: np.ndarray
     coordinates: Coordinates
+    devices: Devices
     sigma: np.ndarray | None = None
     floor: np.ndarray | None = None
 
-    def sweeps(self, rows: np.ndarray, width: int) -> Sweep:
-        """The given curves, padded, with a leading curve axis."""
+    def sweeps(self, rows: np.ndarray, out: np.ndarray) -> Sweep:
+        """The given curves with a leading curve axis, padded into `out`, which is (2, curve, width)."""
         points = self.points
-        padded = (points.padded(values, rows, aligned_empty((len(rows), width))) for values in (points.voltage, points.current))
-        sweep: Any = (*padded, points.counts[rows].astype(np.int32))
-        scales: Any = (self.voltage_scale[rows], self.current_scale[rows])
-        return Sweep(*sweep, *scales)
+        with np.errstate(over="ignore"):
+            padded: Any = points.padded(points.voltage, rows, out[0]), points.padded(points.current, rows, out[1])
+        scales = as_dtype((self.voltage_scale[rows], self.current_scale[rows]), out.dtype)
+        return Sweep(*padded, points.counts[rows].astype(np.int32), *scales)  # type: ignore[call-arg]
 
     def widths(self, rows: np.ndarray) -> np.ndarray:
         """The padded length of each of the given curves."""
@@ -81,7 +74,7 @@ class Problems:
         widths = self.widths(rows)
         for width in np.unique(widths).tolist():
             alike = rows[widths == width]
-            size = max(1, _POINTS_PER_BATCH // (width * copies))
+            size = max(1, self.devices.sizes.batch_points * len(self.devices) // (width * copies))
             for first in range(0, len(alike), size):
                 yield self.batch(alike[first : first + size])
 
@@ -98,7 +91,8 @@ class Batch:
     width: int
     coordinates: Coordinates
     sigma: np.ndarray | None
-    _on_device: dict[tuple[int, ...], Sweep] = dataclasses.field(default_factory=dict)
+    dtype: Any = np.float64
+    _on_device: dict[tuple[Any, ...], list[Sweep]] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -110,7 +104,12 @@ class Batch:
 
     def select(self, lanes: np.ndarray) -> "Batch":
         """The curves in these lanes."""
-        return Batch(self.problems, self.rows[lanes], self.width, *take((self.coordinates, self.sigma), lanes))
+        box, sigma = take((self.coordinates, self.sigma), lanes)
+        return Batch(self.problems, self.rows[lanes], self.width, box, sigma, self.dtype)
+
+    def in_float32(self, circuit: type[Circuit]) -> "Batch":
+        """The same curves for kernels that compute in float32. Their results still come back as float64."""
+        return dataclasses.replace(self, coordinates=within_float32(circuit, self.coordinates), dtype=np.float32)
 
     def with_sigma(self, sigma: np.ndarray) -> "Batch":
         """The same curves with other weights."""
@@ -122,47 +121,55 @@ class Batch:
         narrowed = box._replace(lower=np.where(held, x, box.lower), upper=np.where(held, x, box.upper))
         return dataclasses.replace(self, coordinates=narrowed)
 
-    def lanes_in_cache(self, circuits: int = 1) -> int:
-        """How many lanes make a group, if each evaluates this many circuits at once."""
-        return 2 ** int(np.log2(np.clip(_POINTS_PER_GROUP // (self.width * circuits), 1, 64)))
+    def group_size(self, circuits: int = 1) -> int:
+        """How many lanes advance in lockstep, if each evaluates this many circuits at once."""
+        sizes = self.problems.devices.sizes
+        return 2 ** int(np.log2(np.clip(sizes.group_points // (self.width * circuits), 1, sizes.group_lanes)))
 
     def run(self, kernel: Callable[..., Any], static: Any, *per_lane: Any, group: int | None = None) -> Any:
         """Compile and run `kernel(static, problems, *per_lane)`, whose arrays have a leading lane axis.
 
         `group` is how many lanes a long-running kernel takes in lockstep; each group is then a call.
         """
-        group_size = group or self.lanes_in_cache()
-        call_size = group_size * (_GROUPS_PER_CALL if group_size > 1 and not group else 1)
+        devices, group_size = self.problems.devices, group or self.group_size()
+        share = group_size * (devices.sizes.groups_per_call if group_size > 1 and not group else 1)
+        calls = devices.deal(len(self), group_size, share)
+        if (group_size, share, self.dtype) not in self._on_device:
+            self._on_device[group_size, share, self.dtype] = self._sent(calls, share * len(devices))
+        program = find_program(devices, _run_groups, (kernel, static, group_size))
+        floor = take(self.problems.floor, self.rows)
+        leaves, structure = jax.tree.flatten(as_dtype((self.coordinates, self.sigma, floor, per_lane), self.dtype))
 
-        # A few slow curves are shared among the cores too, in calls that are not full.
-        stride = min(call_size, group_size * -(-len(self) // (group_size * core_count())))
+        def run_call(item: tuple[Call, Sweep]) -> Any:
+            call, sweep = item
+            *own, arguments = jax.tree.unflatten(structure, [leaf[call.lanes] for leaf in leaves])
+            with computing_in(self.dtype):
+                return jax.tree.map(call.unpadded, program(call.counts, (Problem(sweep, *own), *arguments)))
 
-        def run_call(first: int) -> Any:
-            count = min(stride, len(self) - first)
-            lanes: Any = slice(first, first + count) if count == call_size else first + np.minimum(np.arange(call_size), count - 1)
-            rows = self.rows[lanes]
-            with float64():
-                if (first, stride, call_size) not in self._on_device:
-                    self._on_device[first, stride, call_size] = jax.device_put(self.problems.sweeps(rows, self.width))
-                own = take((self.coordinates, self.sigma), lanes)
-                problem = Problem(
-                    self._on_device[first, stride, call_size], own[0], own[1], take(self.problems.floor, rows)
-                )
-                program = tuned_jit(_run_groups, (0, 1, 2))
-                results = program(kernel, static, group_size, count, (problem, *take(per_lane, lanes)))
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
+        parts = map_in_threads(run_call, zip(calls, self._on_device[group_size, share, self.dtype], strict=True))
+        return as_dtype(jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts), np.float64)
 
-        firsts = range(0, len(self), stride)
-        signature = hash((kernel, static, group_size, self.width, self.sigma is None, self.problems.floor is None))
-        # A new program's first call runs alone, or every thread would compile it.
-        parts = [] if signature in _COMPILED else [run_call(0)]
-        _COMPILED.add(signature)
-        parts += map_in_threads(run_call, firsts[len(parts) :])
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+    def compile_ahead(self, kernel: Callable[..., Any], static: Any, *per_lane: Any) -> None:
+        """Have another core compile a kernel that is needed later. It is tried on the first lane."""
+        if find_program(self.problems.devices, _run_groups, (kernel, static, self.group_size())).is_new:
+            first = np.zeros(1, int)
+            in_background(functools.partial(self.select(first).run, kernel, static, *take(per_lane, first)))
+
+    def _sent(self, calls: list[Call], lanes: int) -> list[Sweep]:
+        """The points of each call, on its devices."""
+        # One large array gets huge pages. Faulting in a small one for each call took a tenth of a fit.
+        room = aligned_empty((len(calls), 2, lanes, self.width), self.dtype)
+
+        def send(k: int) -> Sweep:
+            sweeps = self.problems.sweeps(self.rows[calls[k].lanes], room[k])
+            with computing_in(self.dtype):
+                return jax.device_put(sweeps, self.problems.devices.sharding)
+
+        return map_in_threads(send, range(len(calls)))
 
 
-def _run_groups(kernel: Callable[..., Any], static: Any, group_size: int, count: Array, arguments: Any) -> Any:
-    """Run a kernel group by group over the first `count` curves, so that a small job stays small."""
+def _run_groups(kernel: Callable[..., Any], static: Any, group_size: int, counts: Array, arguments: Any) -> Any:
+    """Run a kernel group by group over one device's real lanes, so that a small job stays small."""
     run = jax.jit(functools.partial(kernel, static))
     total = len(jax.tree.leaves(arguments)[0])
 
@@ -178,7 +185,7 @@ def _run_groups(kernel: Callable[..., Any], static: Any, group_size: int, count:
         )
 
     blank = jax.tree.map(lambda leaf: jnp.zeros((total, *leaf.shape[1:]), leaf.dtype), run.eval_shape(*group(0)))
-    return lax.fori_loop(0, -(-count // group_size), run_group, blank)
+    return lax.fori_loop(0, -(-counts[0] // group_size), run_group, blank)
 
 
 def for_each_curve(function: Callable[..., Any]) -> Callable[..., Any]:

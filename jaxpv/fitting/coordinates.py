@@ -15,7 +15,8 @@ from jaxpv._runtime.precision import Values
 from jaxpv.models import Circuit
 
 SMALLEST_UNPIVOTED = 1e-250
-_LEAST_FLOAT32_THERMAL_VOLTAGE = 1 / 60
+_STEEPEST_IN_FLOAT32 = 60
+"""The largest V/nNsVth for which a saturation current stays well within the range of float32."""
 
 
 class Coordinates(NamedTuple):
@@ -52,7 +53,7 @@ def make_coordinates(
         least, most = declared.limits
         most = most if most == np.inf else min(most, float(np.finfo(scale.dtype).max))
         if declared.ideality and scale.dtype == np.float32:
-            least = max(least, _LEAST_FLOAT32_THERMAL_VOLTAGE)
+            least = max(least, 1 / _STEEPEST_IN_FLOAT32)
         pivot = xp.zeros_like(scale)
         if declared.thermal_voltage:
             unbounded = xp.isnan(low) & xp.isnan(high)
@@ -66,6 +67,12 @@ def make_coordinates(
         ends = _transform(declared.coordinate, low, xp), _transform(declared.coordinate, high, xp)
         columns.append((scale, pivot, xp.minimum(*ends), xp.maximum(*ends)))
     return Coordinates(*(xp.stack(field, axis=-1) for field in zip(*columns, strict=True)))
+
+
+def within_float32(circuit: type[Circuit], box: Coordinates) -> Coordinates:
+    """A float64 box without the diodes that are too steep for float32, unless it holds no others."""
+    is_steepness = [bool(one.ideality) and one.coordinate == "reciprocal" for one in circuit.parameters().values()]
+    return box._replace(upper=np.where(is_steepness, np.clip(_STEEPEST_IN_FLOAT32, box.lower, box.upper), box.upper))
 
 
 def _transform(coordinate: str, relative: Values, xp: Any) -> Values:

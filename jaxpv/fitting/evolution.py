@@ -89,7 +89,7 @@ def evolve(plan: Plan, prepared: Prepared, batch: Batch) -> Any:
     per_lane = jax.tree.map(lambda value: np.full(len(batch), value), (limits, plan.seed))
     box = take(search_box(prepared), batch.rows)
     x, evaluations = batch.run(
-        _search, (recipe, algorithm), box, *per_lane, group=batch.lanes_in_cache(max(algorithm.size(size), 32))
+        _search, (recipe, algorithm), box, *per_lane, group=batch.group_size(max(algorithm.size(size), 32))
     )
     polished = converge(recipe, batch, x)
     if plan.polish:

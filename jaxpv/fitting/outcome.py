@@ -101,7 +101,9 @@ def assemble(circuit: type[Circuit], plan: Plan, prepared: Prepared, parts: Sequ
         status[part.rows] = np.select([~usable, ~part.converged & plan.polish], reasons)
 
     summary, declared = solved.summary, circuit.parameters()
-    values = _snap_to_bounds(summary.figures[:, :size], prepared.constraints)
+    values = _snap_to_bounds(
+        summary.figures[:, :size], prepared.constraints, 1e-12 if plan.precision != "float32" else 2e-5
+    )
     figures, stderr = (
         dict(zip(declared, values.T, strict=True)),
         dict(zip(declared, summary.spread.stderr.T, strict=False)),
@@ -129,11 +131,11 @@ def _blank(count: int, size: int) -> Solved:
     )
 
 
-def _snap_to_bounds(values: np.ndarray, constraints: Constraints) -> np.ndarray:
+def _snap_to_bounds(values: np.ndarray, constraints: Constraints, tolerance: float) -> np.ndarray:
     """Undo the rounding of the way through coordinates, so that a fixed or bounded value comes back as given."""
     for bound in (constraints.lower, constraints.upper):
         if not np.isnan(bound).all():
-            values = np.where(np.isclose(values, bound, rtol=1e-12, atol=0), bound, values)
+            values = np.where(np.isclose(values, bound, rtol=tolerance, atol=0), bound, values)
     return values
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxpv.fitting import zinsser
-from jaxpv.fitting.batch import Batch
+from jaxpv.fitting.batch import Batch, put
 from jaxpv.fitting.descent import converge, evaluate
 from jaxpv.fitting.evolution import evolve
 from jaxpv.fitting.joint import Joint
@@ -43,12 +43,22 @@ def _start_from_contained(circuit: Any, plan: Plan, simpler: Outcome | None) -> 
     return np.stack(np.broadcast_arrays(*circuit.from_contained(simpler.model).to_dict().values()), axis=-1)
 
 
+def _for_searching(plan: Plan, circuit: type[Circuit], batch: Batch) -> Batch:
+    return batch.in_float32(circuit) if plan.precision == "mixed" else batch
+
+
+def _start(plan: Plan, circuit: type[Circuit], batch: Batch, given: np.ndarray) -> np.ndarray:
+    if plan.method == "zinsser":
+        return batch.run(zinsser.zinsser_start, circuit, given, thermal_voltage(plan.temperature[batch.rows]))
+    return batch.run(guessed_start, circuit, given, first_draws(circuit, given.shape))
+
+
 def _solve(plan: Plan, prepared: Prepared, batch: Batch, given: np.ndarray) -> Solved:
     recipe = prepared.recipe
-    if plan.method == "zinsser":
-        x = batch.run(zinsser.zinsser_start, recipe.circuit, given, thermal_voltage(plan.temperature[batch.rows]))
-    else:
-        x = batch.run(guessed_start, recipe.circuit, given, first_draws(recipe.circuit, given.shape))
+    batch = batch.in_float32(recipe.circuit) if plan.precision == "float32" else batch
+    # A third of the wait for a first fit.
+    batch.compile_ahead(summarise, recipe.plain, given, given[..., None] * given[:, None], given[:, 0])
+    x = _start(plan, recipe.circuit, _for_searching(plan, recipe.circuit, batch), given)
     joint = Joint(prepared.sharing, batch) if prepared.sharing else None
     weights = Reweighting(recipe, batch, plan.sigma_voltage, joint.typical if joint else lambda noise: noise)
     if plan.start_only:
@@ -78,21 +88,42 @@ def _solve(plan: Plan, prepared: Prepared, batch: Batch, given: np.ndarray) -> S
     )
 
 
+def _search(plan: Plan, prepared: Prepared, batch: Batch, x: np.ndarray) -> Any:
+    if plan.algorithm is not None:
+        return evolve(plan, prepared, batch)
+    if plan.method == "zinsser":
+        return zinsser.two_stage_fit(prepared.recipe, batch, x)
+    return search(prepared.recipe, batch, x, plan.seed, trust_start=prepared.has_full_start)
+
+
+def _first_search(plan: Plan, prepared: Prepared, batch: Batch, x: np.ndarray) -> Any:
+    """In mixed precision it is polished in float64, and begun anew where float32 overflowed."""
+    recipe = prepared.recipe
+    rough = _search(plan, prepared, _for_searching(plan, recipe.circuit, batch), x)
+    if plan.precision != "mixed" or not plan.polish:
+        return rough
+    found = converge(recipe, batch, rough.x)
+    lanes = np.flatnonzero(~np.isfinite(rough.cost + found.cost))
+    if lanes.size:
+        failed = batch.select(lanes)
+        start = _start(plan, recipe.circuit, failed, prepared.constraints.start[failed.rows])
+        put(found, lanes, _search(plan, prepared, failed, start))
+    return found._replace(steps=found.steps + rough.steps)
+
+
 def _optimise(plan: Plan, prepared: Prepared, weights: Reweighting, joint: Joint | None, x: np.ndarray) -> Any:
     """Search for the best fit, and follow it through each round of reweighting."""
     recipe, steps = prepared.recipe, 0
     for count, scale in enumerate(weights.scales or (None,)):
         batch = weights.batch if scale is None else weights.batch_for(x, scale)
-        if plan.algorithm is not None and not count:
-            found = evolve(plan, prepared, batch)
+        if not count:
+            found = _first_search(plan, prepared, batch, x)
         elif not plan.polish:
             break
-        elif count > 1 or (count and (joint or plan.algorithm)):
+        elif count > 1 or joint or plan.algorithm:
             found = joint.converge(recipe, batch, x) if joint else converge(recipe, batch, x)
-        elif plan.method == "zinsser":
-            found = zinsser.two_stage_fit(recipe, batch, x)
         else:
-            found = search(recipe, batch, x, plan.seed, trust_start=prepared.has_full_start)
+            found = _search(plan, prepared, batch, x)
         found = in_order(recipe.circuit, batch, found)
         if joint and not count:
             steps, found = steps + found.steps, in_order(recipe.circuit, batch, joint.search(recipe, batch, found.x))

@@ -18,6 +18,7 @@ from jaxpv.optimize.population import find_algorithm
 
 OPTAX_METHODS = ("adam", "lbfgs")
 METHODS = ("lm", "zinsser", *OPTAX_METHODS, *ALGORITHMS)
+PRECISIONS = ("float64", "float32", "mixed")
 DEFAULT_EVALUATIONS = 50_000
 
 _named_optimizer = functools.cache(named_optimizer)
@@ -45,12 +46,15 @@ class Plan:
     evaluations: int | None = None
     polish: bool = True
     start_only: bool = False
+    precision: str = "float64"
+    device: Any = None
     seed: int = 0
 
     def __post_init__(self) -> None:
         check_choice("objective", self.objective, OBJECTIVES)
         check_choice("loss", self.loss, LOSSES)
         check_choice("weighting", self.weighting, WEIGHTINGS)
+        check_choice("precision", self.precision, PRECISIONS)
         check_integer("seed", self.seed, 0)
         if not self._is_optax and self.algorithm is None:
             check_choice("method", self.method, METHODS)
@@ -71,6 +75,9 @@ class Plan:
                 self.algorithm is not None and (self.start_only or isinstance(self.start, Circuit) or bool(self.start))
             ),
             "A joint fit needs the polish.": self.shared is not None and not self.polish,
+            'A joint fit needs float64 to finish. Choose precision="mixed".': (
+                self.shared is not None and self.precision == "float32"
+            ),
             "absolute_sigma needs sigma.": self.absolute_sigma and self.sigma is None,
         }
         for message in (message for message, applies in conflicts.items() if applies):

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxpv._runtime.devices import find_devices
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.curves import Curves
 from jaxpv.curves.arrays import per_curve
@@ -82,7 +83,7 @@ def prepare(circuit: type[Circuit], plan: Plan) -> Prepared:
     sigma = plan.sigma
     if plan.weighting == "relative" and floor is not None:
         sigma, floor = np.hypot(points.current, points.spread(floor)), None
-    problems = Problems(points, voltage_scale, current_scale, box, sigma, floor)
+    problems = Problems(points, voltage_scale, current_scale, box, find_devices(plan.device), sigma, floor)
     return Prepared(plan.recipe(circuit), problems, constraints, sharing, status)
 
 

@@ -151,7 +151,7 @@ class Fit:
         """The options that were given, so that the fit can be repeated."""
         plan = self._plan
         model = "auto" if len(self._outcomes) > 1 else circuit_name(self._outcomes[0].circuit)
-        names = ("objective", "loss", "weighting", "fixed", "bounds", "start", "shared", "seed")
+        names = ("objective", "loss", "weighting", "fixed", "bounds", "start", "shared", "precision", "seed")
         given = {name: getattr(plan, name) for name in names if getattr(plan, name) is not None}
         return {
             "model": model,

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jaxpv._runtime.devices import find_devices
 from jaxpv._runtime.progress import progress_bar
 from jaxpv.curves import Curves
 from jaxpv.errors import InputError, check_choice, check_integer
@@ -42,6 +43,7 @@ def compare(
     tolerance: float = 1e-5,
     baseline: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
+    device: Any = None,
     progress: bool = False,
     seed: int = 0,
 ) -> Study:
@@ -58,6 +60,7 @@ def compare(
         tolerance: A run succeeds if its error is within this fraction of the best fit's, or below 1e-9 of the scale.
         baseline: Also run multi-start Levenberg-Marquardt, as "lm".
         checkpoint: A file that keeps each finished part. Parts that it already holds are not run again.
+        device: As in `jaxpv.fit`. The runs are shared among the devices.
         progress: Show a bar on standard error.
         seed: From which each run's key is derived.
     """
@@ -70,7 +73,8 @@ def compare(
         algorithms if algorithms is not None else list(OLIKH_GENERATIONS if budgets == "olikh" else ALGORITHMS),
         baseline,
     )
-    conditions = {"temperature": temperature, "cells_in_series": cells_in_series}
+    devices = find_devices(device)
+    conditions = {"temperature": temperature, "cells_in_series": cells_in_series, "device": devices}
     tasks = make_tasks(problems, loss, model=model, objective=objective, fixed=fixed, bounds=bounds, **conditions)
     jobs = [
         (task, label, *_job(task, entrant, evaluations, budgets))
@@ -85,7 +89,9 @@ def compare(
             target = max(task.best_error * (1 + tolerance), _EXACT * float(scale))
             description = f"{task.recipe.circuit.__name__} {task.recipe[1:3]} {algorithm} {runs} {seed}"
             key = fingerprint(description, (task.sweep, task.box, limits, tolerance))
-            results[task.name, label] = stored.parts.get(key) or run_task(task, algorithm, limits, target, runs, seed)
+            results[task.name, label] = stored.parts.get(key) or run_task(
+                task, algorithm, limits, target, runs, seed, devices
+            )
             if key not in stored.parts:
                 stored.add(key, task.name, label, results[task.name, label])
             advance(1)

@@ -122,6 +122,7 @@ def _tasks_of(
     cells_in_series: Any,
     fixed: Any,
     bounds: Any,
+    device: Any,
 ) -> list[Task]:
     circuit, curves = find_circuit(model or setting.model), setting.curves
     is_own_circuit = circuit is find_circuit(setting.model)
@@ -136,6 +137,7 @@ def _tasks_of(
         loss=loss,
         fixed=fixed,
         bounds={**own_bounds, **(bounds or {})},
+        device=device,
     )
     prepared = prepare(circuit, plan)
     box, string_voltage = search_box(prepared), thermal_voltage(*conditions)
@@ -165,7 +167,7 @@ def _tasks_of(
         Task(
             name if name and len(curves) == 1 else labels[row],
             prepared.recipe,
-            take(prepared.problems.sweeps(np.array([row]), int(widths[row])), 0),
+            take(prepared.problems.sweeps(np.array([row]), np.empty((2, 1, widths[row]))), 0),
             take(box, row),
             reference[row],
             float(best_error[row]),

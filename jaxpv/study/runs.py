@@ -9,9 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpv._runtime.compilation import tuned_jit
-from jaxpv._runtime.precision import float64
-from jaxpv._runtime.threads import core_count, map_in_threads
+from jaxpv._runtime.devices import Devices
+from jaxpv._runtime.precision import as_dtype, computing_in
+from jaxpv._runtime.programs import find_program
+from jaxpv._runtime.threads import map_in_threads
+from jaxpv.fitting.batch import take
 from jaxpv.fitting.evolution import SearchBox
 from jaxpv.fitting.problem import Recipe, errors, observed
 from jaxpv.models import Sweep
@@ -20,7 +22,6 @@ from jaxpv.optimize import levenberg_marquardt as lm
 from jaxpv.study.problems import Task
 
 _BASELINE_STEPS = 200
-_POINTS_AT_ONCE = 16384
 
 
 class Baseline(NamedTuple):
@@ -87,9 +88,10 @@ def _multi_start(
     )
 
 
-def _run_some(
-    recipe: Recipe, algorithm: Any, sweep: Sweep, box: SearchBox, limits: Any, seed: Array, runs: Array
-) -> Any:
+def _run_some(recipe: Recipe, algorithm: Any, common: Any, runs: Array) -> Any:
+    """The runs of one device, which has its own copy of what they have in common."""
+    sweep, box, limits, seed = take(common, 0)
+
     def run_one(number: Array) -> tuple[Array, ...]:
         key = jax.random.fold_in(jax.random.key(seed), number)
         if isinstance(algorithm, Baseline):
@@ -117,24 +119,34 @@ def _run_some(
 
 
 def run_task(
-    task: Task, algorithm: Algorithm | Baseline, limits: population.Limits, target: float, runs: int, seed: int
+    task: Task,
+    algorithm: Algorithm | Baseline,
+    limits: population.Limits,
+    target: float,
+    runs: int,
+    seed: int,
+    devices: Devices,
 ) -> Runs:
-    """Run k has the same key for every algorithm. Its time is on one core, without compiling."""
+    """Run k has the same key for every algorithm. Its time is on one core or device, without compiling."""
     points, size = int(task.sweep.points), task.box.lower.size
     limits = limits._replace(target=points * target ** (2 if task.recipe.loss == "squared" else 1))
     breadth = algorithm.starts * size if isinstance(algorithm, Baseline) else algorithm.size(size)
-    calls = -(
-        -runs // int(np.clip(_POINTS_AT_ONCE // (breadth * task.sweep.voltage.size), 1, -(-runs // core_count())))
+    at_once = 2 * devices.sizes.group_points // (breadth * task.sweep.voltage.size)
+    calls = -(-runs // (len(devices) * int(np.clip(at_once, 1, -(-runs // devices.workers)))))
+    share = -(-runs // (calls * len(devices)))
+    numbers = np.resize(np.arange(runs, dtype=np.uint32), (calls, share * len(devices)))
+    common = jax.tree.map(
+        lambda leaf: np.stack([leaf] * len(devices)), as_dtype((task.sweep, task.box, limits, seed), float)
     )
-    numbers = np.resize(np.arange(runs, dtype=np.uint32), (calls, -(-runs // calls)))
-    arguments = (task.sweep, task.box, limits, seed)
-    with float64():
-        program = tuned_jit(_run_some, (0, 1)).lower(task.recipe, algorithm, *arguments, numbers[0]).compile()
+    with computing_in(np.float64):
+        program = find_program(devices, _run_some, (task.recipe, algorithm)).compiled_for(common, numbers[0])
 
     def timed(numbers: np.ndarray) -> list[np.ndarray]:
-        with float64():
+        with computing_in(np.float64):
             start = time.perf_counter()
-            results = list(map(np.asarray, program(*arguments, numbers)))
-        return [*results, np.full(len(numbers), (time.perf_counter() - start) / len(numbers))]
+            results = list(map(np.asarray, program(common, numbers)))
+        return [*results, np.full(len(numbers), (time.perf_counter() - start) / share)]
 
-    return Runs(*(np.concatenate(parts)[:runs] for parts in zip(*map_in_threads(timed, numbers), strict=True)))
+    # Calls that overlap on the same devices would count each other's time.
+    done = map_in_threads(timed, numbers) if devices.workers > len(devices) else list(map(timed, numbers))
+    return Runs(*(np.concatenate(parts)[:runs] for parts in zip(*done, strict=True)))

@@ -1,0 +1,125 @@
+"""The devices that a job runs on, and how its lanes are dealt out to them."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+
+from jaxpv._runtime.threads import core_count
+from jaxpv.errors import InputError
+
+LANES = "lanes"
+
+
+class Sizes(NamedTuple):
+    """How much work one device takes at a time.
+
+    Attributes:
+        group_points: Those of the curves that advance in lockstep.
+        group_lanes: The most such curves.
+        groups_per_call: How many groups one call works through.
+        batch_points: Those that are held on the device at once.
+    """
+
+    group_points: int
+    group_lanes: int
+    groups_per_call: int
+    batch_points: int
+
+
+CPU_SIZES = Sizes(2**13, 64, 16, 2**22)
+"""A group's Jacobians fit a core's L2 cache."""
+ACCELERATOR_SIZES = Sizes(2**20, 2**13, 1, 2**24)
+"""A group gives each of a GPU's threads some points, in a few hundred MB. Reasoned, not measured."""
+
+
+class Call(NamedTuple):
+    """One call's lanes: an equal share for each device, of which the first `counts` are no padding."""
+
+    lanes: np.ndarray | slice
+    counts: np.ndarray
+
+    def unpadded(self, values: Any) -> np.ndarray:
+        """A result's rows for the real lanes."""
+        shares = np.split(np.asarray(values), len(self.counts)) if len(self.counts) > 1 else [np.asarray(values)]
+        kept = [share[:count] for share, count in zip(shares, self.counts, strict=True)]
+        return np.concatenate(kept) if len(kept) > 1 else kept[0]
+
+
+@dataclasses.dataclass(frozen=True)
+class Devices:
+    """Local devices of one kind."""
+
+    members: tuple[Any, ...]
+    sizes: Sizes
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @property
+    def platform(self) -> str:
+        """ "cpu", "gpu" or "tpu"."""
+        return self.members[0].platform
+
+    @property
+    def workers(self) -> int:
+        """How many shares are worked on at once. A CPU is one device, whose cores take a call each."""
+        return max(len(self), core_count()) if self.platform == "cpu" else len(self)
+
+    @functools.cached_property
+    def mesh(self) -> Mesh:
+        """The devices along the one axis of lanes."""
+        return Mesh(np.array(self.members), (LANES,))
+
+    @functools.cached_property
+    def sharding(self) -> Sharding:
+        """Divides an array's first axis among the devices."""
+        if len(self) == 1:
+            return SingleDeviceSharding(self.members[0])
+        return NamedSharding(self.mesh, PartitionSpec(LANES))
+
+    def deal(self, lanes: int, group: int, share: int) -> list[Call]:
+        """Calls that give each device `share` lanes. If there are few, all workers still get some groups."""
+        stride = min(share, group * -(-lanes // (group * self.workers)))
+        calls = []
+        for first in range(0, lanes, stride * len(self)):
+            firsts = first + stride * np.arange(len(self))
+            counts = np.clip(lanes - firsts, 0, stride).astype(np.int32)
+            if counts[-1] == share:
+                calls.append(Call(slice(first, first + share * len(self)), counts))
+            else:
+                padded = firsts[:, None] + np.minimum(np.arange(share), counts[:, None] - 1)
+                calls.append(Call(np.minimum(padded, lanes - 1).ravel(), counts))
+        return calls
+
+
+def find_devices(device: Any = None) -> Devices:
+    """The devices that a `device` argument names. None is all those of JAX's default kind."""
+    if isinstance(device, Devices):
+        return device
+    if device is None:
+        device = jax.config.values["jax_default_device"] or jax.default_backend()
+    named = device if isinstance(device, (list, tuple)) else device.split(",") if isinstance(device, str) else [device]
+    members = tuple(dict.fromkeys(member for one in named for member in _members(one)))
+    if len({member.platform for member in members}) != 1:
+        raise InputError("device must name at least one device, and all of one kind.")
+    return Devices(members, CPU_SIZES if members[0].platform == "cpu" else ACCELERATOR_SIZES)
+
+
+def _members(device: Any) -> list[Any]:
+    if isinstance(device, jax.Device):
+        return [device]
+    kind, _, number = str(device).strip().lower().partition(":")
+    if kind not in ("cpu", "gpu", "cuda", "rocm", "tpu") or not (number or "0").isdecimal():
+        raise InputError(f"Unknown device {device!r}. Give cpu, gpu or tpu for all of a kind, or such as gpu:0,gpu:2.")
+    try:
+        present = jax.local_devices(backend=kind)
+    except RuntimeError:
+        remedy = ' For an NVIDIA card, run in jaxpv\'s folder: pip install ".[cuda]"' * (kind in ("gpu", "cuda"))
+        raise InputError(f"JAX finds no {kind} on this machine.{remedy}") from None
+    if number and int(number) >= len(present):
+        raise InputError(f"There is no {kind}:{number}. They count from 0, and JAX finds {len(present)}.")
+    return [present[int(number)]] if number else present

@@ -1,0 +1,58 @@
+"""Compiled programs that work on lanes, on one device or sharded over several."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.sharding import PartitionSpec
+
+from jaxpv._runtime.compilation import compiler_options
+from jaxpv._runtime.devices import LANES, Devices
+from jaxpv._runtime.traces import with_stored_trace
+
+
+class Program:
+    """`function(*static, *arrays)`, of whose arrays each device gets an equal share of the first axis.
+
+    Devices exchange nothing, so none waits for another's loops, and a lane's result is the same on any number.
+    """
+
+    def __init__(self, devices: Devices, function: Callable[..., Any], static: tuple[Any, ...]) -> None:
+        self._devices, self._function, self._static = devices, function, static
+        self._compiled: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def is_new(self) -> bool:
+        """Whether it has yet to be compiled for any arrays."""
+        return not self._compiled
+
+    def traceable(self) -> Callable[..., Any]:
+        """The function of the arrays alone, over all devices."""
+        function, spec = functools.partial(self._function, *self._static), PartitionSpec(LANES)
+        if len(self._devices) == 1:
+            return function
+        return jax.shard_map(function, mesh=self._devices.mesh, in_specs=spec, out_specs=spec, check_vma=False)
+
+    def compiled_for(self, *arrays: Any) -> Callable[..., Any]:
+        """The program for arrays like these. Threads that want it at once wait for one to compile it."""
+        leaves, structure = jax.tree.flatten(arrays)
+        signature = structure, *((leaf.shape, leaf.dtype) for leaf in leaves)
+        with self._lock:
+            if signature not in self._compiled:
+                function, devices = self.traceable(), self._devices
+                if len(devices) == 1:
+                    function = with_stored_trace(function, arrays, devices.members[0], (self._function, self._static))
+                jitted = jax.jit(
+                    function, in_shardings=devices.sharding, compiler_options=compiler_options(devices.platform)
+                )
+                self._compiled[signature] = jitted.lower(*arrays).compile()
+            return self._compiled[signature]
+
+    def __call__(self, *arrays: Any) -> Any:
+        return self.compiled_for(*arrays)(*arrays)
+
+
+find_program = functools.cache(Program)
