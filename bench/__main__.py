@@ -17,6 +17,7 @@ BENCHMARKS = (
     "posterior",
     "datasheet",
     "reading",
+    "streaming",
     "shell",
 )
 

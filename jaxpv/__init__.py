@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from jaxpv.models import OpposedDiode as OpposedDiode
     from jaxpv.models import SingleDiode as SingleDiode
     from jaxpv.models import thermal_voltage as thermal_voltage
+    from jaxpv.streaming import Totals as Totals
+    from jaxpv.streaming import fit_files as fit_files
     from jaxpv.study import Study as Study
     from jaxpv.study import compare as compare
 
@@ -44,6 +46,8 @@ _HOMES = {
     "DoubleDiode": "models",
     "OpposedDiode": "models",
     "fit_traceable": "fitting",
+    "Totals": "streaming",
+    "fit_files": "streaming",
     "Study": "study",
     "compare": "study",
     "Posterior": "bayes",

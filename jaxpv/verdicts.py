@@ -1,7 +1,9 @@
 """The statuses and warnings that a curve can get, each with its advice."""
 
+import collections
 import enum
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -98,3 +100,19 @@ def warning_codes(bits: np.ndarray) -> np.ndarray:
     """Each curve's warnings as short codes joined by semicolons."""
     distinct, position = np.unique(bits, return_inverse=True)
     return np.array([_codes(int(value)) for value in distinct], dtype=object)[position]
+
+
+def count_codes(columns: Mapping[str, np.ndarray]) -> dict[str, int]:
+    """How many rows have each status other than "ok", and each warning."""
+    statuses = collections.Counter(columns.get("status", ()))
+    counts = collections.Counter(
+        {code: n for code, n in statuses.items() if code != "ok" and code not in WARNING_ADVICE}
+    )
+    for codes, count in collections.Counter(columns["warnings"]).items():
+        counts.update(dict.fromkeys(filter(None, codes.split(";")), count))
+    return dict(counts)
+
+
+def advice_on(code: str) -> str:
+    """What a status or a warning means, and what to do."""
+    return {**STATUS_ADVICE, **DATASHEET_ADVICE, **WARNING_ADVICE}[code]

@@ -13,7 +13,7 @@ def progress_bar(total: float | None, shown: bool) -> Iterator[Callable[..., Non
     from rich import console, progress
 
     terminal = console.Console(stderr=True, markup=False, emoji=False, highlight=False)
-    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
     with progress.Progress(
         *columns,
         progress.TextColumn("{task.description}", markup=False),

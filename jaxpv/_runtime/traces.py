@@ -20,6 +20,7 @@ import jax
 from jaxpv._runtime.compilation import cache_folder
 
 _VERSIONED = ("jax", "jaxlib", "equinox", "numpyro")
+_SETTINGS = ("jax_default_prng_impl", "jax_threefry_partitionable", "jax_default_matmul_precision")
 
 
 class _Describer(pickle.Pickler):
@@ -41,7 +42,7 @@ def _source_digest() -> bytes:
 def _name(identity: Any) -> str | None:
     """A name that changes with all that a trace depends on, or None if that cannot be told."""
     versions = [getattr(sys.modules.get(name), "__version__", "") for name in _VERSIONED]
-    settings = repr(sorted(jax.config.values.items()))
+    settings = [str(jax.config.values.get(name)) for name in _SETTINGS]
     stream = io.BytesIO()
     describer = _Describer(stream)
     describer.fast = True  # equal values give equal bytes, whether or not they are one object
@@ -63,7 +64,7 @@ def with_stored_trace(function: Callable[..., Any], arrays: Any, device: Any, id
         data, results = pickle.loads((folder / name).read_bytes())
         exported = jax.export.deserialize(data)
     except Exception:  # absent or damaged
-        found = []
+        found: list[Any] = []
 
         def flat(*leaves: Any) -> list[Any]:
             found[:] = jax.tree.flatten(function(*jax.tree.unflatten(structure, leaves)))

@@ -59,5 +59,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
             warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
             app(arguments, prog_name="jaxpv")
     except InputError as error:
-        say(f"Error: {error}")
+        say("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(NOTHING_DONE)

@@ -48,7 +48,8 @@ def compare(
     check_choice("table", table, ("summary", "runs", "tests", "wilcoxon", "post-hoc"))
     chosen: list[Any] = split_names([*(problems or ()), inputs.example or ""])
     if inputs.paths:
-        chosen.append(dataclasses.replace(inputs, example=None).read(output.output, drawing.plot, how.checkpoint))
+        files = dataclasses.replace(inputs, example=None)
+        chosen.append(files.read(files.sources(output.output, drawing.plot, how.checkpoint)))
     if not chosen:
         raise InputError(f"Name the files to read, or give --problems with {_PROBLEMS}.")
     jaxpv.enable_compilation_cache()

@@ -59,7 +59,7 @@ def datasheet(
     spice: Annotated[Path | None, option("Write a subcircuit for each module to a .lib, .cir or .sub file.")] = None,
 ) -> None:
     """Find the single diode that has a datasheet's points."""
-    from jaxpv.io.results import check_destination, refuse_to_overwrite, replacing
+    from jaxpv.io.destinations import check_destination, refuse_to_overwrite, replacing
     from jaxpv.views.datasheet_table import describe_datasheets
 
     if spice is not None:

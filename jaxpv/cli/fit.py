@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 import jaxpv
 from jaxpv.cli.circuit import CircuitOptions
-from jaxpv.cli.inputs import Inputs
+from jaxpv.cli.inputs import Inputs, say_skipped
 from jaxpv.cli.options import assignments, option, split_names, with_option_groups
 from jaxpv.cli.output import Output, finish
+from jaxpv.cli.scale import Scale
 from jaxpv.views.terminal import describe_fits
 
 
@@ -45,12 +46,30 @@ class FitOptions:
 
 
 @with_option_groups
-def fit(output: Output, circuit: CircuitOptions, how: FitOptions, inputs: Inputs) -> None:
-    """Fit an equivalent circuit to each curve."""
-    options = {**circuit.keywords(), **how.keywords()}
-    curves = inputs.read(output.output)
+def fit(output: Output, circuit: CircuitOptions, how: FitOptions, scale: Scale, inputs: Inputs) -> None:
+    """Fit an equivalent circuit to each curve. Large input is read, fitted and written in chunks."""
+    options, sources = {**circuit.keywords(), **how.keywords()}, inputs.sources(output.output)
+    with_reading = {**dataclasses.asdict(inputs.read_options()), "conditions": inputs.conditions, **options}
+    if scale.applies(sources, with_reading):
+        finish(_fit_in_chunks(output, scale, sources, with_reading))
+    curves = inputs.read(sources)
     jaxpv.enable_compilation_cache()
     result = jaxpv.fit(curves, **options)
     columns = result.columns()
-    output.deliver(columns, lambda: describe_fits(columns, result.units))
+    output.deliver(columns, lambda: describe_fits(columns, result.units, len(result)))
     finish(result.ok.all() and not curves.unread)
+
+
+def _fit_in_chunks(output: Output, scale: Scale, sources: list[Any], options: dict[str, Any]) -> bool:
+    from jaxpv.io.results import as_columns
+    from jaxpv.models.registry import parameter_units
+
+    jaxpv.enable_compilation_cache()
+    with scale.run(sources, output.output, options) as (journal, totals):
+        say_skipped(totals.unread)
+
+        def table() -> str:
+            return describe_fits(as_columns(next(journal.tables())), parameter_units(options["model"]), totals.curves)
+
+        output.deliver_chunks(journal.tables, table, totals.curves, totals.codes, journal.folder)
+    return totals.ok == totals.curves and not totals.unread

@@ -1,6 +1,7 @@
 """The options that say which curves to read, and how."""
 
 import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,36 +49,25 @@ class Inputs:
 
     def sources(self, *destinations: Path | None) -> list["Source"]:
         """The files to read, after making sure that none is about to be written."""
-        from jaxpv.io.results import is_own_output, refuse_to_overwrite
-        from jaxpv.io.sources import find_sources
+        from jaxpv.io.inputs import find_inputs
 
         if bool(self.paths) == bool(self.example):
             raise InputError("Name the files to read, or else give --example rtc-france.")
-        sources = find_sources(self.paths) if self.paths else []
-        # A folder may hold its own table of conditions, and the results of an earlier run.
-        sources = [
-            source
-            for source in sources
-            if source.is_named or not (is_own_output(source.item) or self._is_conditions(source.item))
-        ]
-        if self.paths and not sources:
-            raise InputError("There is nothing to read but jaxpv's own results.")
-        for destination in filter(None, destinations):
-            refuse_to_overwrite(destination, [*(source.item for source in sources), self.conditions])
-        return sources
+        return find_inputs(self.paths, self.conditions, destinations) if self.paths else []
 
-    def _is_conditions(self, path: Path) -> bool:
-        return self.conditions is not None and path.resolve() == self.conditions.resolve()
-
-    def read(self, *destinations: Path | None) -> "Curves":
+    def read(self, sources: list["Source"]) -> "Curves":
         """The curves. Each file that gave none is reported."""
         from jaxpv.curves import example
         from jaxpv.io.reader import read_sources, with_options
 
-        sources, options = self.sources(*destinations), self.read_options()
         if self.example:
-            return with_options(example(self.example), options)
-        curves = read_sources(sources, options, self.conditions)
-        for unread in curves.unread:
-            say(f"Skipped {unread}")
+            return with_options(example(self.example), self.read_options())
+        curves = read_sources(sources, self.read_options(), self.conditions)
+        say_skipped(curves.unread)
         return curves
+
+
+def say_skipped(unread: Iterable[object]) -> None:
+    """Report the files that gave no curves."""
+    for one in unread:
+        say(f"Skipped {one}")

@@ -9,7 +9,7 @@ from jaxpv.views.terminal import describe_curves
 @with_option_groups
 def inspect(inputs: Inputs, output: Output) -> None:
     """Show what was understood of each file, without fitting."""
-    curves = inputs.read(output.output)
+    curves = inputs.read(inputs.sources(output.output))
     columns = curves.columns()
     output.deliver(columns, lambda: describe_curves(columns))
     finish(not curves.unread)

@@ -3,6 +3,8 @@
 import dataclasses
 import functools
 import inspect
+import signal
+import sys
 import typing
 from collections.abc import Callable
 from typing import Any
@@ -34,7 +36,11 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     def flat(**values: Any) -> None:
         for name, group in groups.items():
             values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
-        command(**values)
+        try:
+            command(**values)
+        except KeyboardInterrupt as interrupt:
+            print("Interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
+            raise typer.Exit(128 + signal.SIGINT) from None
 
     flat.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -2,7 +2,7 @@
 
 import dataclasses
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +10,7 @@ import typer
 
 from jaxpv.cli.options import option
 from jaxpv.errors import check_choice
+from jaxpv.verdicts import count_codes
 from jaxpv.views import terminal
 from jaxpv.views.figures import PLOT_SUFFIXES, save_figure
 
@@ -31,30 +32,45 @@ class Output:
     output: Annotated[Path | None, option("Write a .csv, .json, .parquet or .xlsx file.", "--output", "-o")] = None
 
     def __post_init__(self) -> None:
-        from jaxpv.io.results import check_destination
+        from jaxpv.io.destinations import check_destination
+        from jaxpv.io.results import RESULT_SUFFIXES
 
         if self.format is not None:
             check_choice("format", self.format, ("table", "csv", "json"))
         if self.output is not None:
-            check_destination(self.output)
+            check_destination(self.output, RESULT_SUFFIXES)
 
     def deliver(self, columns: Mapping[str, Any], table: Callable[[], str]) -> None:
         """Write and print the rows, and then give the advice on their statuses and warnings."""
-        from jaxpv.io import results
+        from jaxpv.io.results import versioned
+
+        codes = count_codes(columns) if "warnings" in columns else {}
+        self.deliver_chunks(lambda: [versioned(columns)], table, len(next(iter(columns.values()))), codes)
+
+    def deliver_chunks(
+        self,
+        chunks: Callable[[], Iterable[Any]],
+        table: Callable[[], str],
+        count: int,
+        codes: Mapping[str, int],
+        drafts: Path | None = None,
+    ) -> None:
+        """`deliver` for `count` rows that come in versioned chunks, and have been counted already."""
+        from jaxpv.io.result_text import csv_text, json_text
+        from jaxpv.io.results import as_columns, write_chunks
 
         if self.output is not None:
-            results.write_results(columns, self.output)
-            count = len(next(iter(columns.values())))
+            write_chunks(chunks(), self.output, drafts)
             say(f"Wrote {count:,} {'row' if count == 1 else 'rows'} to {self.output}.")
         if self.format == "csv":
-            print(results.csv_text(columns, for_terminal=True), end="")
+            sys.stdout.writelines(csv_text(map(as_columns, chunks()), for_terminal=True))
         elif self.format == "json":
-            print(results.json_text(columns), end="")
+            sys.stdout.writelines(json_text(map(as_columns, chunks())))
         elif self.format == "table" or self.output is None:
             print(table())
         sys.stdout.flush()
-        if "warnings" in columns and (advice := terminal.advice(columns)):
-            say("\n" + "\n".join(advice))
+        if codes:
+            say("\n" + "\n".join(terminal.advice(codes, count)))
 
 
 @dataclasses.dataclass
@@ -64,14 +80,14 @@ class Drawing:
     plot: Annotated[Path | None, option("Draw a .png, .svg or .pdf file.")] = None
 
     def __post_init__(self) -> None:
-        from jaxpv.io.results import check_destination
+        from jaxpv.io.destinations import check_destination
 
         if self.plot is not None:
             check_destination(self.plot, PLOT_SUFFIXES)
 
     def deliver(self, result: Any, **options: Any) -> None:
         """Draw the result, if that was asked for."""
-        from jaxpv.io.results import replacing
+        from jaxpv.io.destinations import replacing
 
         if self.plot is not None:
             import matplotlib

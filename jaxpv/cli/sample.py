@@ -57,15 +57,16 @@ def sample(
     ] = "curve",
 ) -> None:
     """Sample each curve's posterior with NUTS."""
-    from jaxpv.io.results import check_destination
+    from jaxpv.io.destinations import check_destination
+    from jaxpv.io.results import RESULT_SUFFIXES
     from jaxpv.views.posterior_table import describe_posterior
 
     check_choice("kind of plot", plot_kind, ("curve", "trace", "pairs"))
     if priors and prior:
         raise InputError("Give a preset with --priors, or your own with --prior, but not both.")
     if save_draws is not None:
-        check_destination(save_draws)
-    curves = inputs.read(output.output, drawing.plot, save_draws)
+        check_destination(save_draws, RESULT_SUFFIXES)
+    curves = inputs.read(inputs.sources(output.output, drawing.plot, save_draws))
     jaxpv.enable_compilation_cache()
     chosen = priors or assignments("--prior", prior, _distribution, "'n=Normal(1.3,0.1)'")
     posterior = jaxpv.sample(curves, priors=chosen, progress=True, **circuit.keywords(), **dataclasses.asdict(how))

@@ -15,6 +15,7 @@ from jaxpv.fitting.outcome import Outcome
 from jaxpv.fitting.plan import Plan
 from jaxpv.fitting.summary import ErrorMeasures
 from jaxpv.models import KeyPoints, circuit_name
+from jaxpv.models.registry import parameter_units
 from jaxpv.verdicts import STATUSES, warning_codes
 
 if TYPE_CHECKING:
@@ -142,9 +143,7 @@ class Fit:
     @property
     def units(self) -> dict[str, str]:
         """The unit of each parameter and ideality factor: "A", "V", "ohm" or "1"."""
-        circuits = [outcome.circuit for outcome in (self._used if self._is_single else self._outcomes)]
-        declared = {name: one.unit for circuit in circuits for name, one in circuit.parameters().items()}
-        return {name: declared.get(name, "1") for circuit in circuits for name in circuit.names()}
+        return parameter_units(*(outcome.circuit for outcome in (self._used if self._is_single else self._outcomes)))
 
     @property
     def settings(self) -> Mapping[str, Any]:

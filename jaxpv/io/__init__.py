@@ -2,6 +2,6 @@
 
 from jaxpv.io.datasheets import read_datasheets
 from jaxpv.io.reader import read
-from jaxpv.io.results import read_results
+from jaxpv.io.reopening import read_results
 
 __all__ = ["read", "read_datasheets", "read_results"]

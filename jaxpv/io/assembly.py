@@ -31,8 +31,12 @@ _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,14}")
 
 def curves_of(blocks: Sequence[Block], source: str, options: ReadOptions) -> Curves:
     """All the curves of one file."""
+    return assemble(find_all(blocks, options), source, options)
+
+
+def assemble(found: Sequence[Found], source: str, options: ReadOptions) -> Curves:
+    """Clean and name the curves that were found in one file."""
     with np.errstate(all="ignore"):
-        found = _find_all(blocks, options)
         several_places = len({part.block.place for part in found}) > 1
         data_start: dict[str, int] = {}
         for part in found:
@@ -58,7 +62,9 @@ def curves_of(blocks: Sequence[Block], source: str, options: ReadOptions) -> Cur
     return Curves.from_points(points, {"source": source, **details}, notices)
 
 
-def _find_all(blocks: Sequence[Block], options: ReadOptions) -> list[Found]:
+@np.errstate(all="ignore")
+def find_all(blocks: Sequence[Block], options: ReadOptions) -> list[Found]:
+    """The curves in a file's blocks, as they stand there."""
     found: list[Found] = []
     doubts: list[AmbiguousError] = []
     for block in (block for block in blocks if len(block) and not _lists_results(block)):

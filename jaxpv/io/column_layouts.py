@@ -5,7 +5,7 @@ import numpy as np
 from jaxpv.curves.points import Points
 from jaxpv.errors import InputError
 from jaxpv.io.choices import find_columns
-from jaxpv.io.found import Found, check_numbers, condition_columns, make_found
+from jaxpv.io.found import Found, Layout, check_numbers, condition_columns, make_found
 from jaxpv.io.grouping import Groups, group_rows, labelled_keys, restarts_with, runs_on, unlabelled_keys
 from jaxpv.io.options import ReadOptions
 from jaxpv.io.pairing import Pairing, pair_columns
@@ -14,10 +14,11 @@ from jaxpv.io.table import Block
 from jaxpv.verdicts import Notice
 
 
-def curves_in_columns(block: Block, options: ReadOptions) -> list[Found]:
-    """The curves of a block whose rows are points."""
+def curves_in_columns(block: Block, options: ReadOptions, layout: Layout | None = None) -> list[Found]:
+    """The curves of a block whose rows are points. A part of a long file is given the layout of the whole."""
     block = relabelled(block)
-    pairing, groups = _pair_and_group(block, options)
+    layout, groups = (layout, group_rows(block, layout.keys, layout.naming)) if layout else _find_layout(block, options)
+    pairing = layout.pairing
     used = [k for pair in pairing.pairs for k in pair[:2]]
     check_numbers(block, used)
     conditions = condition_columns(block, used)
@@ -46,20 +47,21 @@ def curves_in_columns(block: Block, options: ReadOptions) -> list[Found]:
                 conditions=conditions,
                 area=pair.area,
                 notices=notices,
+                layout=layout,
                 is_guessed=pairing.is_guessed,
             )
         )
     return found
 
 
-def _pair_and_group(block: Block, options: ReadOptions) -> tuple[Pairing, Groups]:
+def _find_layout(block: Block, options: ReadOptions) -> tuple[Layout, Groups]:
     chosen = [*find_columns(block, options.voltage_column), *find_columns(block, options.current_column)]
     if options.curve_column is not None:
         keys = find_columns(block, options.curve_column)
         if not keys:
             if pair_columns(block, options, [], slice(None)).pairs:
                 raise InputError(f"{block.where} have no column {options.curve_column!r} to name the curves.")
-            return Pairing([]), group_rows(block, [])
+            return Layout(Pairing([]), []), group_rows(block, [])
     else:
         keys = [k for k in labelled_keys(block) if k not in chosen]
     if not keys:
@@ -70,9 +72,9 @@ def _pair_and_group(block: Block, options: ReadOptions) -> tuple[Pairing, Groups
             except InputError:
                 continue
             if pairing.pairs and restarts_with(block, key, block.columns[pairing.pairs[0].voltage].numbers):
-                return pairing, groups
+                return Layout(pairing, [key]), groups
     groups = group_rows(block, keys)
-    return pair_columns(block, options, keys, groups.rows_of_first()), groups
+    return Layout(pair_columns(block, options, keys, groups.rows_of_first()), keys), groups
 
 
 def _sections(block: Block, voltage: np.ndarray, name: str) -> tuple[np.ndarray, list[str]]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,19 @@ from jaxpv.curves.points import Points
 from jaxpv.errors import InputError
 from jaxpv.io.labels import Label
 from jaxpv.io.options import ReadOptions
+from jaxpv.io.pairing import Pairing
 from jaxpv.io.statements import CONDITIONS, condition_of, is_possible
 from jaxpv.io.table import Block
 from jaxpv.io.units import AMPERE, VOLT, Unit
 from jaxpv.verdicts import Notice
+
+
+class Layout(NamedTuple):
+    """The part that each column plays. `keys` tell curves apart; those in `naming`, if given, make their names."""
+
+    pairing: Pairing
+    keys: Sequence[int]
+    naming: Sequence[int] = ()
 
 
 @dataclasses.dataclass
@@ -36,6 +45,7 @@ class Found:
     current_unit: str
     notices: Notice
     conditions: dict[str, np.ndarray]
+    layout: Layout
     area: float = np.nan
     is_by_row: bool = False
     is_guessed: bool = False

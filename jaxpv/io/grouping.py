@@ -9,7 +9,7 @@ import numpy as np
 from jaxpv.curves.points import offsets_of
 from jaxpv.io import cells
 from jaxpv.io.labels import UNKNOWN
-from jaxpv.io.table import Block
+from jaxpv.io.table import Block, Column
 
 _FEWEST_POINTS = 3
 
@@ -36,9 +36,9 @@ def _changes(codes: np.ndarray) -> np.ndarray:
     return np.flatnonzero(codes[1:] != codes[:-1]) + 1
 
 
-def _key_codes(block: Block, position: int) -> tuple[np.ndarray, list[str]]:
+def key_codes(column: Column) -> tuple[np.ndarray, list[str]]:
     """A name written only on a curve's first row holds for the rows below."""
-    codes, names = block.columns[position].factorised
+    codes, names = column.factorised
     if "" in names:
         named = codes != names.index("")
         codes = codes[np.maximum.accumulate(np.where(named, np.arange(len(codes)), 0))]
@@ -53,7 +53,7 @@ def labelled_keys(block: Block) -> list[int]:
         top = column.numbers[:2000]
         if column.kind == cells.NUMBER and np.nansum(top % 1) and len(_changes(top)) > 0.5 * len(top):
             return False
-        codes, _ = _key_codes(block, position)
+        codes, _ = key_codes(block.columns[position])
         starts = np.append(0, _changes(codes))
         sizes = np.bincount(codes[starts], np.diff(starts, append=len(codes)))
         return float(np.quantile(sizes[sizes > 0], 0.7)) >= _FEWEST_POINTS and not _counts_points(top)
@@ -85,7 +85,7 @@ def unlabelled_keys(block: Block, used: Sequence[int]) -> list[int]:
             continue
         if column.kind == cells.NUMBER and np.isnan(top).mean() > 0.5 and label.role != UNKNOWN:
             continue
-        runs = np.diff([0, *_changes(_key_codes(block, k)[0]), len(block)])
+        runs = np.diff([0, *_changes(key_codes(block.columns[k])[0]), len(block)])
         if len(runs) > 1 and np.median(runs) >= cells.SHORTEST_LIST:
             found.append(k)
     return sorted(found, key=lambda k: block.labels[k].role in ("temperature", "irradiance", "area"))
@@ -93,7 +93,7 @@ def unlabelled_keys(block: Block, used: Sequence[int]) -> list[int]:
 
 def restarts_with(block: Block, key: int, voltage: np.ndarray) -> bool:
     """Whether the sweep starts anew where a column changes. If it runs on, that is a range or a clock."""
-    changes = _changes(_key_codes(block, key)[0])
+    changes = _changes(key_codes(block.columns[key])[0])
     changes = changes[(changes >= 2) & (changes < len(voltage) - 1)]
     return bool(changes.size) and np.mean(runs_on(voltage, changes)) < 0.2
 
@@ -107,16 +107,19 @@ def runs_on(voltage: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return ~(before * across < 0) & ~(across * after < 0) & ~(before * after < 0)
 
 
-def group_rows(block: Block, keys: Sequence[int]) -> Groups:
-    """The curves that the key columns name, in the order in which they first appear."""
+def group_rows(block: Block, keys: Sequence[int], naming: Sequence[int] = ()) -> Groups:
+    """The curves that the key columns name, in the order in which they first appear.
+
+    A name is made of the keys in `naming`, or else of those that vary.
+    """
     if not keys:
         return Groups(None, np.array([0, len(block)]), [""])
-    parts = [_key_codes(block, k) for k in keys]
+    parts = [key_codes(block.columns[k]) for k in keys]
     starts = np.unique(np.concatenate([[0], *(_changes(codes) for codes, _ in parts)]))
     run_codes = np.stack([codes[starts] for codes, _ in parts], axis=1)
     flat = run_codes[:, 0] if len(keys) == 1 else run_codes
     _, first_run, group_of_run = np.unique(flat, axis=0, return_index=True, return_inverse=True)
-    varying = [j for j in range(len(keys)) if np.ptp(run_codes[:, j])] or [0]
+    varying = [j for j, k in enumerate(keys) if (k in naming if naming else np.ptp(run_codes[:, j]))] or [0]
     appearing = run_codes[np.sort(first_run)]
     texts = [np.array(parts[j][1], object)[appearing[:, j]] for j in varying]
     names = functools.reduce(lambda left, right: left + " " + right, texts).tolist()

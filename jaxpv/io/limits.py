@@ -11,7 +11,10 @@ MAX_IRREGULAR_CELLS = 50_000_000
 
 def check_bytes(size: int) -> None:
     if size > MAX_BYTES:
-        raise InputError(f"it holds more than the limit of {MAX_BYTES // 2**20} MiB. Split it.")
+        raise InputError(
+            f"it holds more than the limit of {MAX_BYTES // 2**20} MiB for reading at once. Split it, or save it as "
+            "plain CSV or Parquet with a curve column and each curve's rows together, which `jaxpv fit` takes in parts."
+        )
 
 
 def check_table(rows: int, columns: int) -> None:

@@ -28,7 +28,7 @@ class Top(NamedTuple):
     decimal: str
     is_float: list[bool]
 
-    def arrow_options(self, **read_options: Any) -> tuple[Any, Any, Any]:
+    def arrow_options(self) -> tuple[Any, Any, Any]:
         """The three sets of options for Arrow's CSV readers."""
         import pyarrow as pa
         import pyarrow.csv
@@ -36,7 +36,7 @@ class Top(NamedTuple):
         text = pa.dictionary(pa.int32(), pa.string())
         types = {str(k): pa.float64() if is_float else text for k, is_float in enumerate(self.is_float)}
         return (
-            pyarrow.csv.ReadOptions(column_names=list(types), **read_options),
+            pyarrow.csv.ReadOptions(column_names=list(types)),
             pyarrow.csv.ParseOptions(delimiter=self.separator),
             pyarrow.csv.ConvertOptions(column_types=types, decimal_point=self.decimal),
         )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from jaxpv.curves.compliance import without_compliance
 from jaxpv.curves.container import Unread
 from jaxpv.errors import InputError
 from jaxpv.io.assembly import curves_of
-from jaxpv.io.conditions import read_conditions_table, with_conditions
+from jaxpv.io.conditions import Conditions
 from jaxpv.io.content import blocks_of
 from jaxpv.io.options import ColumnChoice, ReadOptions
 from jaxpv.io.sources import Source, find_sources
@@ -76,24 +76,37 @@ def read(
 
 def read_sources(sources: Iterable[Source], options: ReadOptions, conditions: Any = None) -> Curves:
     """The curves of all sources. One that cannot be read doesn't stop the others."""
-    table = None if conditions is None else read_conditions_table(conditions)
+    table = None if conditions is None else Conditions(conditions)
+    curves, unread = read_each(sources, options)
+    if curves is None:
+        raise nothing_read(unread)
+    return dataclasses.replace(completed(curves, options, table), unread=tuple(unread))
+
+
+def read_each(sources: Iterable[Source], options: ReadOptions) -> tuple[Curves | None, list[Unread]]:
+    """The curves as the files hold them, if there are any, and the files that gave none."""
     parts, unread = [], []
     for source in sources:
         try:
             parts.append(curves_of(blocks_of(source, options), source.name, options))
         except InputError as error:
             unread.append(Unread(source.name, str(error)))
-    if not parts:
-        more = [f"... and {len(unread) - 10} more files."] if len(unread) > 10 else []
-        raise InputError("\n".join([*map(str, unread[:10]), *more]))
-    curves = Curves.concatenate(parts) if len(parts) > 1 else parts[0]
+    return Curves.concatenate(parts) if len(parts) > 1 else next(iter(parts), None), unread
+
+
+def nothing_read(unread: Sequence[Unread]) -> InputError:
+    """The error when no file gave a curve."""
+    more = [f"... and {len(unread) - 10} more files."] if len(unread) > 10 else []
+    return InputError("\n".join([*map(str, unread[:10]), *more]))
+
+
+def completed(curves: Curves, options: ReadOptions, conditions: Conditions | None, is_part: bool = False) -> Curves:
+    """The curves without their plateaus at the current limit, and with what the user said of them."""
     curves = curves if options.keep_compliance else without_compliance(curves)
-    curves = curves if table is None else with_conditions(curves, table)
+    curves = curves if conditions is None else conditions.added_to(curves, is_part)
     # The user never saw the points in the file's order, so values a point follow the stored order.
     points = dataclasses.replace(curves.points, origin=None)
-    return dataclasses.replace(
-        with_options(curves, options), points=points, given_counts=points.counts, unread=tuple(unread)
-    )
+    return dataclasses.replace(with_options(curves, options), points=points, given_counts=points.counts)
 
 
 def with_options(curves: Curves, options: ReadOptions) -> Curves:

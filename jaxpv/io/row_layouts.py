@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,19 +11,20 @@ from jaxpv.errors import InputError
 from jaxpv.io import cells, physics
 from jaxpv.io.choices import find_columns
 from jaxpv.io.column_layouts import curves_in_columns
-from jaxpv.io.found import Found, check_numbers, condition_columns, make_found
+from jaxpv.io.found import Found, Layout, check_numbers, condition_columns, make_found
 from jaxpv.io.grids import find_grid
-from jaxpv.io.labels import Label, quantity_count
+from jaxpv.io.labels import quantity_count
+from jaxpv.io.matching import Pair
 from jaxpv.io.options import ReadOptions
-from jaxpv.io.pairing import pair_columns
+from jaxpv.io.pairing import Pairing, pair_columns
 from jaxpv.io.table import Block, Column
 
 _ROWS_TRIED = 9
 
 
-def curves_in_rows(block: Block, options: ReadOptions) -> list[Found]:
+def curves_in_rows(block: Block, options: ReadOptions, layout: Layout | None = None) -> list[Found]:
     """The curves of a block whose rows are curves; none if it is not such a block."""
-    if block.of_kind(cells.LIST) and (found := _lists(block, options)):
+    if block.of_kind(cells.LIST) and (found := _lists(block, options, layout)):
         return found
     if len(block.of_kind(cells.NUMBER)) < cells.SHORTEST_LIST or options.voltage_column or options.current_column:
         return []
@@ -32,14 +34,9 @@ def curves_in_rows(block: Block, options: ReadOptions) -> list[Found]:
 
 
 def _by_row(
-    block: Block,
-    options: ReadOptions,
-    points: Points,
-    labels: tuple[Label, Label],
-    places: tuple[str, str],
-    used: Sequence[int],
-    suffix: str = "",
-) -> Found:
+    block: Block, options: ReadOptions, used: Sequence[int], pairs: Sequence[Pair] = (), suffix: str = ""
+) -> dict[str, Any]:
+    """The fields of a `Found` whose curves are the block's rows, with their points in the `used` columns."""
     check_numbers(block, used)
     taken = set(used)
     others = [k for k in range(len(block.columns)) if k not in taken]
@@ -53,18 +50,13 @@ def _by_row(
         " ".join([*(cells.as_text(block.columns[k].cell(row)) for k in keys), suffix]).strip()
         for row in range(len(block))
     ]
-    conditions = condition_columns(block, used)
-    return make_found(
-        block,
-        options,
-        points,
-        labels,
-        places,
-        rows=np.arange(len(block)),
-        names=names,
-        conditions=conditions,
-        is_by_row=True,
-    )
+    return {
+        "rows": np.arange(len(block)),
+        "names": names,
+        "conditions": condition_columns(block, used),
+        "layout": Layout(Pairing(list(pairs)), keys),
+        "is_by_row": True,
+    }
 
 
 def _rectangle(voltage: np.ndarray, current: np.ndarray) -> Points:
@@ -72,7 +64,7 @@ def _rectangle(voltage: np.ndarray, current: np.ndarray) -> Points:
     return Points(np.broadcast_to(voltage, current.shape).ravel(), current.ravel(), offsets)
 
 
-def _lists(block: Block, options: ReadOptions) -> list[Found]:
+def _lists(block: Block, options: ReadOptions, layout: Layout | None = None) -> list[Found]:
     """Each cell holds a whole array. The longest row stands for all in telling the columns apart."""
     lists = {
         k: [
@@ -89,7 +81,7 @@ def _lists(block: Block, options: ReadOptions) -> list[Found]:
     unfolded = dataclasses.replace(
         block, columns=[Column(numbers) for numbers in example], lines=np.full(size, block.lines[longest])
     )
-    pairs = pair_columns(unfolded, options, [], slice(None)).pairs
+    pairs = (layout.pairing if layout else pair_columns(unfolded, options, [], slice(None))).pairs
     found = []
     for pair in (pair for pair in pairs if pair.voltage in lists and pair.current in lists):
         voltages, currents = lists[pair.voltage], lists[pair.current]
@@ -99,9 +91,8 @@ def _lists(block: Block, options: ReadOptions) -> list[Found]:
         points = Points(np.concatenate(voltages), np.concatenate(currents), offsets_of([len(v) for v in voltages]))
         labels = block.labels[pair.voltage], block.labels[pair.current]
         places = f"lists in {block.describe(pair.voltage)}", f"lists in {block.describe(pair.current)}"
-        found.append(
-            _by_row(block, options, points, labels, places, list(lists), labels[1].name if len(pairs) > 1 else "")
-        )
+        fields = _by_row(block, options, list(lists), pairs, labels[1].name if len(pairs) > 1 else "")
+        found.append(make_found(block, options, points, labels, places, **fields))
     return found
 
 
@@ -159,7 +150,7 @@ def _numbered_columns(block: Block, options: ReadOptions) -> list[Found]:
     points = _rectangle(block.numbers(voltages), block.numbers(currents))
     labels = block.labels[voltages[0]], block.labels[currents[0]]
     places = f"rows from {block.describe(voltages[0])}", f"rows from {block.describe(currents[0])}"
-    return [_by_row(block, options, points, labels, places, [*voltages, *currents])]
+    return [make_found(block, options, points, labels, places, **_by_row(block, options, [*voltages, *currents]))]
 
 
 def _transposed(block: Block, options: ReadOptions) -> list[Found]:
@@ -195,4 +186,5 @@ def _under_grid(block: Block, options: ReadOptions) -> list[Found]:
     if grid is None:
         return []
     points = _rectangle(grid.voltage, grid.block.numbers(grid.positions))
-    return [_by_row(grid.block, options, points, grid.labels, ("the header", "each row"), grid.positions)]
+    fields = _by_row(grid.block, options, grid.positions)
+    return [make_found(grid.block, options, points, grid.labels, ("the header", "each row"), **fields)]

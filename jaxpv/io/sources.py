@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from jaxpv.errors import InputError
 from jaxpv.io import limits
+from jaxpv.io.destinations import UNFINISHED
 
 STANDARD_INPUT = "-"
 
@@ -25,6 +26,11 @@ class Source(NamedTuple):
     def is_frame(self) -> bool:
         """Whether it is a pandas object."""
         return hasattr(self.item, "iloc")
+
+    @property
+    def is_on_disk(self) -> bool:
+        """Whether it is a path, and no pipe or device, which can be read only once."""
+        return isinstance(self.item, Path) and (os.path.isfile(self.item) or not os.path.exists(self.item))  # noqa: PTH110, PTH113
 
     @property
     def size(self) -> int:
@@ -86,6 +92,7 @@ def _expand_path(text: str) -> Iterator[Source]:
     if not matches and not os.path.isdir(expanded):  # noqa: PTH112
         yield Source(printable_path(text), Path(expanded))
         return
+    matches = [match for match in matches if not any(part.endswith(UNFINISHED) for part in Path(match).parts)]
     found = [file for match in matches or [expanded] for file in _files_in(Path(match))]
     for path in sorted(found, key=_natural_order):
         yield Source(printable_path(str(path)), path, is_named=False)
@@ -96,7 +103,9 @@ def _files_in(path: Path) -> Iterator[Path]:
     if not path.is_dir():
         yield path
     for folder, subfolders, names in os.walk(path):
-        subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
+        subfolders[:] = [
+            name for name in subfolders if not name.startswith((".", "__MACOSX")) and not name.endswith(UNFINISHED)
+        ]
         for name in names:
             file = Path(folder, name)
             if (

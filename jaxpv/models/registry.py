@@ -27,3 +27,10 @@ def find_circuit(model: Any) -> type[Circuit]:
 def circuit_name(circuit: type[Circuit]) -> str:
     """The short name of a built-in circuit, or the class name of another."""
     return next((name for name, known in CIRCUITS.items() if known is circuit), circuit.__name__)
+
+
+def parameter_units(*models: Any) -> dict[str, str]:
+    """The unit of each parameter and ideality factor of some circuits, where "auto" stands for all built-in ones."""
+    circuits = [find_circuit(one) for model in models for one in (CIRCUITS if model == "auto" else [model])]
+    declared = {name: one.unit for circuit in circuits for name, one in circuit.parameters().items()}
+    return {name: declared.get(name, "1") for circuit in circuits for name in circuit.names()}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxpv.views.numbers import quantity
-from jaxpv.views.terminal import MOST_ROWS, Columns, aligned, inert, rows_of, wrapped
+from jaxpv.views.terminal import Columns, aligned, inert, rest_of, rows_of, wrapped
 
 _ONE = {
     "photocurrent": "A", "saturation_current": "A", "resistance_series": "Ω", "resistance_shunt": "Ω", "nNsVth": "V",
@@ -37,6 +37,4 @@ def describe_datasheets(columns: Columns) -> str:
     for row, line in zip([{}, *rows], aligned([["name", *_MANY], *cells]), strict=True):
         notes = [note for note in (row.get("status"), *row.get("warnings", "").split(";")) if note and note != "ok"]
         lines += [line, *(wrapped(f"  ! {', '.join(notes)}") if notes else ())]
-    if len(columns["name"]) > MOST_ROWS:
-        lines.append(f"... and {len(columns['name']) - MOST_ROWS:,} more. Save all with -o FILE, or use --format csv.")
-    return "\n".join(lines)
+    return "\n".join(lines + rest_of(len(columns["name"])))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxpv.views.numbers import quantity, scaled, unit_names
-from jaxpv.views.terminal import MOST_ROWS, aligned, rows_of, title, wrapped
+from jaxpv.views.terminal import MOST_ROWS, aligned, rest_of, rows_of, title, wrapped
 
 _OTHER_UNITS = {"i_sc": "A", "v_oc": "V", "p_mp": "W", "fill_factor": "1"}
 
@@ -41,6 +41,4 @@ def describe_posterior(posterior: Any) -> str:
             ),
             "",
         ]
-    if len(posterior) > MOST_ROWS // 10:
-        lines.append(f"... and {len(posterior) - MOST_ROWS // 10:,} more. Save all with -o FILE, or use --format csv.")
-    return "\n".join(lines).rstrip()
+    return "\n".join(lines + rest_of(len(posterior), MOST_ROWS // 10)).rstrip()

@@ -1,6 +1,5 @@
 """Tables of results as plain text for 80 columns. Nothing from a user's file is interpreted."""
 
-import collections
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpv.verdicts import DATASHEET_ADVICE, STATUS_ADVICE, WARNING_ADVICE
+from jaxpv.verdicts import advice_on
 from jaxpv.views.numbers import quantity, unit_names
 
 Columns = Mapping[str, np.ndarray]
@@ -71,16 +70,15 @@ def title(row: Mapping[str, Any]) -> str:
     return inert(", ".join(filter(None, (row["source"], f"curve {row['curve']}"))))
 
 
-def advice(columns: Columns) -> list[str]:
-    """Each status and warning that occurs, once, with its count and what to do."""
-    counts = collections.Counter(
-        status for status in columns.get("status", ()) if status != "ok" and status not in WARNING_ADVICE
-    )
-    for codes, count in collections.Counter(columns["warnings"]).items():
-        counts.update(dict.fromkeys(filter(None, codes.split(";")), count))
-    total, sentences = len(columns["warnings"]), {**STATUS_ADVICE, **DATASHEET_ADVICE, **WARNING_ADVICE}
-    share = (lambda count: f" ({count} of {total})") if total > 1 else (lambda count: "")
-    return [line for code, count in counts.items() for line in wrapped(f"{code}{share(count)}: {sentences[code]}")]
+def advice(codes: Mapping[str, int], total: int) -> list[str]:
+    """Each status and warning once, with its count and what to do."""
+    share = (lambda count: f" ({count:,} of {total:,})") if total > 1 else (lambda count: "")
+    return [line for code, count in codes.items() for line in wrapped(f"{code}{share(count)}: {advice_on(code)}")]
+
+
+def rest_of(total: int, shown: int = MOST_ROWS) -> list[str]:
+    """A line about the rows that a table leaves out, if there are any."""
+    return [f"... and {total - shown:,} more. Save all with -o FILE, or use --format csv."] * (total > shown)
 
 
 def _by_source(columns: Columns, heading: Sequence[str], cells: Any) -> Iterator[str]:
@@ -101,8 +99,6 @@ def _by_source(columns: Columns, heading: Sequence[str], cells: Any) -> Iterator
             notes.insert(0, f"{row['model']} model")
         if notes := [note for note in notes if note not in ("ok", "", "units_assumed")]:
             yield from wrapped(f"  ! {', '.join(notes)}", "    ")
-    if len(columns["curve"]) > len(rows):
-        yield f"... and {len(columns['curve']) - len(rows):,} more. Save all with -o FILE, or use --format csv."
 
 
 def _units(row: Mapping[str, Any]) -> dict[str, str]:
@@ -149,14 +145,15 @@ def describe_curves(columns: Columns) -> str:
         lines += [
             line for name, fact in facts.items() if fact for line in wrapped(f"  {name:<12}{inert(fact)}", " " * 14)
         ]
-    if len(columns["curve"]) > MOST_ROWS:
-        lines.append(f"... and {len(columns['curve']) - MOST_ROWS:,} more. Save all with -o FILE, or use --format csv.")
-    return "\n".join(lines)
+    return "\n".join(lines + rest_of(len(columns["curve"])))
 
 
-def describe_fits(columns: Columns, parameter_units: Mapping[str, str]) -> str:
-    """One fit in full, or many with a line each. `parameter_units` has "A", "V", "ohm" or "1" by name."""
-    if len(columns["curve"]) == 1:
+def describe_fits(columns: Columns, parameter_units: Mapping[str, str], total: int) -> str:
+    """One fit in full, or many with a line each. `parameter_units` has "A", "V", "ohm" or "1" by name.
+
+    `columns` may be only the first of `total` rows.
+    """
+    if total == 1:
         return "\n".join(_one_fit(rows_of(columns)[0], parameter_units))
 
     def cells(row: Mapping[str, Any]) -> list[str]:
@@ -176,6 +173,7 @@ def describe_fits(columns: Columns, parameter_units: Mapping[str, str]) -> str:
         ]
 
     lines = list(_by_source(columns, ["Isc ", "Voc", "FF %", "n", "Rs", "Rsh", "RMSE"], cells))
+    lines += rest_of(total, min(len(columns["curve"]), MOST_ROWS))
     if (columns["current_unit"][:MOST_ROWS] != "A").any():
         lines.append("* A density: currents are per cm², and resistances times cm².")
     return "\n".join(lines)

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import jaxpv
-from jaxpv.io import results
+from jaxpv.io import reopening, results
+from jaxpv.io.result_text import csv_text
 from tests.devices import cell_curve
 
 NAMES = ["=1+1", "@cmd", "'-quoted", "007", 'a,"b"\nc µ']
@@ -26,7 +27,7 @@ def test_results_come_back_whole(fit, tmp_path, suffix):
     pd.testing.assert_frame_equal(
         jaxpv.read_results(tmp_path / f"fits{suffix}"), fit.to_frame(), check_dtype=False, check_exact=True
     )
-    assert results.is_own_output(tmp_path / f"fits{suffix}")
+    assert reopening.is_own_output(tmp_path / f"fits{suffix}")
     assert [path.name for path in tmp_path.iterdir()] == [f"fits{suffix}"]
 
 
@@ -47,7 +48,7 @@ def test_names_are_no_formulas(fit, tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file(fit, tmp_path, monkeypatch):
-    def full_disk(columns, file):
+    def full_disk(chunks, file):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 
@@ -63,6 +64,12 @@ def test_an_input_is_never_overwritten(tmp_path):
     (tmp_path / "link.csv").symlink_to(tmp_path / "cell.csv")
     with pytest.raises(jaxpv.InputError, match="one of the inputs"):
         jaxpv.fit(jaxpv.read(tmp_path / "cell.csv")).save(tmp_path / "link.csv")
+
+
+def test_a_long_csv_has_the_text_of_a_short_one():
+    rng = np.random.default_rng(0)
+    values = np.append(rng.standard_normal(6000) * 10.0 ** rng.integers(-20, 20, 6000), [0, 25, np.inf, np.nan, 1e-4])
+    assert "".join(csv_text([{"x": values}])).split("\n")[1:-1] == [repr(x) * (x == x) for x in values.tolist()]
 
 
 def test_a_later_format_is_refused(tmp_path):

@@ -1,0 +1,53 @@
+"""A table of results that is kept as numbered Parquet files, whose columns may differ."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+
+def part_name(number: int, is_empty: bool = False) -> str:
+    """Parquet readers skip a name with a leading underscore, so a part without rows doesn't disturb them."""
+    return f"{'_' * is_empty}part-{number:07d}.parquet"
+
+
+def part_files(folder: Path) -> list[Path]:
+    """The parts that hold rows, in order."""
+    return sorted(path for path in folder.iterdir() if re.fullmatch(r"part-\d+\.parquet", path.name))
+
+
+def merged_tables(files: Sequence[Path]) -> Iterator[Any]:
+    """Each part as an Arrow table with the columns of all."""
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    schema = _merged_schema(list(dict.fromkeys(pyarrow.parquet.read_schema(file).remove_metadata() for file in files)))
+    for file in files:
+        with pyarrow.parquet.ParquetFile(file) as part:
+            table = part.read()
+        columns = [
+            table[field.name].cast(field.type) if field.name in table.column_names else pa.nulls(len(table), field.type)
+            for field in schema
+        ]
+        yield pa.table(columns, schema)
+
+
+def _merged_schema(schemas: Sequence[Any]) -> Any:
+    """A column that some parts lack goes after its neighbour. Where types differ, it holds floats or text."""
+    import pyarrow as pa
+
+    names: list[str] = []
+    for schema in schemas:
+        place = 0
+        for name in schema.names:
+            if name not in names:
+                names.insert(place, name)
+            place = names.index(name) + 1
+
+    def common_type(name: str) -> Any:
+        kinds = {schema.field(name).type if name in schema.names else pa.null() for schema in schemas}
+        if len(kinds) == 1:
+            return kinds.pop()
+        return pa.float64() if kinds <= {pa.null(), pa.int64(), pa.float64()} else pa.string()
+
+    return pa.schema([(name, common_type(name)) for name in names])

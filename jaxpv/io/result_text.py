@@ -1,0 +1,85 @@
+"""Rows of results as CSV and JSON."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+Columns = Mapping[str, np.ndarray]
+
+LIST_KEYS = ("warnings", "at_bound", "undetermined")
+"""Codes joined by semicolons, which JSON holds as lists."""
+
+NEEDS_APOSTROPHE = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+"""A spreadsheet runs a cell that opens with one of these. A leading apostrophe is its mark for text."""
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+_MANY_NUMBERS = 2000
+
+
+def escape_controls(text: str) -> str:
+    """Text with the characters that a terminal would act on spelt out."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def as_text(value: Any) -> str:
+    """A value as text, which is empty if there is none."""
+    return "" if value is None or value != value else str(value)
+
+
+def _csv_cell(value: Any, for_terminal: bool) -> str:
+    text = as_text(value)
+    text = f"'{text}" if NEEDS_APOSTROPHE.match(text) else text
+    text = escape_controls(text) if for_terminal else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _csv_cells(values: np.ndarray, for_terminal: bool) -> Iterable[str]:
+    if values.dtype == object:
+        texts = list(map(as_text, values.tolist()))
+        return map({text: _csv_cell(text, for_terminal) for text in set(texts)}.__getitem__, texts)
+    if values.dtype != np.float64 or len(values) < _MANY_NUMBERS:
+        return map(as_text, values.tolist())
+    import pyarrow as pa
+
+    # Arrow finds the same digits as Python several times as fast, and in these ranges lays them out alike.
+    size = np.abs(values)
+    unlike = np.flatnonzero(~((size < 1e9) & ((size >= 1e-4) | (size < 1e-10)) & (values != np.trunc(values))))
+    cells = pa.array(np.ascontiguousarray(values)).cast(pa.string()).to_numpy(zero_copy_only=False)
+    cells[unlike] = list(map(as_text, values[unlike].tolist()))
+    return cells.tolist()
+
+
+def csv_text(chunks: Iterable[Columns], for_terminal: bool = False) -> Iterator[str]:
+    """CSV with every digit of each number, and nothing that a spreadsheet would run."""
+    for k, columns in enumerate(chunks):
+        if not k:
+            yield ",".join(_csv_cell(key, for_terminal) for key in columns) + "\n"
+        rows = zip(*(_csv_cells(values, for_terminal) for values in columns.values()), strict=True)
+        yield "".join(",".join(row) + "\n" for row in rows)
+
+
+def json_value(key: str, value: Any) -> Any:
+    """A value as strict JSON can hold it."""
+    if key in LIST_KEYS:
+        return value.split(";") if value else []
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value
+
+
+def json_text(chunks: Iterable[Columns]) -> Iterator[str]:
+    """Strict JSON: a list with one object a row, one row a line."""
+    yield "[\n"
+    for k, columns in enumerate(chunks):
+        rows = zip(
+            *([json_value(key, value) for value in values.tolist()] for key, values in columns.items()), strict=True
+        )
+        lines = (json.dumps(dict(zip(columns, row, strict=True)), allow_nan=False, default=str) for row in rows)
+        yield ",\n" * bool(k) + ",\n".join(lines)
+    yield "\n]\n"

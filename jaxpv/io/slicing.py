@@ -1,0 +1,146 @@
+"""Cutting one long file, between curves, into slices that read as they do in the whole."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxpv.curves import Curves
+from jaxpv.io.assembly import assemble, find_all
+from jaxpv.io.column_layouts import curves_in_columns
+from jaxpv.io.found import Layout
+from jaxpv.io.grouping import key_codes
+from jaxpv.io.long_files import LongParquet, LongText, open_long_file
+from jaxpv.io.options import ReadOptions
+from jaxpv.io.row_layouts import curves_in_rows
+from jaxpv.io.sources import Source
+
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Like `map`, here or on a cluster."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Slice:
+    """A stretch of a long file that holds whole curves.
+
+    Attributes:
+        repeats: If a curve is a row and names recur in the file, each row's count under its name; 0 if it is alone.
+        first_number: If a curve is a row and none has a name of its own, the number of the first.
+    """
+
+    file: LongText | LongParquet
+    layout: Layout
+    is_by_row: bool
+    start: int
+    stop: int
+    first_line: int = 0
+    repeats: np.ndarray | None = None
+    first_number: int | None = None
+
+    def read(self, source: str, options: ReadOptions) -> Curves:
+        """Its curves, under the names that they have in the whole file."""
+        blocks = self.file.blocks(self.start, self.stop, self.first_line)
+        finder = curves_in_rows if self.is_by_row else curves_in_columns
+        with np.errstate(all="ignore"):
+            found = finder(blocks[0], options, self.layout) if len(blocks) == 1 else []
+        found = found or find_all(blocks, options)
+        for part in found:
+            if self.first_number is not None:
+                part.names = [f"{self.first_number + k}" for k in range(len(part.names))]
+            elif self.repeats is not None and len(self.repeats) == len(part.names):
+                counted = zip(part.names, self.repeats.tolist(), strict=True)
+                part.names = [f"{name} #{count}" if count else name for name, count in counted]
+        return assemble(found, source, options)
+
+
+class _Survey(NamedTuple):
+    """What the keys of a stretch say.
+
+    Attributes:
+        keys: A hash for each curve and key column.
+        cut: The position, line and index of its first curve that surely begins within it, if there is one.
+    """
+
+    keys: np.ndarray
+    cut: tuple[int, int, int] | None
+    line_count: int
+
+
+def slices_of(source: Source, options: ReadOptions, points: int, mapper: Mapper) -> list[Slice]:
+    """Slices of about this many points; none if the file is no longer, or can only be read whole."""
+    opened = open_long_file(source.item, options)
+    if opened is None:
+        return []
+    file, table, found = opened.file, opened.blocks[-1], find_all(opened.blocks, options)
+    layout, is_by_row = found[0].layout, found[0].is_by_row
+    if any(part.block.lines is not table.lines for part in found) or not (is_by_row or layout.keys):
+        return []
+    step = max(points * (opened.head_end - file.start) // sum(part.points.voltage.size for part in found), 1)
+    marks = sorted({file.start, *map(file.row_at, range(file.start + step, file.end, step)), file.end})
+    stretches = [Slice(file, layout, is_by_row, start, stop) for start, stop in itertools.pairwise(marks)]
+    return _between_curves(stretches, list(mapper(_survey, stretches))) if len(stretches) > 1 else []
+
+
+def _survey(stretch: Slice) -> _Survey:
+    columns, positions, lines, line_count = stretch.file.keys(stretch.start, stretch.stop, stretch.layout.keys)
+    coded = [column.factorised if stretch.is_by_row else key_codes(column) for column in columns]
+    begins = np.full(len(lines), stretch.is_by_row)
+    begins[:1] = True
+    for codes, _ in coded:
+        begins[1:] |= codes[1:] != codes[:-1]
+    rows = np.flatnonzero(begins)
+    is_known, is_written = np.ones((2, len(rows)), bool)
+    for column, (codes, names) in zip([] if stretch.is_by_row else columns, coded, strict=False):
+        # A name may stand on its curve's first row alone, which can lie before this stretch.
+        is_named = np.array(names, object) != ""
+        is_known &= is_named[codes[rows]]
+        is_written &= is_named[column.factorised[0][rows]]
+    rows, is_written = rows[is_known], is_written[is_known]
+    hashes = [pd.util.hash_array(np.array(names, object), categorize=False)[codes[rows]] for codes, names in coded]
+    sure = np.flatnonzero(is_written & ((np.arange(len(rows)) > 0) | stretch.is_by_row))[:1].tolist()
+    cut = next(((int(positions[rows[k]]), int(lines[rows[k]]), k) for k in sure), None)
+    return _Survey(np.array(hashes or [np.zeros(len(rows), np.uint64)]).T, cut, line_count)
+
+
+def _between_curves(stretches: Sequence[Slice], surveys: Sequence[_Survey]) -> list[Slice]:
+    whole = dataclasses.replace(stretches[0], stop=stretches[-1].stop)
+    cuts, keys = [(whole.start, whole.file.first_line, 0)], [surveys[0].keys[:0]]
+    line, count = whole.file.first_line, 0
+    for survey in surveys:
+        runs_on = not whole.is_by_row and count and np.array_equal(survey.keys[:1], keys[-1][-1:])
+        # Two curves at least, since one alone would be named as if it were a file's only one.
+        if survey.cut and count - runs_on + survey.cut[2] >= cuts[-1][2] + 2:
+            cuts.append((survey.cut[0], line + survey.cut[1], count - runs_on + survey.cut[2]))
+        keys += [new for new in [survey.keys[int(runs_on) :]] if len(new)]
+        line, count = line + survey.line_count, count - runs_on + len(survey.keys)
+    cuts = [*(cut for cut in cuts if cut[2] + 2 <= count), (whole.stop, line, count)]
+    hashes = np.concatenate(keys)
+    varies = (hashes != hashes[:1]).any(axis=0)
+    repeats = _repeats(hashes) if varies.any() else None
+    if not whole.is_by_row and (repeats is not None or not varies.any()):
+        return []  # a curve's rows lie apart
+    layout = whole.layout._replace(naming=list(itertools.compress(whole.layout.keys, varies)))
+    return [
+        Slice(
+            whole.file,
+            layout,
+            whole.is_by_row,
+            start,
+            stop,
+            first_line,
+            None if repeats is None else repeats[first:last],
+            None if varies.any() else first,
+        )
+        for (start, first_line, first), (stop, _, last) in itertools.pairwise(cuts)
+    ]
+
+
+def _repeats(hashes: np.ndarray) -> np.ndarray | None:
+    """Each curve's count from 1 among those with the same keys, or 0 if it is alone. None if all are."""
+    combined = pd.util.hash_pandas_object(pd.DataFrame(hashes), index=False)
+    if np.diff(np.sort(combined)).all():
+        return None
+    return np.where(combined.duplicated(keep=False), combined.groupby(combined).cumcount() + 1, 0)

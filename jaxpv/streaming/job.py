@@ -1,0 +1,109 @@
+"""What is done to each chunk, wherever that happens."""
+
+import dataclasses
+import functools
+import inspect
+import uuid
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from jaxpv.curves.container import Curves, Unread
+from jaxpv.errors import InputError, check_choice
+from jaxpv.fitting import fit
+from jaxpv.io.chunks import Chunk
+from jaxpv.io.conditions import Conditions
+from jaxpv.io.options import ReadOptions
+from jaxpv.io.reader import completed
+from jaxpv.io.results import as_table, versioned
+from jaxpv.models import Circuit
+from jaxpv.verdicts import count_codes
+
+_READ_OPTIONS = [field.name for field in dataclasses.fields(ReadOptions)]
+FIT_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(fit).parameters.items()
+    if parameter.kind == parameter.KEYWORD_ONLY
+}
+_NUMBERS = ("temperature", "cells_in_series", "sigma", "sigma_voltage")
+
+
+@dataclasses.dataclass(frozen=True)
+class Totals:
+    """How a streamed run went.
+
+    Attributes:
+        curves: The rows that were written.
+        ok: Those whose status is "ok".
+        codes: How many curves have each other status, and each warning.
+        unread: The files, or parts of files, that gave no curves.
+    """
+
+    curves: int = 0
+    ok: int = 0
+    codes: Mapping[str, int] = dataclasses.field(default_factory=dict)
+    unread: tuple[Unread, ...] = ()
+
+    def __add__(self, other: "Totals") -> "Totals":
+        codes = {code: self.codes.get(code, 0) + other.codes.get(code, 0) for code in {**self.codes, **other.codes}}
+        return Totals(self.curves + other.curves, self.ok + other.ok, codes, self.unread + other.unread)
+
+
+class Finished(NamedTuple):
+    """One chunk's rows as an Arrow table, and their totals."""
+
+    table: Any
+    totals: Totals
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """The options of a streamed run. It is small, and travels to each worker with each chunk."""
+
+    reading: ReadOptions
+    conditions: Any = dataclasses.field(compare=False)
+    fitting: Mapping[str, Any] = dataclasses.field(compare=False)
+    token: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
+
+    def __hash__(self) -> int:
+        return hash(self.token)
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """Check keywords of `jaxpv.read` and `jaxpv.fit`, before any file is touched."""
+        for name in options:
+            check_choice("option", name, [*_READ_OPTIONS, "conditions", *FIT_DEFAULTS])
+        fitting = {name: options.get(name, default) for name, default in FIT_DEFAULTS.items()}
+        if isinstance(fitting["start"], Circuit):
+            fitting["start"] = fitting["start"].to_dict()
+        if fitting["shared"]:
+            raise InputError("A joint fit needs all its curves at once, so it cannot be streamed, resumed or spread.")
+        for name in (name for name in _NUMBERS if np.ndim(fitting[name])):
+            raise InputError(f"{name} must be one number for all chunks. Give each curve its own with conditions.")
+        # A curve without points meets every check, and compiles nothing.
+        fit(np.full(1, np.nan), np.full(1, np.nan), **{**fitting, "device": "cpu"})
+        reading = ReadOptions(**{name: options[name] for name in _READ_OPTIONS if name in options})
+        job = cls(reading, options.get("conditions"), fitting)
+        if job.conditions is not None and _conditions_of(job).is_by_order:
+            raise InputError('To be matched chunk by chunk, the conditions need a "curve" or "source" column.')
+        return job
+
+    def read(self, chunk: Chunk) -> tuple[Curves | None, list[Unread]]:
+        """A chunk's curves, if it has any, and what could not be read."""
+        curves, unread = chunk.read(self.reading)
+        conditions = None if self.conditions is None else _conditions_of(self)
+        return None if curves is None else completed(curves, self.reading, conditions, is_part=True), unread
+
+    def fit(self, curves: Curves | None, unread: list[Unread]) -> Finished:
+        """The results for what `read` gave."""
+        if curves is None:
+            return Finished(as_table(versioned({"source": np.empty(0, object)})), Totals(unread=tuple(unread)))
+        columns = fit(curves, **self.fitting).columns()
+        ok = int(np.count_nonzero(columns["status"] == "ok"))
+        return Finished(as_table(versioned(columns)), Totals(len(curves), ok, count_codes(columns), tuple(unread)))
+
+
+@functools.lru_cache(maxsize=1)
+def _conditions_of(job: Job) -> Conditions:
+    return Conditions(job.conditions)

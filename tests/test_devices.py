@@ -1,0 +1,125 @@
+"""What can be tested of GPUs without one: sharding, lowering for CUDA, their sizes, and float32."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxpv
+from jaxpv._runtime.devices import ACCELERATOR_SIZES, Devices
+from jaxpv._runtime.programs import Program
+from tests.devices import CELL, cell_curve
+
+
+def every_engine():
+    """Enough curves for a full call and a part of one, with noise for the race of starts."""
+    voltage, current = cell_curve(noise=1e-3, repeats=3300)
+    current[::500] = np.random.default_rng(0).random(current[::500].shape)
+    few = voltage, current[1:6]
+    return {
+        "lm": jaxpv.fit(voltage, current).to_frame(),
+        "de": jaxpv.fit(*few, method="de", evaluations=2000, polish=False).to_frame(),
+        "nuts": pd.DataFrame(jaxpv.sample(*few, warmup=500, draws=250).samples["n"].reshape(5, -1)),
+        "study": jaxpv.compare("rtc-france", "de", runs=6, evaluations=2000, baseline=False).to_frame()[["error", "n"]],
+    }
+
+
+def lowering_for_cuda(modules, compiled_for=Program.compiled_for):
+    one_at_a_time = threading.Lock()  # NumPyro's handlers are global
+
+    def lower_too(program, *arrays):
+        with one_at_a_time:
+            if program not in modules:
+                exported = jax.export.export(jax.jit(program.traceable()), platforms=["cuda"])(*arrays)
+                modules[program] = exported.nr_devices, exported.mlir_module()
+        return compiled_for(program, *arrays)
+
+    return lower_too
+
+
+def on_all_devices(path):
+    modules = {}
+    Program.compiled_for = lowering_for_cuda(modules)
+    jaxpv.enable_compilation_cache()
+    Path(path).write_bytes(pickle.dumps((every_engine(), list(modules.values()))))
+
+
+@pytest.fixture(scope="module")
+def sharded(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sharded") / "results"
+    script = "import sys, tests.test_devices as this; this.on_all_devices(sys.argv[1])"
+    environment = {**os.environ, "JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
+    subprocess.run([sys.executable, "-c", script, path], cwd=Path(__file__).parents[1], env=environment, check=True)
+    return pickle.loads(path.read_bytes())
+
+
+def test_three_devices_give_the_results_of_one(sharded):
+    for name, frame in every_engine().items():
+        pd.testing.assert_frame_equal(sharded[0][name], frame, rtol=1e-12, atol=0, obj=name)
+
+
+def test_each_sharded_kernel_lowers_for_cuda_without_the_host_or_its_neighbours(sharded):
+    assert len(sharded[1]) >= 9
+    for devices, text in sharded[1]:
+        assert devices == 3
+        assert not [word for word in ("callback", "outfeed", "lapack", "all_reduce", "all_gather") if word in text]
+
+
+@pytest.mark.parametrize("circuit", [jaxpv.SingleDiode, jaxpv.DoubleDiode, jaxpv.OpposedDiode])
+def test_circuits_and_their_fits_lower_for_cuda(circuit):
+    def hot(voltage, current):
+        model = jaxpv.fit_traceable(voltage, current, model=circuit).model
+        return model.current(voltage), model.voltage(current), model.key_points(), jaxpv.special.lambertw(voltage)
+
+    points = jax.ShapeDtypeStruct((32,), np.float32)
+    assert "callback" not in jax.export.export(jax.jit(hot), platforms=["cuda"])(points, points).mlir_module()
+
+
+def test_float32_in_the_sizes_of_a_gpu():
+    voltage, current = cell_curve(noise=1e-3, repeats=300)
+    options = {"fixed": {"resistance_shunt": CELL["resistance_shunt"]}}
+    exact = jaxpv.fit(voltage, current, **options)
+    like_a_gpu = Devices(tuple(jax.devices("cpu")[:1]), ACCELERATOR_SIZES)
+    rough = jaxpv.fit(voltage, current, precision="float32", device=like_a_gpu, **options)
+    assert rough.ok.all()
+    assert (rough.values.resistance_shunt == CELL["resistance_shunt"]).all()
+    assert 1e-8 < np.abs(rough.rmse / exact.rmse - 1).max() < 1e-3
+    np.testing.assert_allclose(rough.stderr.n, exact.stderr.n, rtol=0.01)
+
+
+def test_mixed_precision_reaches_float64_also_beyond_the_range_of_float32():
+    voltage, current = cell_curve(noise=1e-3, repeats=3)
+    current *= np.array([1, 1e-12, 1e-45])[:, None]
+    mixed = jaxpv.fit(voltage, current, precision="mixed")
+    np.testing.assert_allclose(mixed.rmse, jaxpv.fit(voltage, current).rmse, rtol=1e-9)
+
+
+def test_float32_on_the_module_matrix(shared_data):
+    curves = jaxpv.read(shared_data / "module-matrix" / "curves.csv.gz")
+    best = pd.read_csv(shared_data / "module-matrix" / "conditions.csv").best_rmse
+    fit = jaxpv.fit(curves, precision="float32")
+    assert fit.ok.all()
+    np.testing.assert_allclose(fit.rmse, best, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"device": "tpu"}, "finds no tpu"),
+        ({"device": "cpu:99"}, "There is no cpu:99"),
+        ({"device": "fast"}, "Unknown device"),
+        ({"device": []}, "at least one"),
+        ({"precision": "half"}, "Unknown precision"),
+        ({"precision": "float32", "shared": "all"}, "mixed"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(jaxpv.InputError, match=message):
+        jaxpv.fit(*cell_curve(), **options)
