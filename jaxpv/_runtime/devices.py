@@ -30,8 +30,8 @@ class Sizes(NamedTuple):
     batch_points: int
 
 
-CPU_SIZES = Sizes(2**13, 64, 16, 2**22)
-"""A group's Jacobians fit a core's L2 cache."""
+CPU_SIZES = Sizes(2**13, 64, 64, 2**22)
+"""A group's Jacobians fit a core's L2 cache. With 16 groups a call, handing over took a quarter of a fit."""
 ACCELERATOR_SIZES = Sizes(2**20, 2**13, 1, 2**24)
 """A group gives each of a GPU's threads some points, in a few hundred MB. Reasoned, not measured."""
 
@@ -41,6 +41,10 @@ class Call(NamedTuple):
 
     lanes: np.ndarray | slice
     counts: np.ndarray
+
+    def worked_on(self, group: int, share: int) -> list[slice]:
+        """The places of the groups that hold real lanes. Nothing reads the others."""
+        return [slice(k * share, k * share + -(-n // group) * group) for k, n in enumerate(self.counts.tolist()) if n]
 
     def unpadded(self, values: Any) -> np.ndarray:
         """A result's rows for the real lanes."""
@@ -82,17 +86,17 @@ class Devices:
         return NamedSharding(self.mesh, PartitionSpec(LANES))
 
     def deal(self, lanes: int, group: int, share: int) -> list[Call]:
-        """Calls that give each device `share` lanes. If there are few, all workers still get some groups."""
-        stride = min(share, group * -(-lanes // (group * self.workers)))
+        """Calls that give each device `share` lanes, with the real ones spread evenly over the workers."""
+        rounds = -(-lanes // (share * self.workers))
+        stride = group * -(-lanes // (group * self.workers * rounds))
         calls = []
         for first in range(0, lanes, stride * len(self)):
             firsts = first + stride * np.arange(len(self))
             counts = np.clip(lanes - firsts, 0, stride).astype(np.int32)
-            if counts[-1] == share:
-                calls.append(Call(slice(first, first + share * len(self)), counts))
+            if len(self) == 1 and first + share <= lanes:
+                calls.append(Call(slice(first, first + share), counts))
             else:
-                padded = firsts[:, None] + np.minimum(np.arange(share), counts[:, None] - 1)
-                calls.append(Call(np.minimum(padded, lanes - 1).ravel(), counts))
+                calls.append(Call(np.minimum(firsts[:, None] + np.arange(share), lanes - 1).ravel(), counts))
         return calls
 
 

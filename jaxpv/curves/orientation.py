@@ -24,7 +24,7 @@ def find_signs(points: Points) -> tuple[np.ndarray, np.ndarray]:
         spacing = np.linspace(0, 1, _SAMPLES)[:, None] * (points.counts[rows] - 1)
         index = points.offsets[rows] + (spacing + 0.5).astype(np.int64)
         with np.errstate(all="ignore"):
-            voltage, current = points.voltage[index], points.current[index]
+            voltage, current = points.voltage.take(index), points.current.take(index)
             voltage_sign[rows], current_sign[rows] = _signs_of_samples(voltage, current / np.abs(current).max(0))
 
     map_in_threads(orient, np.array_split(rows, 1 + len(rows) // _CURVES_IN_CACHE))

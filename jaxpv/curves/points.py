@@ -67,7 +67,7 @@ class Points:
         """A (row, width) index of the given curves' points, each padded with its last."""
         return np.minimum(self.offsets[rows, None] + np.arange(width), self.offsets[rows + 1, None] - 1)
 
-    def padded(self, per_point: np.ndarray, rows: np.ndarray, out: np.ndarray) -> np.ndarray:
+    def pad_into(self, out: np.ndarray, per_point: np.ndarray, rows: np.ndarray) -> None:
         """`per_point[padded_index(rows, width)]` into `out`, a row at a time as far as the shortest curve reaches."""
         first, counts = self.offsets[rows], self.counts[rows]
         shortest = int(counts.min())
@@ -75,7 +75,6 @@ class Points:
         out[:, shortest:] = per_point[
             first[:, None] + np.minimum(np.arange(shortest, out.shape[1]), counts[:, None] - 1)
         ]
-        return out
 
     def count_steps(self, compare: np.ufunc) -> np.ndarray:
         """For each curve, how often `compare(voltage, previous voltage)` holds."""

@@ -6,7 +6,8 @@ a curve's own length alone, so its result never depends on its neighbours.
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -51,13 +52,16 @@ class Problems:
     sigma: np.ndarray | None = None
     floor: np.ndarray | None = None
 
-    def sweeps(self, rows: np.ndarray, out: np.ndarray) -> Sweep:
-        """The given curves with a leading curve axis, padded into `out`, which is (2, curve, width)."""
+    def sweeps(self, rows: np.ndarray, out: np.ndarray, places: Sequence[slice] = (slice(None),)) -> Sweep:
+        """The given curves with a leading curve axis. Those at `places` are padded into `out`: (2, curve, width)."""
         points = self.points
         with np.errstate(over="ignore"):
-            padded: Any = points.padded(points.voltage, rows, out[0]), points.padded(points.current, rows, out[1])
+            for place, (values, padded) in itertools.product(
+                places, zip((points.voltage, points.current), out, strict=True)
+            ):
+                points.pad_into(padded[place], values, rows[place])
         scales = as_dtype((self.voltage_scale[rows], self.current_scale[rows]), out.dtype)
-        return Sweep(*padded, points.counts[rows].astype(np.int32), *scales)  # type: ignore[call-arg]
+        return Sweep(*out, points.counts[rows].astype(np.int32), *scales)  # type: ignore[call-arg]
 
     def widths(self, rows: np.ndarray) -> np.ndarray:
         """The padded length of each of the given curves."""
@@ -135,7 +139,7 @@ class Batch:
         share = group_size * (devices.sizes.groups_per_call if group_size > 1 and not group else 1)
         calls = devices.deal(len(self), group_size, share)
         if (group_size, share, self.dtype) not in self._on_device:
-            self._on_device[group_size, share, self.dtype] = self._sent(calls, share * len(devices))
+            self._on_device[group_size, share, self.dtype] = self._sent(calls, group_size, share)
         program = find_program(devices, _run_groups, (kernel, static, group_size))
         floor = take(self.problems.floor, self.rows)
         leaves, structure = jax.tree.flatten(as_dtype((self.coordinates, self.sigma, floor, per_lane), self.dtype))
@@ -155,13 +159,13 @@ class Batch:
             first = np.zeros(1, int)
             in_background(functools.partial(self.select(first).run, kernel, static, *take(per_lane, first)))
 
-    def _sent(self, calls: list[Call], lanes: int) -> list[Sweep]:
+    def _sent(self, calls: list[Call], group_size: int, share: int) -> list[Sweep]:
         """The points of each call, on its devices."""
         # One large array gets huge pages. Faulting in a small one for each call took a tenth of a fit.
-        room = aligned_empty((len(calls), 2, lanes, self.width), self.dtype)
+        room = aligned_empty((len(calls), 2, share * len(self.problems.devices), self.width), self.dtype)
 
         def send(k: int) -> Sweep:
-            sweeps = self.problems.sweeps(self.rows[calls[k].lanes], room[k])
+            sweeps = self.problems.sweeps(self.rows[calls[k].lanes], room[k], calls[k].worked_on(group_size, share))
             with computing_in(self.dtype):
                 return jax.device_put(sweeps, self.problems.devices.sharding)
 

@@ -70,7 +70,8 @@ def finish_while_gaining(recipe: Recipe, batch: Batch, found: Any) -> Any:
     """`finish`, without the long last stage for descents that only crawl through noise.
 
     A line or plain noise can crawl for ever, and one such curve would cost as much as 4,000 good ones.
-    Over 10,000 generated curves of every kind, that stage moved no RMSE by more than 2e-5.
+    Of 10,000 generated curves of every kind, that stage lowers the RMSE of two by more than 1e-5, and
+    by 0.1 % at most. Both are flagged as having no diode.
     """
     *early, middle, last = _FINISHING_STEPS
     before = finish(recipe, batch, found, tuple(early)).cost.copy()

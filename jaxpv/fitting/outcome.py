@@ -92,14 +92,15 @@ class Outcome:
 def assemble(circuit: type[Circuit], plan: Plan, prepared: Prepared, parts: Sequence[Solved]) -> Outcome:
     """Put the batches in the order of the curves, and give each curve its status."""
     count, size = prepared.constraints.lower.shape
-    solved, status = _blank(count, size), prepared.status.copy()
+    status, kept = prepared.status.copy(), []
     for part in parts:
-        numbers = np.column_stack([part.summary.figures[:, size:], *part.summary.measures])
-        usable = np.isfinite(numbers).all(axis=1) & ~np.isnan(part.summary.figures).any(axis=1)
-        put(solved, part.rows[usable], part if usable.all() else take(part, usable))
+        numbers = np.vstack([part.summary.figures[:, size:].T, *part.summary.measures])
+        usable = np.isfinite(numbers).all(axis=0) & ~np.isnan(part.summary.figures).any(axis=1)
+        kept.append(part if usable.all() else take(part, usable))
         reasons = [STATUSES.index("no_finite_fit"), STATUSES.index("not_converged")]
         status[part.rows] = np.select([~usable, ~part.converged & plan.polish], reasons)
 
+    solved = _in_place(kept, count, size)
     summary, declared = solved.summary, circuit.parameters()
     values = _snap_to_bounds(
         summary.figures[:, :size], prepared.constraints, 1e-12 if plan.precision != "float32" else 2e-5
@@ -116,6 +117,16 @@ def assemble(circuit: type[Circuit], plan: Plan, prepared: Prepared, parts: Sequ
     stderr |= dict(zip(KeyPoints._fields, summary.spread.stderr[:, size:].T, strict=True))
 
     return Outcome(circuit, status, figures, stderr, prepared.problems.coordinates, solved)
+
+
+def _in_place(parts: Sequence[Solved], count: int, size: int) -> Solved:
+    """One row a curve, which is blank if no part has it."""
+    if len(parts) == 1 and len(parts[0].rows) == count:
+        return parts[0]
+    solved = _blank(count, size)
+    for part in parts:
+        put(solved, part.rows, part)
+    return solved
 
 
 def _blank(count: int, size: int) -> Solved:

@@ -84,7 +84,13 @@ def _solve(plan: Plan, prepared: Prepared, batch: Batch, given: np.ndarray) -> S
     variance = (np.ones(len(batch)) if plan.absolute_sigma else variance) / EFFICIENCY[recipe.loss]
     summary = batch.run(summarise, recipe.plain, found.x, hessian, variance + (np.inf if plan.start_only else 0))
     return Solved(
-        batch.rows, found.x, found.status == Status.CONVERGED, found.steps, squares / points, variance, summary
+        batch.rows,
+        found.x,
+        found.status == Status.CONVERGED,
+        found.steps.astype(np.int64),
+        squares / points,
+        variance,
+        summary,
     )
 
 
