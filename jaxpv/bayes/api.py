@@ -124,10 +124,16 @@ def sample(
         "chains": chains,
         "draws": draws,
         "warmup": warmup,
+        "target_acceptance": target_acceptance,
         "unknowns": len(design.free),
+        **({"priors": priors} if priors else {}),
     }
+    inherited = {
+        name: value for name, value in fit.settings.items() if name not in ("method", "loss", "bounds", "precision")
+    }
+    inherited |= {"bounds": bounds} if bounds else {}
     statistics = {"diverging": found.diverging, "n_steps": found.steps, "energy": found.energy}
-    return Posterior(fit, {**fit.settings, **settings}, named, statistics, excess, has_other_optima, is_single)
+    return Posterior(fit, {**inherited, **settings}, named, statistics, excess, has_other_optima, is_single)
 
 
 def _free(prepared: Prepared) -> tuple[int, ...]:

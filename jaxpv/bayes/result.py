@@ -120,8 +120,15 @@ class Posterior:
         return len(self.fit)
 
     def __repr__(self) -> str:
-        size = f"{self.settings['chains']} chains of {self.settings['draws']} draws"
-        return f"<Posterior: {np.sum(self.ok)} of {len(self)} curves ok, {size}>"
+        from jaxpv.views.posterior_table import describe_posterior
+        from jaxpv.views.terminal import with_advice
+
+        return with_advice(describe_posterior(self, most=3), self.columns())
+
+    def _repr_html_(self) -> str:
+        from jaxpv.views.terminal import preformatted
+
+        return preformatted(repr(self))
 
     def summary(self) -> "pd.DataFrame":
         """One row a quantity, with a leading curve number for a batch. `lower` and `upper` hold the middle 95 %."""
@@ -182,8 +189,15 @@ class Posterior:
             raise InputError(f"There is no curve {curve} among {len(self)}.")
         return {name: values[curve] for name, values in self._draws.items()}
 
-    def plot(self, kind: str = "curve", curve: int = 0, ax: Any = None) -> Any:
+    def plot(self, kind: str = "curve", *, curve: int = 0, ax: Any = None) -> Any:
         """A figure of one curve's predictive band ("curve"), densities and traces ("trace"), or "pairs"."""
         from jaxpv.views.posterior_plots import plot_posterior
 
         return plot_posterior(self, kind, curve, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML file with the tables, plots, warnings and settings."""
+        from jaxpv.io.results import write_report
+        from jaxpv.views.reports import posterior_report
+
+        write_report(path, lambda: posterior_report(self), self.fit.curves.details["source"])

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from jaxpv._version import __version__
+from jaxpv.cli.app import app
 from jaxpv.cli.compare import compare
 from jaxpv.cli.datasheet import datasheet
 from jaxpv.cli.fit import fit
@@ -17,10 +18,11 @@ from jaxpv.cli.output import NOTHING_DONE, say
 from jaxpv.cli.sample import sample
 from jaxpv.cli.simulate import simulate
 from jaxpv.errors import InputError
+from jaxpv.views.provenance import recorded
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, inspect, sample, datasheet, simulate, compare):
-    app.command()(command)
+program = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (fit, inspect, sample, datasheet, simulate, compare, app):
+    program.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -29,7 +31,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@program.callback()
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
@@ -54,10 +56,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), recorded(sys.argv[1:] if arguments is None else arguments):
             # A cache that is full or damaged only costs time.
             warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-            app(arguments, prog_name="jaxpv")
+            program(arguments, prog_name="jaxpv")
     except InputError as error:
         say("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(NOTHING_DONE)

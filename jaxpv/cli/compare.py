@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import jaxpv
 from jaxpv.cli.circuit import CircuitOptions
+from jaxpv.cli.drawing import Drawing
 from jaxpv.cli.inputs import Inputs
 from jaxpv.cli.options import option, split_names, with_option_groups
-from jaxpv.cli.output import Drawing, Output, finish
+from jaxpv.cli.output import Output, finish
 from jaxpv.errors import InputError, check_choice
 
 _PROBLEMS = "rtc-france, rtc-france-double, olikh or olikh-set"
@@ -43,13 +44,14 @@ def compare(
 ) -> None:
     """Compare optimizers on your curves or on the built-in problems."""
     from jaxpv.io.results import frame_columns
+    from jaxpv.views.reports import study_report
     from jaxpv.views.study_table import describe_study
 
     check_choice("table", table, ("summary", "runs", "tests", "wilcoxon", "post-hoc"))
     chosen: list[Any] = split_names([*(problems or ()), inputs.example or ""])
     if inputs.paths:
         files = dataclasses.replace(inputs, example=None)
-        chosen.append(files.read(files.sources(output.output, drawing.plot, how.checkpoint)))
+        chosen.append(files.read(files.sources(output.output, drawing.plot, drawing.report, how.checkpoint)))
     if not chosen:
         raise InputError(f"Name the files to read, or give --problems with {_PROBLEMS}.")
     jaxpv.enable_compilation_cache()
@@ -58,5 +60,5 @@ def compare(
     frames = {"summary": study.summary, "runs": study.to_frame, "tests": study.tests, "wilcoxon": study.wilcoxon}
     frame = frames.get(table, study.post_hoc)()
     output.deliver(frame_columns(frame.reset_index() if frame.index.name else frame), lambda: describe_study(study))
-    drawing.deliver(study)
+    drawing.deliver(study.plot, lambda: study_report(study))
     finish(not (inputs.paths and chosen[-1].unread))

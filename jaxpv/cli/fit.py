@@ -1,14 +1,17 @@
 """`jaxpv fit`."""
 
 import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import jaxpv
 from jaxpv.cli.circuit import CircuitOptions
+from jaxpv.cli.drawing import Drawing
 from jaxpv.cli.inputs import Inputs, say_skipped
 from jaxpv.cli.options import assignments, option, split_names, with_option_groups
 from jaxpv.cli.output import Output, finish
 from jaxpv.cli.scale import Scale
+from jaxpv.errors import check_choice
 from jaxpv.views.terminal import describe_fits
 
 
@@ -45,31 +48,64 @@ class FitOptions:
         return {**dataclasses.asdict(self), "start": assignments("--start", self.start), "shared": shared or None}
 
 
+@dataclasses.dataclass
+class FitDrawing(Drawing):
+    """With the options of `Fit.plot`."""
+
+    plot_kind: Annotated[str | None, option("curve, curves, distributions or trends.", metavar="NAME")] = None
+    plot_curve: Annotated[int | None, option("The one curve to draw, counted from 0.")] = None
+    plot_against: Annotated[str | None, option("For trends: a key, such as irradiance.", metavar="KEY")] = None
+    plot_log: Annotated[bool | None, option("A logarithmic current. By default for dark curves.")] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.plot_kind is not None:
+            check_choice("kind of plot", self.plot_kind, ("curve", "curves", "distributions", "trends"))
+
+    def show(self, results: Callable[[], Any], unread: Sequence[object]) -> None:
+        """Draw and report the results, which are gathered only if that was asked for."""
+        if self.plot or self.report:
+            from jaxpv.views.fit_plots import plot_fits
+            from jaxpv.views.reports import fit_report
+
+            shown = results()._replace(unread=unread)
+            options: Any = {"curve": self.plot_curve, "against": self.plot_against, "log": self.plot_log}
+            self.deliver(lambda: plot_fits(shown, self.plot_kind, **options), lambda: fit_report(shown))
+
+
 @with_option_groups
-def fit(output: Output, circuit: CircuitOptions, how: FitOptions, scale: Scale, inputs: Inputs) -> None:
+def fit(
+    output: Output, drawing: FitDrawing, circuit: CircuitOptions, how: FitOptions, scale: Scale, inputs: Inputs
+) -> None:
     """Fit an equivalent circuit to each curve. Large input is read, fitted and written in chunks."""
-    options, sources = {**circuit.keywords(), **how.keywords()}, inputs.sources(output.output)
-    with_reading = {**dataclasses.asdict(inputs.read_options()), "conditions": inputs.conditions, **options}
+    options = {**circuit.keywords(), **how.keywords()}
+    sources = inputs.sources(output.output, drawing.plot, drawing.report)
+    with_reading = {**inputs.read_options().given(), "conditions": inputs.conditions, **options}
     if scale.applies(sources, with_reading):
-        finish(_fit_in_chunks(output, scale, sources, with_reading))
+        finish(_fit_in_chunks(output, drawing, scale, sources, with_reading))
     curves = inputs.read(sources)
     jaxpv.enable_compilation_cache()
     result = jaxpv.fit(curves, **options)
     columns = result.columns()
     output.deliver(columns, lambda: describe_fits(columns, result.units, len(result)))
+    drawing.show(result._shown, curves.unread)
     finish(result.ok.all() and not curves.unread)
 
 
-def _fit_in_chunks(output: Output, scale: Scale, sources: list[Any], options: dict[str, Any]) -> bool:
+def _fit_in_chunks(
+    output: Output, drawing: FitDrawing, scale: Scale, sources: list[Any], options: dict[str, Any]
+) -> bool:
     from jaxpv.io.results import as_columns
     from jaxpv.models.registry import parameter_units
 
     jaxpv.enable_compilation_cache()
-    with scale.run(sources, output.output, options) as (journal, totals):
+    with scale.run(sources, output.output, options) as run:
+        journal, totals = run.journal, run.totals
         say_skipped(totals.unread)
 
         def table() -> str:
             return describe_fits(as_columns(next(journal.tables())), parameter_units(options["model"]), totals.curves)
 
         output.deliver_chunks(journal.tables, table, totals.curves, totals.codes, journal.folder)
+        drawing.show(run.shown, totals.unread)
     return totals.ok == totals.curves and not totals.unread

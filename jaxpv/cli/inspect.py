@@ -1,5 +1,6 @@
 """`jaxpv inspect`."""
 
+from jaxpv.cli.drawing import Plot
 from jaxpv.cli.inputs import Inputs
 from jaxpv.cli.options import with_option_groups
 from jaxpv.cli.output import Output, finish
@@ -7,9 +8,10 @@ from jaxpv.views.terminal import describe_curves
 
 
 @with_option_groups
-def inspect(inputs: Inputs, output: Output) -> None:
+def inspect(inputs: Inputs, output: Output, drawing: Plot) -> None:
     """Show what was understood of each file, without fitting."""
-    curves = inputs.read(inputs.sources(output.output))
+    curves = inputs.read(inputs.sources(output.output, drawing.plot))
     columns = curves.columns()
     output.deliver(columns, lambda: describe_curves(columns))
+    drawing.draw(curves.plot)
     finish(not curves.unread)

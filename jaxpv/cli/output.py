@@ -12,7 +12,6 @@ from jaxpv.cli.options import option
 from jaxpv.errors import check_choice
 from jaxpv.verdicts import count_codes
 from jaxpv.views import terminal
-from jaxpv.views.figures import PLOT_SUFFIXES, save_figure
 
 ALL_OK, SOME_NOT_OK, NOTHING_DONE = range(3)
 
@@ -71,31 +70,6 @@ class Output:
         sys.stdout.flush()
         if codes:
             say("\n" + "\n".join(terminal.advice(codes, count)))
-
-
-@dataclasses.dataclass
-class Drawing:
-    """A plot of the result."""
-
-    plot: Annotated[Path | None, option("Draw a .png, .svg or .pdf file.")] = None
-
-    def __post_init__(self) -> None:
-        from jaxpv.io.destinations import check_destination
-
-        if self.plot is not None:
-            check_destination(self.plot, PLOT_SUFFIXES)
-
-    def deliver(self, result: Any, **options: Any) -> None:
-        """Draw the result, if that was asked for."""
-        from jaxpv.io.destinations import replacing
-
-        if self.plot is not None:
-            import matplotlib
-
-            matplotlib.use("agg")
-            with replacing(self.plot) as file:
-                save_figure(result.plot(**options), file, self.plot)
-            say(f"Drew {self.plot}.")
 
 
 def finish(all_ok: bool) -> None:

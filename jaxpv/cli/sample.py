@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 import jaxpv
 from jaxpv.cli.circuit import CircuitOptions
+from jaxpv.cli.drawing import Drawing
 from jaxpv.cli.inputs import Inputs
 from jaxpv.cli.options import assignments, option, with_option_groups
-from jaxpv.cli.output import Drawing, Output, finish, say
+from jaxpv.cli.output import Output, finish, say
 from jaxpv.errors import InputError, check_choice
 
 
@@ -52,21 +53,21 @@ def sample(
         list[str] | None, option("A NumPyro prior, as in 'n=Normal(1.3,0.1)'.", metavar="NAME=PRIOR")
     ] = None,
     save_draws: Annotated[Path | None, option("Write one row a draw, in any format of -o.")] = None,
-    plot_kind: Annotated[
-        str, option("What --plot draws of the first curve: curve, trace or pairs.", metavar="NAME")
-    ] = "curve",
+    plot_kind: Annotated[str, option("What --plot draws: curve, trace or pairs.", metavar="NAME")] = "curve",
+    plot_curve: Annotated[int, option("Which curve it draws, counted from 0.")] = 0,
 ) -> None:
     """Sample each curve's posterior with NUTS."""
     from jaxpv.io.destinations import check_destination
     from jaxpv.io.results import RESULT_SUFFIXES
     from jaxpv.views.posterior_table import describe_posterior
+    from jaxpv.views.reports import posterior_report
 
     check_choice("kind of plot", plot_kind, ("curve", "trace", "pairs"))
     if priors and prior:
         raise InputError("Give a preset with --priors, or your own with --prior, but not both.")
     if save_draws is not None:
         check_destination(save_draws, RESULT_SUFFIXES)
-    curves = inputs.read(inputs.sources(output.output, drawing.plot, save_draws))
+    curves = inputs.read(inputs.sources(output.output, drawing.plot, drawing.report, save_draws))
     jaxpv.enable_compilation_cache()
     chosen = priors or assignments("--prior", prior, _distribution, "'n=Normal(1.3,0.1)'")
     posterior = jaxpv.sample(curves, priors=chosen, progress=True, **circuit.keywords(), **dataclasses.asdict(how))
@@ -74,5 +75,5 @@ def sample(
         posterior.save(save_draws)
         say(f"Wrote the draws to {save_draws}.")
     output.deliver(posterior.columns(), lambda: describe_posterior(posterior))
-    drawing.deliver(posterior, kind=plot_kind)
+    drawing.deliver(lambda: posterior.plot(plot_kind, curve=plot_curve), lambda: posterior_report(posterior))
     finish(posterior.ok.all() and not curves.unread)

@@ -12,8 +12,7 @@ from jaxpv.errors import InputError
 
 if TYPE_CHECKING:
     from jaxpv.io.sources import Source
-    from jaxpv.streaming.job import Totals
-    from jaxpv.streaming.journal import Journal
+    from jaxpv.streaming.run import Run
 
 _POINTS_AT_ONCE = 2**21
 
@@ -41,11 +40,9 @@ class Scale:
         return is_large and not (options["conditions"] and Conditions(options["conditions"]).is_by_order)
 
     @contextlib.contextmanager
-    def run(
-        self, sources: list["Source"], output: Path | None, options: dict[str, Any]
-    ) -> Iterator[tuple["Journal", "Totals"]]:
+    def run(self, sources: list["Source"], output: Path | None, options: dict[str, Any]) -> Iterator["Run"]:
         """Fit all chunks. Without an output file they are kept in a temporary folder."""
-        from jaxpv.streaming.api import streamed
+        from jaxpv.streaming.run import streamed
 
         if self.resume and output is None:
             raise InputError("--resume needs the -o FILE of the run to go on with.")

@@ -47,6 +47,7 @@ class Curves:
             `orientation`, and any conditions such as `temperature`.
         left_out: By curve, the points at the instrument's current limit.
         unread: The files that gave no curves.
+        settings: The options of `jaxpv.read` that were given.
     """
 
     points: Points
@@ -55,6 +56,7 @@ class Curves:
     given_counts: np.ndarray
     left_out: Mapping[int, Curve] = dataclasses.field(default_factory=dict)
     unread: tuple[Unread, ...] = ()
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def from_arrays(cls, voltage: Any, current: Any, **details: Any) -> Self:
@@ -119,7 +121,7 @@ class Curves:
         points = self.points.take(rows)
         details = {name: values[rows] for name, values in self.details.items()}
         left_out = {k: self.left_out[row] for k, row in enumerate(rows.tolist()) if row in self.left_out}
-        return type(self)(points, details, self.notices[rows], points.counts, left_out)
+        return type(self)(points, details, self.notices[rows], points.counts, left_out, settings=self.settings)
 
     def __repr__(self) -> str:
         return f"<Curves: {len(self)} curves, {self.points.voltage.size} points>"
@@ -158,6 +160,16 @@ class Curves:
         import pandas as pd
 
         return pd.DataFrame(self.columns())
+
+    def plot(
+        self, *, curve: int | None = None, ax: Any = None, log: bool | None = None, density: bool | None = None
+    ) -> Any:
+        """Draw the points of one curve, or of the first twelve. The options are those of `Fit.plot`."""
+        from jaxpv.views.fit_plots import plot_fits
+        from jaxpv.views.shown import Shown
+
+        kind = "curves" if curve is None and len(self) > 1 else "curve"
+        return plot_fits(Shown(self.columns(), self.__getitem__), kind, curve=curve, ax=ax, log=log, density=density)
 
 
 def with_details(own: Mapping[str, Any], details: Mapping[str, Any]) -> dict[str, Any]:

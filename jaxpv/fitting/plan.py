@@ -99,6 +99,19 @@ class Plan:
         """The method, for the record."""
         return "optax" if self._is_optax else self.method if isinstance(self.method, str) else repr(self.algorithm)
 
+    def settings(self) -> dict[str, Any]:
+        """The options that always matter, and the others where they were given. One value for all is a number."""
+        always = ("temperature", "cells_in_series", "objective", "loss", "weighting", "precision", "seed")
+        settings: dict[str, Any] = {"method": self.method_name}
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray) and value.size and (value == value.flat[0]).all():
+                value = value.flat[:1].tolist()[0]
+            is_given = value is not field.default and not (isinstance(value, Mapping) and not value)
+            if field.name in always or (is_given and field.name not in ("curves", "method", "device")):
+                settings[field.name] = value
+        return settings
+
     def recipe(self, circuit: type[Circuit]) -> Recipe:
         """What the compiled programs are specialised for."""
         if self.method == "zinsser" and circuit is not SingleDiode:

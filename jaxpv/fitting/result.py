@@ -148,21 +148,24 @@ class Fit:
     @property
     def settings(self) -> Mapping[str, Any]:
         """The options that were given, so that the fit can be repeated."""
-        plan = self._plan
         model = "auto" if len(self._outcomes) > 1 else circuit_name(self._outcomes[0].circuit)
-        names = ("objective", "loss", "weighting", "fixed", "bounds", "start", "shared", "precision", "seed")
-        given = {name: getattr(plan, name) for name in names if getattr(plan, name) is not None}
-        return {
-            "model": model,
-            "method": plan.method_name,
-            **{name: value for name, value in given.items() if not (isinstance(value, dict) and not value)},
-        }
+        return {**self.curves.settings, "model": model, **self._plan.settings()}
 
     def __len__(self) -> int:
         return len(self.curves)
 
     def __repr__(self) -> str:
-        return f"<Fit: {np.sum(self.ok)} of {len(self)} curves ok, {self.settings['model']} model>"
+        from jaxpv.views.terminal import describe_fits, with_advice
+
+        columns = self.columns()
+        count = f"{np.sum(self.ok):,} of {len(self):,} curves ok" if len(self) != 1 else ""
+        table = describe_fits(columns, self.units, len(self), most=10) if len(self) else ""
+        return with_advice(f"{count}\n{table}".strip(), columns)
+
+    def _repr_html_(self) -> str:
+        from jaxpv.views.terminal import preformatted
+
+        return preformatted(repr(self))
 
     def columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
@@ -202,3 +205,45 @@ class Fit:
         from jaxpv.io.results import write_results
 
         write_results(self.columns(), path)
+
+    def _shown(self) -> Any:
+        from jaxpv.views.shown import Shown
+
+        circuits = [outcome.circuit for outcome in self._outcomes]
+        return Shown(self.columns(), self.curves.__getitem__, circuits, self.settings)
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        curve: int | None = None,
+        ax: Any = None,
+        log: bool | None = None,
+        density: bool | None = None,
+        quantities: str | Sequence[str] | None = None,
+        against: Any = None,
+    ) -> Any:
+        """Draw the fit, and return the matplotlib figure.
+
+        Args:
+            kind: "curve" for one in full; "curves" for a panel each, the worst twelve if there are more;
+                "distributions"; or "trends". By default the first of these that suits the number of curves.
+            curve: Which one, by its position from 0.
+            ax: Axes to draw in: one, or a list with one a panel. A curve's second panel is its residuals.
+            log: Whether the current's axis is logarithmic. By default it is for dark curves.
+            density: Whether to show currents per area. By default a cell's are, if its area is known.
+            quantities: The keys of `to_frame` whose distributions or trends are drawn.
+            against: For trends, a key or one value a curve. By default time, irradiance or temperature.
+        """
+        from jaxpv.views.fit_plots import plot_fits
+
+        return plot_fits(
+            self._shown(), kind, curve=curve, ax=ax, log=log, density=density, quantities=quantities, against=against
+        )
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML file with a sortable table, warnings, the worst fits and the settings."""
+        from jaxpv.io.results import write_report
+        from jaxpv.views.reports import fit_report
+
+        write_report(path, lambda: fit_report(self._shown()), self.curves.details["source"])

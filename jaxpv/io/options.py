@@ -5,6 +5,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 from jaxpv.errors import InputError, check_choice
 from jaxpv.io.units import Unit, parse_unit
@@ -49,6 +50,10 @@ class ReadOptions:
                 b"".decode(self.encoding)
             except LookupError:
                 raise InputError(f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16 or cp1252.") from None
+
+    def given(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        return {name: value for name, value in vars(self).items() if value != getattr(ReadOptions, name)}
 
     @property
     def delimiter(self) -> str | None:

@@ -80,7 +80,8 @@ def read_sources(sources: Iterable[Source], options: ReadOptions, conditions: An
     curves, unread = read_each(sources, options)
     if curves is None:
         raise nothing_read(unread)
-    return dataclasses.replace(completed(curves, options, table), unread=tuple(unread))
+    settings = options.given() | ({} if conditions is None else {"conditions": find_sources(conditions)[0].name})
+    return dataclasses.replace(completed(curves, options, table), unread=tuple(unread), settings=settings)
 
 
 def read_each(sources: Iterable[Source], options: ReadOptions) -> tuple[Curves | None, list[Unread]]:

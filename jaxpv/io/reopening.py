@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxpv._version import SIGNATURE
 from jaxpv.errors import InputError
 from jaxpv.io.destinations import UNFINISHED
 from jaxpv.io.result_parts import merged_tables, part_files
@@ -23,8 +24,13 @@ if TYPE_CHECKING:
 
 
 def is_own_output(path: Path) -> bool:
-    """Whether a file is a table of results that jaxpv wrote."""
+    """Whether a file is a table of results, a report or a plot that jaxpv wrote."""
     try:
+        if path.suffix.lower() in (".html", ".htm", ".png", ".svg", ".pdf"):
+            with path.open("rb") as file:
+                head = file.read(4096)
+                file.seek(max(path.stat().st_size - 65536, 0))
+                return SIGNATURE.encode() in head + file.read()
         if path.suffix.lower() == ".xlsx":
             with zipfile.ZipFile(path) as archive, archive.open("xl/sharedStrings.xml") as strings:
                 marks = strings.read(65536)

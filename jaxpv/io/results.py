@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 VERSION_KEY = "format_version"
 EXCEL_ROWS = 1_048_575
+REPORT_SUFFIXES = (".html", ".htm")
 
 
 def frame_columns(frame: "pd.DataFrame") -> dict[str, np.ndarray]:
@@ -117,3 +118,12 @@ def write_results(columns: Columns, path: str | os.PathLike[str]) -> None:
     check_destination(path, RESULT_SUFFIXES)
     refuse_to_overwrite(path, set(columns.get("source", ())) - {""})
     write_chunks([versioned(columns)], path)
+
+
+def write_report(path: str | os.PathLike[str], render: Callable[[], str], sources: Iterable[str] = ()) -> None:
+    """Write the page that `render` makes, once it is sure that there is a place for it."""
+    path = Path(path)
+    check_destination(path, REPORT_SUFFIXES)
+    refuse_to_overwrite(path, set(sources) - {""})
+    with replacing(path) as file:
+        file.write(render().encode())

@@ -29,8 +29,13 @@ def circuit_name(circuit: type[Circuit]) -> str:
     return next((name for name, known in CIRCUITS.items() if known is circuit), circuit.__name__)
 
 
+def circuits_of(*models: Any) -> list[type[Circuit]]:
+    """The classes that `model` arguments name, where "auto" stands for all built-in ones."""
+    return [find_circuit(one) for model in models for one in (CIRCUITS if model == "auto" else [model])]
+
+
 def parameter_units(*models: Any) -> dict[str, str]:
-    """The unit of each parameter and ideality factor of some circuits, where "auto" stands for all built-in ones."""
-    circuits = [find_circuit(one) for model in models for one in (CIRCUITS if model == "auto" else [model])]
+    """The unit of each parameter and ideality factor of some circuits."""
+    circuits = circuits_of(*models)
     declared = {name: one.unit for circuit in circuits for name, one in circuit.parameters().items()}
     return {name: declared.get(name, "1") for circuit in circuits for name in circuit.names()}

@@ -95,14 +95,18 @@ def compare(
             if key not in stored.parts:
                 stored.add(key, task.name, label, results[task.name, label])
             advance(1)
-    settings = {
+    settings: dict[str, Any] = {
         "runs": runs,
         "evaluations": evaluations,
         "budgets": budgets,
         "loss": loss,
         "tolerance": tolerance,
         "seed": seed,
+        "algorithms": [BASELINE if one is None else repr(one) for one in entrants.values()],
     }
+    given = {"model": model, "objective": objective, "fixed": fixed or None, "bounds": bounds or None}
+    given |= {"temperature": temperature, "cells_in_series": cells_in_series}
+    settings |= {name: value for name, value in given.items() if value is not None}
     return Study(tasks, list(entrants), results, settings)
 
 

@@ -151,11 +151,18 @@ class Study:
             frame[method] = statistics.adjust(frame.p_value.to_numpy(), method)
         return frame
 
-    def plot(self, ax: Any = None, problem: str | None = None) -> Any:
+    def plot(self, *, problem: str | None = None, ax: Any = None) -> Any:
         """Each algorithm's median error against its evaluations, on one problem or on all. Returns the figure."""
         from jaxpv.views.convergence import plot_convergence
 
-        return plot_convergence(self, ax, problem)
+        return plot_convergence(self, problem, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML file with the tables, the convergence plots and the settings."""
+        from jaxpv.io.results import write_report
+        from jaxpv.views.reports import study_report
+
+        write_report(path, lambda: study_report(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx."""

@@ -14,7 +14,7 @@ _STYLES = ("-", "--", ":", "-.")
 _MOST_PANELS = 12
 
 
-def plot_convergence(study: Study, ax: Any = None, problem: str | None = None) -> Any:
+def plot_convergence(study: Study, problem: str | None, ax: Any) -> Any:
     """One panel for each of the first problems, or for the named one."""
     names = [task.name for task in study.tasks]
     tasks = (

@@ -1,39 +1,89 @@
 """What all plots share: colours, inert text, and saving."""
 
-import os
+import base64
+import contextlib
+import contextvars
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from jaxpv._version import SIGNATURE
 from jaxpv.views.numbers import scaled
-from jaxpv.views.terminal import inert
+from jaxpv.views.terminal import inert, shorten
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 GREY = "#777777"
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
+_SYMBOLS = {
+    "photocurrent": ("I", "ph"), "saturation_current": ("I", "0"), "resistance_series": ("R", "s"),
+    "resistance_shunt": ("R", "sh"), "n": ("n", ""), "i_sc": ("I", "sc"), "v_oc": ("V", "oc"), "p_mp": ("P", "mp"),
+    "efficiency": (r"\eta", ""),
+}  # fmt: skip
+_IS_OFFSCREEN = contextvars.ContextVar("is_offscreen", default=False)
 
-def plain(text: Any) -> str:
+
+def plain(text: Any, width: int = 70) -> str:
     """A user's text, so that matplotlib doesn't take it for mathematics or hide it from a legend."""
-    return inert(text).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
+    return shorten(inert(text), width).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
+
+
+@contextlib.contextmanager
+def offscreen() -> Iterator[None]:
+    """Keep new figures away from pyplot, so that they open no window and may be made in any thread."""
+    token = _IS_OFFSCREEN.set(True)
+    try:
+        yield
+    finally:
+        _IS_OFFSCREEN.reset(token)
 
 
 def new_figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Any, Any]:
     """A figure and its 2-D array of axes."""
-    import matplotlib.pyplot as plt
+    if _IS_OFFSCREEN.get():
+        from matplotlib.figure import Figure as make
+    else:
+        from matplotlib.pyplot import figure as make  # type: ignore[assignment]
 
-    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+    figure = make(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **options)
     for ax in axes.flat:
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
 
-def save_figure(figure: Any, file: Any, name: str | os.PathLike[str]) -> None:
-    """Write a figure to an open file in the format that a name ends in, and close the figure."""
-    import matplotlib.pyplot as plt
+def new_panels(count: int, most_columns: int, panel: tuple[float, float]) -> tuple[Any, list[Any]]:
+    """A figure with this many axes of about this size, row by row."""
+    rows = math.ceil(count / most_columns)
+    columns = math.ceil(count / rows)
+    figure, axes = new_figure(rows, columns, (0.6 + panel[0] * columns, 0.5 + panel[1] * rows))
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return figure, list(axes.flat[:count])
 
-    figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=200)
-    plt.close(figure)
+
+def save_figure(figure: Any, file: Any, suffix: str) -> None:
+    """Write a figure to an open file."""
+    import matplotlib
+
+    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=suffix.lower().lstrip("."), dpi=200, metadata={"Creator": SIGNATURE})
+
+
+def as_image(draw: Callable[[], Any]) -> str:
+    """A figure as the address of an image. Inside an image, nothing in it can act on the page."""
+    stream = io.BytesIO()
+    with offscreen():
+        save_figure(draw(), stream, "svg")
+    return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 
 def axis_unit(typical: float, unit: str) -> tuple[float, str]:
@@ -51,8 +101,18 @@ def current_axis(current: Any, current_unit: str) -> tuple[float, str]:
     return factor, f"Current density ({unit})"
 
 
-def title_of(curves: Any, row: int) -> str:
+def title_of(details: Mapping[str, Any], row: int) -> str:
     """A curve's file and name, as short as tells it from the others."""
-    source, name = Path(str(curves.details["source"][row])).name, curves.details["curve"][row]
-    is_alone = source and list(curves.details["source"]).count(curves.details["source"][row]) == 1
-    return plain((source if is_alone else f"{source}, {name}" if source else f"Curve {name}")[-70:])
+    source, name = Path(str(details["source"][row])).name, details["curve"][row]
+    is_alone = source and np.count_nonzero(details["source"] == details["source"][row]) == 1
+    return source if is_alone else f"{source}, {name}" if source else f"Curve {name}"
+
+
+def symbol(name: str, is_density: bool = False) -> str:
+    """A quantity as papers write it. A user's own parameter keeps its name."""
+    stem, number = (name[:-2], name[-1]) if name[-2:-1] == "_" and name[-1].isdigit() else (name, "")
+    if stem not in _SYMBOLS:
+        return plain({"fill_factor": "FF", "rmse": "RMSE"}.get(name, name), 24)
+    letter, index = _SYMBOLS[stem]
+    letter = "J" if letter == "I" and is_density else letter
+    return rf"${letter}_\mathrm{{{index}{number}}}$" if index or number else f"${letter}$"

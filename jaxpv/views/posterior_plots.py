@@ -8,7 +8,7 @@ from scipy import stats
 from jaxpv.bayes import Posterior
 from jaxpv.bayes.model import STUDENT_DEGREES
 from jaxpv.errors import InputError, check_choice
-from jaxpv.views.figures import COLOURS, GREY, axis_unit, current_axis, new_figure, plain, title_of
+from jaxpv.views.figures import COLOURS, GREY, axis_unit, current_axis, new_figure, plain, symbol, title_of
 from jaxpv.views.numbers import unit_names
 
 KINDS = ("curve", "trace", "pairs")
@@ -26,7 +26,7 @@ def plot_posterior(posterior: Posterior, kind: str, curve: int, ax: Any) -> Any:
     if ax is not None:
         raise InputError(f"The {kind} plot has many panels, so it makes a figure of its own.")
     figure = (_traces if kind == "trace" else _pairs)(_labelled(posterior, curve, draws))
-    figure.suptitle(title_of(posterior.fit.curves, curve))
+    figure.suptitle(plain(title_of(posterior.fit.curves.details, curve)))
     return figure
 
 
@@ -39,9 +39,7 @@ def _labelled(posterior: Posterior, curve: int, draws: dict[str, np.ndarray]) ->
         if name.startswith("nNsVth") or values.min() == values.max():
             continue
         low, high = np.quantile(values, [0.005, 0.995])
-        short = plain(
-            name.replace("resistance_", "R ").replace("saturation_current", "I0").replace("photocurrent", "Iph")
-        )
+        short = symbol(name, units["A"] != "A")
         if low > 0 and high > 30 * low:
             labelled[f"log₁₀ {short}" + (f" ({units[unit]})" if units[unit] else "")] = np.log10(values)
         else:
@@ -113,7 +111,7 @@ def _band(posterior: Posterior, curve: int, ax: Any, draws: dict[str, np.ndarray
         panel.plot(voltage, factor * shown, "o", color="black", markersize=2.5, label="measured")
         panel.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         panel.set_ylabel(label if panel is axes[0] else f"Less the median {label[label.index('(') :]}")
-    axes[0].set_title(title_of(curves, curve))
+    axes[0].set_title(plain(title_of(curves.details, curve)))
     axes[0].legend(frameon=False, loc="lower left")
     axes[-1].set_xlabel("Voltage (V)")
     return axes[0].figure

@@ -1,5 +1,6 @@
 """Tables of results as plain text for 80 columns. Nothing from a user's file is interpreted."""
 
+import html
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpv.verdicts import advice_on
+from jaxpv.verdicts import advice_on, count_codes
 from jaxpv.views.numbers import quantity, unit_names
 
 Columns = Mapping[str, np.ndarray]
@@ -36,7 +37,8 @@ def inert(text: Any) -> str:
     )
 
 
-def _shorten(text: str, width: int) -> str:
+def shorten(text: str, width: int) -> str:
+    """The end of a text, which is what tells paths and names apart."""
     return text if len(text) <= width else f"…{text[len(text) - width + 1 :]}"
 
 
@@ -70,6 +72,11 @@ def title(row: Mapping[str, Any]) -> str:
     return inert(", ".join(filter(None, (row["source"], f"curve {row['curve']}"))))
 
 
+def heading(row: Mapping[str, Any]) -> str:
+    """A curve's file, name and status, on one line."""
+    return f"{shorten(title(row), WIDTH - 2 - len(row['status']))}: {row['status']}"
+
+
 def advice(codes: Mapping[str, int], total: int) -> list[str]:
     """Each status and warning once, with its count and what to do."""
     share = (lambda count: f" ({count:,} of {total:,})") if total > 1 else (lambda count: "")
@@ -78,20 +85,20 @@ def advice(codes: Mapping[str, int], total: int) -> list[str]:
 
 def rest_of(total: int, shown: int = MOST_ROWS) -> list[str]:
     """A line about the rows that a table leaves out, if there are any."""
-    return [f"... and {total - shown:,} more. Save all with -o FILE, or use --format csv."] * (total > shown)
+    return [f"... and {total - shown:,} more. For all: -o FILE, --format csv, or to_frame()."] * (total > shown)
 
 
-def _by_source(columns: Columns, heading: Sequence[str], cells: Any) -> Iterator[str]:
+def _by_source(columns: Columns, labels: Sequence[str], cells: Any, most: int) -> Iterator[str]:
     """A line a curve, under the name of each file."""
-    rows = rows_of(columns)
+    rows = rows_of(columns, most)
     body = [cells(row) for row in rows]
-    room = WIDTH - len(aligned([["", *row] for row in (heading, *body)])[0])
-    names = [_shorten(inert(row["curve"]), max(room, 8)) for row in rows]
-    head, *lines = aligned([["curve", *heading], *([name, *row] for name, row in zip(names, body, strict=True))])
+    room = WIDTH - len(aligned([["", *row] for row in (labels, *body)])[0])
+    names = [shorten(inert(row["curve"]), max(room, 8)) for row in rows]
+    head, *lines = aligned([["curve", *labels], *([name, *row] for name, row in zip(names, body, strict=True))])
     yield head
     for k, (row, line) in enumerate(zip(rows, lines, strict=True)):
         if row["source"] and (k == 0 or row["source"] != rows[k - 1]["source"]):
-            yield f"{inert(row['source'])}:"
+            yield f"{shorten(inert(row['source']), WIDTH - 1)}:"
         yield line
         notes = [row.get("status", "ok"), *row["warnings"].split(";")]
         notes = [f"{note} ({row[note].replace(';', ', ')})" if row.get(note) else note for note in notes]
@@ -148,7 +155,7 @@ def describe_curves(columns: Columns) -> str:
     return "\n".join(lines + rest_of(len(columns["curve"])))
 
 
-def describe_fits(columns: Columns, parameter_units: Mapping[str, str], total: int) -> str:
+def describe_fits(columns: Columns, parameter_units: Mapping[str, str], total: int, most: int = MOST_ROWS) -> str:
     """One fit in full, or many with a line each. `parameter_units` has "A", "V", "ohm" or "1" by name.
 
     `columns` may be only the first of `total` rows.
@@ -172,19 +179,16 @@ def describe_fits(columns: Columns, parameter_units: Mapping[str, str], total: i
             quantity(row["rmse"], rmse_unit, 3),
         ]
 
-    lines = list(_by_source(columns, ["Isc ", "Voc", "FF %", "n", "Rs", "Rsh", "RMSE"], cells))
-    lines += rest_of(total, min(len(columns["curve"]), MOST_ROWS))
+    lines = list(_by_source(columns, ["Isc ", "Voc", "FF %", "n", "Rs", "Rsh", "RMSE"], cells, most))
+    lines += rest_of(total, min(len(columns["curve"]), most))
     if (columns["current_unit"][:MOST_ROWS] != "A").any():
         lines.append("* A density: currents are per cm², and resistances times cm².")
     return "\n".join(lines)
 
 
-def _one_fit(row: Mapping[str, Any], parameter_units: Mapping[str, str]) -> Iterator[str]:
+def figures_of(row: Mapping[str, Any], parameter_units: Mapping[str, str]) -> list[list[list[str]]]:
+    """One fit's parameters with remarks, its errors, and its key points beside the measured ones."""
     units = _units(row)
-    yield f"{title(row)}: {row['status']}"
-    yield f"{row['model']} model, {row['points']} points, {_conditions(row)}"
-    if row["rmse"] != row["rmse"]:
-        return
 
     def shown(name: str, unit: str) -> str:
         error = row.get(f"{name}_stderr", np.nan)
@@ -196,16 +200,32 @@ def _one_fit(row: Mapping[str, Any], parameter_units: Mapping[str, str]) -> Iter
             (text for text, names in flags.items() if name in names.split(";")), "fixed" * (row[f"{name}_stderr"] == 0)
         )
 
-    fitted = [
-        [name, shown(name, unit), remark(name)] for name, unit in parameter_units.items() if row[name] == row[name]
+    return [
+        [[name, shown(name, unit), remark(name)] for name, unit in parameter_units.items() if row[name] == row[name]],
+        [
+            ["rmse", quantity(row["rmse"], units["V" if row["objective"] == "voltage" else "A"], 7), ""],
+            ["r_squared", f"{row['r_squared']:.6f}", ""],
+        ],
+        [
+            [name, shown(name, unit), quantity(row[f"measured_{name}"], units[unit])]
+            for name, unit in _figures(row).items()
+        ],
     ]
-    errors = [
-        ["rmse", quantity(row["rmse"], units["V" if row["objective"] == "voltage" else "A"], 7), ""],
-        ["r_squared", f"{row['r_squared']:.6f}", ""],
-    ]
-    figures = [
-        [name, shown(name, unit), quantity(row[f"measured_{name}"], units[unit])]
-        for name, unit in _figures(row).items()
-    ]
-    gap = ["", "", ""]
-    yield from aligned([gap, *fitted, gap, *errors, gap, ["", "fitted", "measured"], *figures], left=3)
+
+
+def _one_fit(row: Mapping[str, Any], parameter_units: Mapping[str, str]) -> Iterator[str]:
+    yield heading(row)
+    yield from wrapped(f"{row['model']} model, {row['points']} points, {_conditions(row)}")
+    if row["rmse"] == row["rmse"]:
+        (fitted, errors, key_points), gap = figures_of(row, parameter_units), ["", "", ""]
+        yield from aligned([gap, *fitted, gap, *errors, gap, ["", "fitted", "measured"], *key_points], left=3)
+
+
+def with_advice(table: str, columns: Columns) -> str:
+    """A table with the advice that the command line prints beside it."""
+    return "\n".join([table, "", *advice(count_codes(columns), len(columns["warnings"]))]).rstrip()
+
+
+def preformatted(text: str) -> str:
+    """Text for a notebook, as it stands. The class keeps MathJax away from a dollar sign."""
+    return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(text)}</pre>'

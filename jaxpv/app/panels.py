@@ -1,0 +1,69 @@
+"""Results as parts of the page. The tag functions escape all text."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from shiny import ui
+
+import jaxpv
+from jaxpv.app.workbench import Result
+from jaxpv.models.registry import parameter_units
+from jaxpv.verdicts import advice_on
+from jaxpv.views.figures import as_image
+from jaxpv.views.posterior_table import checks_of, statistics_of
+from jaxpv.views.terminal import figures_of, rows_of
+
+_KINDS = {"fit": "Fitted, ± one standard error", "start": "The start, not fitted", "edited": "Your values, not fitted"}
+
+
+def alert(text: str, kind: str = "warning") -> Any:
+    """A message in a box."""
+    return ui.div(text, class_=f"alert alert-{kind}", role="alert")
+
+
+def image(draw: Callable[[], Any], description: str) -> Any:
+    """A figure."""
+    return ui.img(src=as_image(draw), alt=description)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Any:
+    return ui.tags.table(ui.tags.tr(*map(ui.tags.th, headings)), *(ui.tags.tr(*map(ui.tags.td, row)) for row in rows))
+
+
+def numbers(result: Result) -> Any:
+    """The parameters, the errors and the key points."""
+    row = result.row
+    if np.isnan(row["rmse"]):
+        return None
+    parameters, errors, key_points = figures_of(row, parameter_units(row["model"]))
+    conditions = f"{row['points']} points, at {row['temperature']:.4g} °C with {row['cells_in_series']:g} in series"
+    return ui.TagList(
+        ui.h2(_KINDS[result.kind]),
+        _table([], [*parameters * (result.kind == "fit"), *errors]),
+        _table(["", "circuit", "measured"], key_points),
+        ui.p(conditions, class_="text-muted"),
+    )
+
+
+def advice(status: str, warnings: str) -> list[Any]:
+    """What a curve's status and warnings mean."""
+    codes = dict.fromkeys(code for code in (status, *warnings.split(";")) if code not in ("", "ok"))
+    return [alert(f"{code}: {advice_on(code)}", "danger" if code == status else "warning") for code in codes]
+
+
+def posterior(sampled: jaxpv.Posterior) -> Any:
+    """One curve's posterior."""
+    (row,) = rows_of(sampled.columns())
+    parts = [ui.h2(f"Posterior: {row['status']}"), *advice(row["status"], row["warnings"])]
+    if np.isnan(row["rmse"]):
+        return ui.TagList(*parts)
+    headings, *cells = statistics_of(sampled, 0, row)
+    return ui.TagList(
+        *parts,
+        _table(headings, cells),
+        ui.p(checks_of(sampled, row)),
+        ui.div(ui.download_button("draws", "Download the draws"), class_="buttons"),
+        image(sampled.plot, "The curves that the posterior allows"),
+        image(lambda: sampled.plot("pairs"), "How the parameters depend on each other"),
+    )

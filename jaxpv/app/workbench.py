@@ -1,0 +1,131 @@
+"""What one visitor has loaded and fitted. It knows nothing of the framework."""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import jaxpv
+from jaxpv.errors import InputError
+from jaxpv.io.result_text import Columns
+from jaxpv.io.results import frame_columns
+from jaxpv.models.registry import parameter_units
+
+MOST_BYTES = 50 * 2**20
+TOO_LARGE = f"The page takes at most {MOST_BYTES // 2**20} MB at a time. The command jaxpv fit takes any size."
+
+
+def editable(model: str) -> dict[str, str]:
+    """A circuit's parameters with their units, with ideality factors in place of thermal voltages."""
+    return {name: unit for name, unit in parameter_units(model).items() if not name.startswith("nNsVth")}
+
+
+class Result(NamedTuple):
+    """One curve of a fit. `kind` is "fit", "start" or "edited"."""
+
+    fit: jaxpv.Fit
+    position: int
+    kind: str
+
+    @property
+    def row(self) -> dict[str, Any]:
+        """Its row of results."""
+        span = slice(self.position, self.position + 1)
+        return {name: values[span].tolist()[0] for name, values in self.fit.columns().items()}
+
+    def texts(self) -> dict[str, str]:
+        """Its parameters as they stand in the page's fields."""
+        row = self.row
+        return {name: "" if np.isnan(row[name]) else f"{row[name]:.6g}" for name in editable(row["model"])}
+
+
+class Request(NamedTuple):
+    """The page's fields at the moment of a click. `options` are keywords of `jaxpv.fit`."""
+
+    curve: int
+    options: Mapping[str, Any]
+    texts: Mapping[str, str]
+    held: Sequence[str]
+
+
+class Workbench:
+    """Some curves and the latest fit of each."""
+
+    def __init__(self, curves: jaxpv.Curves) -> None:
+        self.curves = curves
+        self.fits: dict[int, Result] = {}
+
+    @classmethod
+    def read(cls, files: Sequence[tuple[str, bytes]], options: Mapping[str, Any]) -> "Workbench":
+        """From the names and contents of files."""
+        if sum(len(content) for _, content in files) > MOST_BYTES:
+            raise InputError(TOO_LARGE)
+        streams = [io.BytesIO(content) for _, content in files]
+        for stream, (name, _) in zip(streams, files, strict=True):
+            stream.name = name
+        return cls(jaxpv.read(streams, **options))
+
+    def _values(self, request: Request, names: Sequence[str]) -> dict[str, float]:
+        """A field that still shows a fitted value stands for all its digits."""
+        known = self.fits.get(request.curve)
+        row, shown = (known.row, known.texts()) if known else ({}, {})
+        return {
+            name: row[name] if request.texts[name] == shown.get(name) != "" else _number(name, request.texts[name])
+            for name in names
+        }
+
+    def fit_all(self, request: Request, model: str | None = None) -> Result:
+        """Every curve from its own start, with the held values."""
+        options: Any = {**request.options, "fixed": self._values(request, request.held)} | (
+            {"model": model} if model else {}
+        )
+        fit = jaxpv.fit(self.curves, **options)
+        self.fits = {row: Result(fit, row, "fit") for row in range(len(fit))}
+        return self.fits[request.curve]
+
+    def fit_from_values(self, request: Request) -> Result:
+        """This curve from the values on screen."""
+        start = self._values(request, [name for name in request.texts if name not in request.held])
+        self.fits[request.curve] = Result(self._fit_one(request, request.held, start=start), 0, "fit")
+        return self.fits[request.curve]
+
+    def start(self, request: Request) -> Result:
+        """Where a fit of this curve would begin."""
+        return Result(self._fit_one(request, request.held, start_only=True), 0, "start")
+
+    def edited(self, request: Request) -> Result:
+        """This curve under the values on screen, as they are."""
+        return Result(self._fit_one(request, list(request.texts), start_only=True), 0, "edited")
+
+    def _fit_one(self, request: Request, held: Sequence[str], **more: Any) -> jaxpv.Fit:
+        return jaxpv.fit(self.curves[[request.curve]], fixed=self._values(request, held), **request.options, **more)
+
+    def sample(self, request: Request) -> jaxpv.Posterior:
+        """This curve's posterior, with the held values."""
+        options = {**request.options, "fixed": self._values(request, request.held)}
+        likelihood = "normal" if options.pop("loss") == "squared" else "student"
+        return jaxpv.sample(self.curves[[request.curve]], likelihood=likelihood, **options)
+
+    def columns(self) -> Columns:
+        """The latest fit of each curve that has one."""
+        frames = []
+        for fit in {id(result.fit): result.fit for result in self.fits.values()}.values():
+            rows = {row: result.position for row, result in self.fits.items() if result.fit is fit}
+            frames.append(fit.to_frame().iloc[list(rows.values())].set_axis(list(rows)))
+        return frame_columns(pd.concat(frames).sort_index())
+
+
+def _number(name: str, text: str) -> float:
+    text = text.strip().replace("∞", "inf").replace("−", "-")
+    try:
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):  # a decimal comma, or thousands?
+            raise ValueError
+        return float(text.replace(",", "."))
+    except ValueError:
+        advice = (
+            f'"{text[:30]}" is unclear. Write it like 0.036 or 3.2e-7' if text else "it is empty. Press Fit for one"
+        )
+        raise InputError(f"{name} needs a number, and {advice}.") from None

@@ -1,0 +1,153 @@
+"""Many fits at once: how each quantity is distributed, and how it moves with the conditions."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxpv.errors import InputError, check_choice
+from jaxpv.views.figures import COLOURS, GREY, axis_unit, plain, symbol
+from jaxpv.views.numbers import unit_names
+from jaxpv.views.shown import Shown
+
+_MOST_DOTS = 20_000
+_TIME_WORDS = ("time", "date", "hour", "day", "age")
+
+
+class Series(NamedTuple):
+    """A quantity in its axis's unit; NaN for the curves that are left out. `limits` leave out stray values."""
+
+    values: np.ndarray
+    label: str
+    is_log: bool
+    limits: tuple[float, float] | None
+    note: str
+
+
+def series_of(shown: Shown, name: str) -> Series:
+    """The ok fits' values. Where currents and densities are mixed, those of the more common kind."""
+    columns, unit = shown.columns, shown.unit_of(name)
+    is_density = columns["current_unit"] != "A"
+    mostly_density = bool(is_density.mean() > 0.5)
+    is_alike = (is_density == mostly_density) | (unit not in ("A", "ohm", "W"))
+    values = np.where((columns["status"] == "ok") & is_alike, columns[name], np.nan)
+    notes = {"infinite": np.isinf(values), "in another unit": ~is_alike}
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return Series(values * np.nan, symbol(name, mostly_density), False, None, _counted(notes))
+    low, high = np.quantile(finite, [0.1, 0.9], method="nearest")
+    is_log = bool(low > 0 and high > 30 * low)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        forward = np.log if is_log else np.asarray
+        width = forward(high) - forward(low)
+        is_near = (forward(values) >= forward(low) - 3 * width) & (forward(values) <= forward(high) + 3 * width)
+    is_near = is_near if width and len(finite) >= 10 else np.isfinite(values) & ((values > 0) | (not is_log))
+    notes["off the scale"] = np.isfinite(values) & ~is_near
+    unit = unit_names("A/cm2" if mostly_density else "A").get(unit, unit)
+    factor, unit = (1.0, unit) if is_log or unit in ("°C", "W/m²", "cm²") else axis_unit(high, unit)
+    values = np.where(is_near, factor * values, np.nan)
+    label = symbol(name, mostly_density) + (f" ({unit})" if unit else "")
+    return Series(values, label, is_log, (np.nanmin(values), np.nanmax(values)), _counted(notes))
+
+
+def _counted(notes: dict[str, np.ndarray]) -> str:
+    return ", ".join(f"{np.count_nonzero(flags):,} {text}" for text, flags in notes.items() if flags.any())
+
+
+def _finish(ax: Any, series: Series, axis: Any) -> None:
+    ax.set_title(series.note, fontsize="x-small", color=GREY, loc="right", pad=2)
+    ax.tick_params(labelsize="small")
+    if series.is_log:
+        axis.get_major_locator().set_params(numticks=5)
+        axis.set_minor_formatter(lambda *_: "")
+    else:
+        axis.get_major_locator().set_params(nbins=4)
+        axis.get_major_formatter().set_useOffset(False)
+
+
+def draw_distribution(ax: Any, series: Series) -> None:
+    """A histogram, with a line at the median."""
+    values = series.values[np.isfinite(series.values)]
+    ax.set(xlabel=series.label, xscale="log" if series.is_log else "linear")
+    if series.limits:
+        low, high = series.limits
+        margin = 0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1
+        count = int(np.clip(2 * np.sqrt(len(values)), 7, 50))
+        ax.hist(
+            values,
+            (np.geomspace if series.is_log else np.linspace)(low - margin, high + margin, count + 1),
+            color=COLOURS[0],
+        )
+        ax.axvline(np.median(values), color=COLOURS[1], linewidth=1.2, label="median")
+    ax.yaxis.get_major_locator().set_params(integer=True, nbins=4)
+    _finish(ax, series, ax.xaxis)
+
+
+def draw_trend(ax: Any, series: Series, along: np.ndarray, label: str) -> None:
+    """A dot for each curve, or for an even sample of very many."""
+    rows = np.flatnonzero(np.isfinite(series.values))
+    rows = np.random.default_rng(0).choice(rows, _MOST_DOTS, replace=False) if len(rows) > _MOST_DOTS else rows
+    style = {"markersize": 4} if len(rows) < 300 else {"markersize": 2, "alpha": 0.35, "rasterized": True}
+    ax.plot(along[rows], series.values[rows], "o", color=COLOURS[0], markeredgewidth=0, **style)
+    ax.set(xlabel=label, ylabel=series.label, yscale="log" if series.is_log else "linear")
+    if along.dtype.kind == "M":
+        from matplotlib import dates
+
+        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=5))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    _finish(ax, series, ax.yaxis)
+
+
+def conditions_that_vary(shown: Shown) -> list[str]:
+    """The keys against which trends mean something: times first, then irradiance and temperature."""
+    columns = shown.columns
+    timed = [
+        name
+        for name, values in columns.items()
+        if values.dtype.kind in "Mm"
+        or any(word in name.lower().replace("_", " ").split() or name.lower().startswith(word) for word in _TIME_WORDS)
+    ]
+    timed += ["curve"] * (columns["curve"].dtype == object and not timed)
+    found = []
+    for name in (name for name in [*timed, "irradiance", "temperature"] if name in columns):
+        along = _as_axis(columns[name])
+        if (
+            along is not None
+            and (name != "curve" or along.dtype.kind == "M")
+            and len(np.unique(along[along == along])) > 1
+        ):
+            found.append(name)
+    return found
+
+
+def abscissa(shown: Shown, against: Any) -> tuple[np.ndarray, str]:
+    """The values and the label for a key, or for one value a curve. With neither, the best key there is."""
+    against = next(iter(conditions_that_vary(shown)), None) if against is None else against
+    if against is None:
+        return np.arange(shown.size), "Curve, in order"
+    is_key = isinstance(against, str)
+    name = check_choice("key", against, shown.columns) if is_key else str(getattr(against, "name", None) or "")
+    along = _as_axis(shown.columns[name] if is_key else np.asarray(against))
+    if along is None or along.shape != (shown.size,):
+        raise InputError(
+            f"A trend needs a number or a time for each of the {shown.size} curves, unlike {name or 'this'}."
+        )
+    unit = unit_names("A").get(shown.unit_of(name), shown.unit_of(name)).replace("%", "")
+    label = "Time" if along.dtype.kind == "M" else plain(name[:1].upper() + name[1:], 30)
+    return along, label + (f" ({unit})" if unit else "")
+
+
+def _as_axis(values: np.ndarray) -> np.ndarray | None:
+    """Numbers or times, if that is what the values are."""
+    import pandas as pd
+
+    if values.dtype.kind in "fiuM" or values.dtype.kind == "m":
+        return values / np.timedelta64(1, "h") if values.dtype.kind == "m" else values
+    if values.ndim != 1 or not any(str(value).count(mark) >= 2 for value in values[:100] for mark in "-/.:"):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if pd.to_datetime(values[:100], errors="coerce", utc=True).isna().all():
+            return None
+        times = pd.to_datetime(values, errors="coerce", utc=True)
+    return times.tz_localize(None).to_numpy() if times.notna().mean() > 0.5 else None

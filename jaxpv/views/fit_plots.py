@@ -1,0 +1,107 @@
+"""`Fit.plot`: choosing a kind of plot, and laying out its panels."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from jaxpv.errors import InputError, check_choice
+from jaxpv.views import batch_plots
+from jaxpv.views.curve_plot import choose_view, draw_curve, draw_residuals, write_figures
+from jaxpv.views.figures import new_figure, new_panels
+from jaxpv.views.shown import Shown, Trace
+
+KINDS = ("curve", "curves", "distributions", "trends")
+MOST_PANELS = 12
+
+
+def plot_fits(
+    shown: Shown,
+    kind: str | None = None,
+    *,
+    curve: int | None = None,
+    ax: Any = None,
+    log: bool | None = None,
+    density: bool | None = None,
+    quantities: str | Sequence[str] | None = None,
+    against: Any = None,
+) -> Any:
+    """The figure. `Fit.plot` documents the options."""
+    if not shown.size:
+        raise InputError("There is no curve to draw.")
+    axes = None if ax is None else list(np.ravel(ax))
+    if kind is None:
+        is_one = curve is not None or shown.size == 1 or (axes is not None and quantities is None)
+        is_few = shown.size <= MOST_PANELS and quantities is None
+        kind = "trends" if against is not None else "curve" if is_one else "curves" if is_few else "distributions"
+    if check_choice("kind of plot", kind, KINDS) == "curve":
+        if not isinstance(curve or 0, Integral) or not -shown.size <= (curve or 0) < shown.size:
+            raise InputError(f"There is no curve {curve!r}. Give its position, from 0 to {shown.size - 1}.")
+        return plot_trace(shown.traces([(curve or 0) % shown.size])[0], axes, log, density)
+    if kind == "curves":
+        return _plot_panels(shown, axes, log, density)
+    numeric = [name for name, values in shown.columns.items() if values.dtype.kind in "fi"]
+    wanted = [quantities] if isinstance(quantities, str) else quantities or shown.main_quantities()
+    series = [batch_plots.series_of(shown, check_choice("quantity", name, numeric)) for name in wanted]
+    if not series:
+        raise InputError("No curve could be fitted, so there are no parameters to draw.")
+    if axes is not None and len(axes) < len(series):
+        raise InputError(f"That is {len(series)} panels. Give as many axes, or choose with quantities=.")
+    along = batch_plots.abscissa(shown, against) if kind == "trends" else None
+    panels = axes or new_panels(len(series), 3 if len(series) in (5, 6, 9) else 4, (2.4, 2.0))[1]
+    for panel, one in zip(panels, series, strict=False):
+        if along is None:
+            batch_plots.draw_distribution(panel, one)
+            panel.set_ylabel("Curves" if axes or panel.get_subplotspec().is_first_col() else "")
+        else:
+            batch_plots.draw_trend(panel, one, *along)
+    if axes is None:
+        ok = int(np.count_nonzero(shown.columns["status"] == "ok"))
+        title = f"The {ok:,} fits that are ok" + f", of {shown.size:,}" * (ok < shown.size)
+        panels[0].figure.suptitle(title + "; a line marks the median" * (along is None), fontsize="medium")
+    return panels[0].figure
+
+
+def plot_trace(
+    trace: Trace, axes: list[Any] | None = None, log: bool | None = None, density: bool | None = None
+) -> Any:
+    """One curve in full. Its residuals go in the second of the axes, if there is one."""
+    view, is_own = choose_view(trace, log, density), axes is None
+    if axes is None:
+        heights = [3.2, 1] if trace.model is not None else [1]
+        axes = list(new_figure(len(heights), 1, (6.0, 5.1), sharex=True, height_ratios=heights)[1].flat)
+    handles = draw_curve(axes[0], trace, view)
+    if len(axes) > 1:
+        draw_residuals(axes[1], trace, view)
+        axes[0].set_xlabel("")
+    if is_own:
+        if trace.model is not None:
+            write_figures(axes[0], trace, view)
+        _legend(axes[0].figure, handles)
+        axes[0].figure.align_ylabels()
+    elif handles:
+        axes[0].legend(handles=handles, frameon=False, fontsize="x-small", loc="best")
+    return axes[0].figure
+
+
+def _legend(figure: Any, handles: Sequence[Any]) -> None:
+    """Below the panels, where it covers no point."""
+    distinct = list({handle.get_label(): handle for handle in handles}.values())
+    if distinct:
+        style = {"frameon": False, "fontsize": "small", "columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5}
+        figure.legend(handles=distinct, loc="outside lower center", ncols=len(distinct), **style)
+
+
+def _plot_panels(shown: Shown, axes: list[Any] | None, log: bool | None, density: bool | None) -> Any:
+    count = min(shown.size, len(axes) if axes else MOST_PANELS)
+    rows = np.arange(count) if count == shown.size else shown.worst_first()[:count]
+    panels, handles = axes or new_panels(count, 3, (3.0, 2.4))[1], []
+    for panel, trace in zip(panels, shown.traces(rows), strict=False):
+        handles += draw_curve(panel, trace, choose_view(trace, log, density), in_full=False)
+    if axes is None:
+        _legend(panels[0].figure, handles)
+        if count < shown.size:
+            which = "worst" if shown.circuits else "first"
+            panels[0].figure.suptitle(f"The {which} {count} of {shown.size:,} curves", fontsize="medium")
+    return panels[0].figure

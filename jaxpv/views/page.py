@@ -1,0 +1,63 @@
+"""One self-contained HTML file, from sections of text, tables and figures. The template escapes all text."""
+
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any, NamedTuple
+
+from jaxpv._version import SIGNATURE
+from jaxpv.views.provenance import provenance
+from jaxpv.views.terminal import inert
+
+
+class Table(NamedTuple):
+    """Text under headings. The columns in `text` are flush left, and sort as words."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text: Sequence[int] = (0,)
+    is_sortable: bool = False
+
+
+class Picture(NamedTuple):
+    """An image from `figures.as_image`. Small ones stand side by side."""
+
+    address: str
+    description: str
+    caption: str = ""
+    is_small: bool = False
+
+
+class Section(NamedTuple):
+    """A heading with what stands under it, in this order."""
+
+    title: str
+    text: str = ""
+    tables: Sequence[Table] = ()
+    pictures: Sequence[Picture] = ()
+
+
+def render(title: str, lead: str, sections: Sequence[Section], settings: Mapping[str, Any]) -> str:
+    """The page, which ends with what it takes to repeat the run."""
+    import jinja2
+
+    files = resources.files("jaxpv.views") / "assets"
+    template, script, style = ((files / f"report.{kind}").read_text("utf-8") for kind in ("html", "js", "css"))
+    repeat = Section("To repeat this run", tables=[Table([], list(provenance(settings).items()), text=(0, 1))])
+    environment = jinja2.Environment(
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: inert(value) if type(value) is str and not value.isprintable() else value,
+    )
+    return environment.from_string(template).render(
+        title=title,
+        lead=lead,
+        sections=[*sections, repeat],
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        style=style,
+        signature=SIGNATURE,
+    )

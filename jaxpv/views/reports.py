@@ -1,0 +1,183 @@
+"""What the reports on fits, posteriors and studies contain."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxpv.models.registry import parameter_units
+from jaxpv.verdicts import advice_on, count_codes
+from jaxpv.views.batch_plots import conditions_that_vary
+from jaxpv.views.figures import as_image, title_of
+from jaxpv.views.fit_plots import plot_fits, plot_trace
+from jaxpv.views.numbers import quantity, scaled, unit_names
+from jaxpv.views.page import Picture, Section, Table, render
+from jaxpv.views.posterior_table import checks_of, statistics_of
+from jaxpv.views.shown import Shown, Trace
+from jaxpv.views.terminal import figures_of, rows_of
+
+MOST_ROWS = 1500
+_EXTREMES = 20
+_MOST_CURVES = 9
+_MOST_POSTERIORS = 4
+_MOST_UNREAD = 100
+_SHORT = {"saturation_current": "I0", "resistance_series": "Rs", "resistance_shunt": "Rsh", "photocurrent": "Iph"}
+_SHORT |= {"i_sc": "Isc", "v_oc": "Voc", "p_mp": "Pmp", "fill_factor": "FF", "rmse": "RMSE"}
+
+
+def fit_report(shown: Shown) -> str:
+    """The page on one fit or any number."""
+    columns, worst = shown.columns, shown.worst_first()
+    sections = _warnings(columns, shown.unread)
+    if shown.size == 1:
+        (trace,) = shown.traces([0])
+        tables = []
+        if trace.model is not None:
+            fitted, errors, key_points = figures_of(trace.row, parameter_units(*shown.circuits))
+            tables = [Table([], fitted + errors, (0, 1, 2)), Table(["", "fitted", "measured"], key_points, (0, 1, 2))]
+        sections.append(Section("The fit", tables=tables, pictures=[_picture(trace)._replace(is_small=False)]))
+    elif shown.size:
+        drawn = worst[columns["points"][worst] > 0][:_MOST_CURVES]
+        text = "Those that are not ok come first, and then those that miss most of their curve's variance."
+        sections.append(
+            Section("The worst fits", text, pictures=list(map(_picture, shown.traces(drawn) if drawn.size else ())))
+        )
+    if np.count_nonzero(columns["status"] == "ok") > 1:
+        overall = Picture(as_image(lambda: plot_fits(shown, "distributions")), "Histograms of the parameters")
+        trends = [
+            Picture(as_image(functools.partial(plot_fits, shown, "trends", against=name)), f"Trends against {name}")
+            for name in conditions_that_vary(shown)[:3] * (shown.size > 4)
+        ]
+        sections += [Section("Distributions", pictures=[overall]), *[Section("Trends", pictures=trends)] * bool(trends)]
+    sections.append(_all_rows(shown, worst))
+    return render("Fits", _lead(columns), sections, {"files": _files(columns), **shown.settings})
+
+
+def _picture(trace: Trace) -> Picture:
+    row = trace.row
+    notes = [row["status"], *filter(None, row["warnings"].split(";"))]
+    caption = f"{trace.title}: {', '.join(notes)}. R² = {quantity(row['r_squared'], '', 6)}"
+    return Picture(as_image(lambda: plot_trace(trace)), f"The curve and its fit: {trace.title}", caption, is_small=True)
+
+
+def _lead(columns: Mapping[str, np.ndarray]) -> str:
+    count, warned = len(columns["status"]), np.count_nonzero(columns["warnings"] != "")
+    return f"{np.count_nonzero(columns['status'] == 'ok'):,} of {count:,} ok; {warned:,} with a warning."
+
+
+def _files(columns: Mapping[str, np.ndarray]) -> str:
+    names = [name for name in dict.fromkeys(columns["source"].tolist()) if name]
+    return ", ".join(names[:10]) + f", and {len(names) - 10:,} more" * (len(names) > 10) or "none: arrays"
+
+
+def _warnings(columns: Mapping[str, np.ndarray], unread: Sequence[Any]) -> list[Section]:
+    codes = sorted(count_codes(columns).items(), key=lambda item: -item[1])
+    table = Table(
+        ["curves", "code", "what it means, and what to do"],
+        [[f"{n:,}", code, advice_on(code)] for code, n in codes],
+        (1, 2),
+    )
+    skipped = Table([], [list(one) for one in unread[:_MOST_UNREAD]], (0, 1))
+    return [
+        *[Section("Warnings", tables=[table])] * bool(codes),
+        *[Section("Files that gave no curves", f"{len(unread):,} in all.", [skipped])] * bool(unread),
+    ]
+
+
+def _all_rows(shown: Shown, worst: np.ndarray) -> Section:
+    """Of very many rows the worst, and each column's extremes, so that sorting still finds the odd ones."""
+    columns, names, rows = shown.columns, shown.main_quantities() if shown.size else [], worst
+    text = "The worst first. Click a heading to sort."
+    if shown.size > MOST_ROWS:
+        is_kept = np.zeros(shown.size, bool)
+        is_kept[worst[: MOST_ROWS - 2 * _EXTREMES * len(names)]] = True
+        for name in names:
+            is_kept[np.argsort(columns[name])[:_EXTREMES]] = is_kept[np.argsort(-columns[name])[:_EXTREMES]] = True
+        rows = worst[is_kept[worst]]
+        text += (
+            f" These are {len(rows):,} of {shown.size:,} curves: the worst, and the {_EXTREMES} highest and lowest"
+            " in each column. The file of results has all."
+        )
+    return Section("Table", text, [_table(shown, {name: columns[name] for name in names}, columns, rows)])
+
+
+def _table(
+    shown: Shown, numbers: Mapping[str, np.ndarray], columns: Mapping[str, np.ndarray], rows: np.ndarray
+) -> Table:
+    """The given rows: which curve, the numbers in one unit a column, and the verdicts."""
+    kinds = set(columns["current_unit"][rows].tolist())
+    units = unit_names(kinds.pop() if len(kinds) == 1 else "A")
+    before = [name for name in ("source", "curve", "status") if name != "source" or any(columns[name][rows])]
+    before += [name for name in ("model", "current_unit") if len(set(columns[name][rows].tolist())) > 1]
+    headings, cells = list(before), [list(map(str, columns[name][rows].tolist())) for name in before]
+    for name, values in numbers.items():
+        finite = np.abs(values[rows][np.isfinite(values[rows])])
+        unit = units.get(shown.unit_of(name), shown.unit_of(name))
+        factor, unit = scaled(float(np.median(finite)) if finite.size else 1.0, unit, 4)
+        short = next((name.replace(long, _SHORT[long]) for long in _SHORT if name.startswith(long)), name)
+        headings.append(f"{short} ({unit})" if unit else short)
+        cells.append([quantity(factor * value) for value in values[rows].tolist()])
+    cells.append([codes.replace(";", ", ") for codes in columns["warnings"][rows]])
+    return Table([*headings, "warnings"], list(zip(*cells, strict=True)), (*range(len(before)), len(headings)), True)
+
+
+def posterior_report(posterior: Any) -> str:
+    """The page on the posteriors of one curve or many."""
+    columns, shown = posterior.columns(), posterior.fit._shown()
+    worst = np.lexsort((-np.nan_to_num(columns["r_hat"]), columns["status"] == "ok"))
+    sections = _warnings(columns, posterior.fit.curves.unread)
+    for curve in worst[~np.isnan(columns["rmse"][worst])][:_MOST_POSTERIORS].tolist():
+        (row,) = rows_of({name: values[curve : curve + 1] for name, values in columns.items()})
+        headings, *cells = statistics_of(posterior, curve, row)
+        pictures = [
+            Picture(as_image(functools.partial(posterior.plot, kind, curve=curve)), description, description, True)
+            for kind, description in (
+                ("curve", "The points, and the curves that the posterior allows"),
+                ("pairs", "How the parameters depend on each other"),
+                ("trace", "Each chain's density and path"),
+            )
+        ]
+        title = f"{title_of(columns, curve)}: {row['status']}"
+        sections.append(Section(title, checks_of(posterior, row), [Table(headings, cells, (0, 1, 2))], pictures))
+    medians = {name: columns[f"{name}_median"] for name in shown.main_quantities() if f"{name}_median" in columns}
+    numbers = medians | {name: columns[name].astype(float) for name in ("r_hat", "ess_bulk", "divergences")}
+    text = f"Medians, for up to {MOST_ROWS:,} curves, the worst first. Click a heading to sort."
+    sections.append(Section("Table", text, [_table(shown, numbers, columns, worst[:MOST_ROWS])]))
+    settings = {name: value for name, value in posterior.settings.items() if name != "unknowns"}
+    return render("Posteriors", _lead(columns), sections, {"files": _files(columns), **settings})
+
+
+def _frame_table(frame: Any) -> Table:
+    frame = frame.reset_index() if frame.index.name else frame
+    text = [k for k, kind in enumerate(frame.dtypes) if kind.kind not in "fi"]
+    rows = [
+        [str(cell) if k in text else "-" if np.isnan(cell) else f"{cell:.6g}" for k, cell in enumerate(row)]
+        for row in frame.head(MOST_ROWS).itertuples(index=False)
+    ]
+    return Table([str(name).replace("_", " ") for name in frame.columns], rows, text, is_sortable=True)
+
+
+def study_report(study: Any) -> str:
+    """The page on a comparison of optimizers."""
+    summary = study.summary().sort_values(["problem", "median", "mean"])
+    measure = "RMSE" if study.settings["loss"] == "squared" else "mean absolute error"
+    text = (
+        f"The {measure} over the runs, the best algorithm first. A parameter's error is that of its median, relative."
+    )
+    sections = [
+        Section(
+            "Convergence", pictures=[Picture(as_image(study.plot), "Each algorithm's error against its evaluations")]
+        ),
+        Section("Results", text, [_frame_table(summary)]),
+    ]
+    if len(study.algorithms) > 1 and len(study.table()) > 1:
+        pairs = "Two-sided p-values after Friedman's test, with each adjustment for multiple comparisons."
+        sections += [
+            Section("Do they differ?", "Each test, with each algorithm's mean rank.", [_frame_table(study.tests())]),
+            Section("Pairs", pairs, [_frame_table(study.post_hoc())]),
+        ]
+    runs, count = study.settings["runs"], len(study.tasks)
+    lead = f"{len(study.algorithms)} algorithms, {runs} runs each, on {count} problem{'s' * (count > 1)}."
+    settings = {"problems": ", ".join(task.name for task in study.tasks), **study.settings}
+    return render("Optimizers compared", lead, sections, settings)

@@ -1,0 +1,75 @@
+"""Results as plots and reports take them, whether they come from memory or from a streamed run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxpv.curves import Curves
+from jaxpv.models import Circuit, circuit_name
+from jaxpv.models.registry import parameter_units
+from jaxpv.views.figures import title_of
+
+_OTHER_UNITS = {
+    "i_sc": "A", "v_oc": "V", "i_mp": "A", "v_mp": "V", "p_mp": "W", "fill_factor": "%", "efficiency": "%",
+    "j_sc": "A/cm²", "irradiance": "W/m²", "temperature": "°C", "area": "cm²",
+}  # fmt: skip
+
+
+class Trace(NamedTuple):
+    """One curve with its row of results, and its circuit if it has one."""
+
+    title: str
+    row: Mapping[str, Any]
+    voltage: np.ndarray
+    current: np.ndarray
+    left_out: tuple[np.ndarray, np.ndarray] | None
+    model: Circuit | None
+
+
+class Shown(NamedTuple):
+    """All rows, and a way to the points of a few."""
+
+    columns: Mapping[str, np.ndarray]
+    curves_at: Callable[[np.ndarray], Curves]
+    circuits: Sequence[type[Circuit]] = ()
+    settings: Mapping[str, Any] = {}
+    unread: Sequence[object] = ()
+
+    @property
+    def size(self) -> int:
+        """The number of curves."""
+        return len(self.columns["curve"])
+
+    def unit_of(self, name: str) -> str:
+        """A key's unit, where "A", "ohm" and "W" are per area for a curve given as a density."""
+        if name == "rmse":
+            return "V" if self.columns["objective"][0] == "voltage" else "A"
+        units = {**_OTHER_UNITS, **parameter_units(*self.circuits)}
+        return units.get(name.removeprefix("measured_").removesuffix("_stderr"), "1")
+
+    def main_quantities(self) -> list[str]:
+        """What an overview shows: the figures of merit, the parameters that some curve has, and the error."""
+        declared = [one.ideality or name for circuit in self.circuits for name, one in circuit.parameters().items()]
+        has_efficiency = np.isfinite(self.columns.get("efficiency", np.nan)).mean() > 0.5
+        merits = ["i_sc", "v_oc", "fill_factor", "efficiency" if has_efficiency else "p_mp"]
+        names = dict.fromkeys([*merits, *declared, "rmse"])
+        return [name for name in names if name != "photocurrent" and not np.isnan(self.columns[name]).all()]
+
+    def worst_first(self) -> np.ndarray:
+        """The rows that are not ok, and then by the share of the curve's variance that the fit misses."""
+        if "status" not in self.columns:
+            return np.arange(self.size)
+        return np.lexsort((np.nan_to_num(self.columns["r_squared"], nan=np.inf), self.columns["status"] == "ok"))
+
+    def traces(self, rows: Any) -> list[Trace]:
+        """The given curves."""
+        rows, circuits = np.asarray(rows, int), {circuit_name(circuit): circuit for circuit in self.circuits}
+        curves, traces = self.curves_at(rows), []
+        for k, position in enumerate(rows.tolist()):
+            row = {name: values[position : position + 1].tolist()[0] for name, values in self.columns.items()}
+            circuit = circuits[row["model"]] if circuits and not np.isnan(row["rmse"]) else None
+            model = circuit(**{name: row[name] for name in circuit.parameters()}) if circuit else None
+            voltage, current = curves[k]
+            traces.append(Trace(title_of(self.columns, position), row, voltage, current, curves.left_out.get(k), model))
+        return traces
