@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import jax
+import jaxlib
 import pytest
 
 import jaxpv
@@ -11,6 +12,9 @@ SHARED_DATA = Path(__file__).parent.parent / "shared" / "data"
 
 # The workers and the command-line tests share compiled programs, away from the user's own cache.
 os.environ.setdefault("JAXPV_CACHE_DIR", str(Path(__file__).parent / ".pytest_cache" / "compiled"))
+# Compiling is most of the tests' time, and these halve it. With XLA_FLAGS="" they run on the code that users get.
+if jaxlib.__version__.startswith("0.10."):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1")
 os.environ["MPLBACKEND"] = "agg"
 jaxpv.enable_compilation_cache()
 

@@ -49,4 +49,4 @@ def test_import_loads_no_jax():
 
 def test_compiler_options_that_jax_lacks_are_dropped(monkeypatch):
     monkeypatch.setattr(compilation, "_CPU_OPTIONS", {"xla_no_such_option": 1})
-    assert compilation._compiler_options.__wrapped__() == {}
+    assert compilation.compiler_options.__wrapped__("cpu") == {}

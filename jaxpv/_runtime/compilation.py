@@ -24,6 +24,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",  # library reductions don't fuse with their terms
 }
+# Half the time to compile. Only long loops run slower for it, by a fifth.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 # XLA aborts the process when its passes don't go together, so only a tested series loses any.
 if jaxlib.__version__.startswith("0.10."):
     _CPU_OPTIONS["xla_disable_hlo_passes"] = ",".join(_DISABLED_PASSES)
@@ -35,16 +37,17 @@ def store(tree: Tree) -> Tree:
 
 
 @functools.cache
-def compiler_options(platform: str) -> dict[str, Any]:
+def compiler_options(platform: str, is_hot: bool = True) -> dict[str, Any]:
     """The options above if this JAX accepts them; they are experimental and may go."""
     if platform != "cpu":
         return {}
+    options = _CPU_OPTIONS if is_hot else {**_CPU_OPTIONS, **_QUICK_TO_COMPILE}
     try:
         with jax.default_device(platform):
-            jax.jit(store, compiler_options=_CPU_OPTIONS).lower(0.0).compile()
+            jax.jit(store, compiler_options=options).lower(0.0).compile()
     except Exception:
-        return {}
-    return _CPU_OPTIONS
+        return {} if is_hot else compiler_options(platform)
+    return options
 
 
 @functools.cache

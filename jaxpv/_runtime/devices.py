@@ -30,8 +30,9 @@ class Sizes(NamedTuple):
     batch_points: int
 
 
-CPU_SIZES = Sizes(2**13, 64, 64, 2**22)
-"""A group's Jacobians fit a core's L2 cache. With 16 groups a call, handing over took a quarter of a fit."""
+CPU_SIZES = Sizes(2**13, 64, 32, 2**22)
+"""A group's Jacobians fit a core's L2 cache. With 16 groups a call, handing over takes a fifth of a fit; with 64, a
+few slow curves cost as much in padding."""
 ACCELERATOR_SIZES = Sizes(2**20, 2**13, 1, 2**24)
 """A group gives each of a GPU's threads some points, in a few hundred MB. Reasoned, not measured."""
 

@@ -16,11 +16,13 @@ from jaxpv._runtime.traces import with_stored_trace
 class Program:
     """`function(*static, *arrays)`, of whose arrays each device gets an equal share of the first axis.
 
-    Devices exchange nothing, so none waits for another's loops, and a lane's result is the same on any number.
+    Devices exchange nothing, so none waits for another's loops, and a lane's result is the same on any number,
+    up to rounding.
     """
 
-    def __init__(self, devices: Devices, function: Callable[..., Any], static: tuple[Any, ...]) -> None:
+    def __init__(self, devices: Devices, function: Callable[..., Any], static: tuple[Any, ...], is_hot: bool) -> None:
         self._devices, self._function, self._static = devices, function, static
+        self._options = compiler_options(devices.platform, is_hot)
         self._compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()
 
@@ -45,9 +47,7 @@ class Program:
                 function, devices = self.traceable(), self._devices
                 if len(devices) == 1:
                     function = with_stored_trace(function, arrays, devices.members[0], (self._function, self._static))
-                jitted = jax.jit(
-                    function, in_shardings=devices.sharding, compiler_options=compiler_options(devices.platform)
-                )
+                jitted = jax.jit(function, in_shardings=devices.sharding, compiler_options=self._options)
                 self._compiled[signature] = jitted.lower(*arrays).compile()
             return self._compiled[signature]
 

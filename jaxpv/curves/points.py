@@ -97,7 +97,10 @@ class Points:
         """Each curve multiplied by its signs."""
 
         def signed(values: np.ndarray, sign: np.ndarray) -> np.ndarray:
-            return values * self.spread(sign) if (sign < 0).any() else values
+            if not (sign < 0).any():
+                return values
+            flipped = values.copy()
+            return np.negative(flipped, out=flipped, where=self.spread(sign < 0))
 
         voltage, current = signed(self.voltage, voltage_sign), signed(self.current, current_sign)
         return dataclasses.replace(self, voltage=voltage, current=current)

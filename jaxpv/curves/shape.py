@@ -1,5 +1,7 @@
 """Shapes that no circuit of parallel diodes can have, since its curve only ever gets steeper."""
 
+import statistics
+
 import numpy as np
 
 from jaxpv.verdicts import Notice
@@ -21,7 +23,7 @@ def shape_notice(voltage: np.ndarray, current: np.ndarray) -> Notice:
     voltage, current = _binned_medians(np.stack([voltage[near], current[near]]))
     corners = _concave_hull(voltage.tolist(), current.tolist())
     dent = (np.interp(voltage, voltage[corners], current[corners]) - current) / (np.ptp(current) or 1)
-    noise = np.median(np.abs(np.diff(dent, 2))) / 1.65
+    noise = statistics.median(np.abs(np.diff(dent, 2)).tolist()) / 1.65
     if np.count_nonzero(dent > _DENT + 3 * noise) < 2:
         return Notice(0)
     return Notice.STEPS if _has_terrace(voltage, current, top) else Notice.S_SHAPE

@@ -29,6 +29,15 @@ WIDTHS = np.array([32, 104, 256, 512, *(2048 * 4**k for k in range(12))])
 """104 holds the common sweeps of 100 and 101 points in whole vectors."""
 
 
+_HOT: set[Callable[..., Any]] = set()
+
+
+def hot(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a kernel that loops for long enough to repay the slower, better code generator."""
+    _HOT.add(kernel)
+    return kernel
+
+
 def take(tree: Any, rows: Any) -> Any:
     """The given rows of every leaf."""
     return jax.tree.map(lambda leaf: leaf[rows], tree)
@@ -140,7 +149,7 @@ class Batch:
         calls = devices.deal(len(self), group_size, share)
         if (group_size, share, self.dtype) not in self._on_device:
             self._on_device[group_size, share, self.dtype] = self._sent(calls, group_size, share)
-        program = find_program(devices, _run_groups, (kernel, static, group_size))
+        program = find_program(devices, _run_groups, (kernel, static, group_size), kernel in _HOT)
         floor = take(self.problems.floor, self.rows)
         leaves, structure = jax.tree.flatten(as_dtype((self.coordinates, self.sigma, floor, per_lane), self.dtype))
 
@@ -155,14 +164,20 @@ class Batch:
 
     def compile_ahead(self, kernel: Callable[..., Any], static: Any, *per_lane: Any) -> None:
         """Have another core compile a kernel that is needed later. It is tried on the first lane."""
-        if find_program(self.problems.devices, _run_groups, (kernel, static, self.group_size())).is_new:
+        if find_program(self.problems.devices, _run_groups, (kernel, static, self.group_size()), kernel in _HOT).is_new:
             first = np.zeros(1, int)
             in_background(functools.partial(self.select(first).run, kernel, static, *take(per_lane, first)))
 
     def _sent(self, calls: list[Call], group_size: int, share: int) -> list[Sweep]:
         """The points of each call, on its devices."""
         # One large array gets huge pages. Faulting in a small one for each call took a tenth of a fit.
-        room = aligned_empty((len(calls), 2, share * len(self.problems.devices), self.width), self.dtype)
+        shape = 2, share * len(self.problems.devices), self.width
+        is_large = len(self) > shape[1]
+        room = (
+            aligned_empty((len(calls), *shape), self.dtype)
+            if is_large
+            else [aligned_empty(shape, self.dtype) for _ in calls]
+        )
 
         def send(k: int) -> Sweep:
             sweeps = self.problems.sweeps(self.rows[calls[k].lanes], room[k], calls[k].worked_on(group_size, share))

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxpv.fitting.batch import Batch, put
+from jaxpv.fitting.batch import Batch, hot, put
 from jaxpv.fitting.problem import Problem, Recipe, cost, linearise
 from jaxpv.optimize import gradient
 from jaxpv.optimize import levenberg_marquardt as lm
@@ -24,6 +24,7 @@ _FINISHING_STEPS = (30, 100, 400)
 _SETTLED, _PROMISING = 0.01, 1.0
 
 
+@hot
 def descend_group(recipe: Recipe, problem: Problem, x: Array, damping: Array, max_steps: Array) -> lm.Solution:
     """The kernel: all arguments have a leading lane axis."""
     if recipe.optimizer is not None:

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxpv._runtime.compilation import store
 from jaxpv._runtime.precision import Values
-from jaxpv.fitting.batch import Batch, for_each_curve, take
+from jaxpv.fitting.batch import Batch, for_each_curve, hot, take
 from jaxpv.fitting.coordinates import encode
 from jaxpv.fitting.descent import converge, evaluate
 from jaxpv.fitting.plan import DEFAULT_EVALUATIONS, Plan
@@ -66,6 +66,7 @@ def search_box(prepared: Prepared) -> SearchBox:
         return SearchBox(np.where(is_log, np.log(lower), lower), np.where(is_log, np.log(upper), upper), is_log)
 
 
+@hot
 @for_each_curve
 def _search(static: tuple[Recipe, Algorithm], problem: Problem, box: SearchBox, limits: Any, seed: Array) -> Any:
     recipe, algorithm = static

@@ -122,7 +122,7 @@ def _tasks_of(
     cells_in_series: Any,
     fixed: Any,
     bounds: Any,
-    device: Any,
+    device: Any = None,
 ) -> list[Task]:
     circuit, curves = find_circuit(model or setting.model), setting.curves
     is_own_circuit = circuit is find_circuit(setting.model)

@@ -139,7 +139,7 @@ def run_task(
         lambda leaf: np.stack([leaf] * len(devices)), as_dtype((task.sweep, task.box, limits, seed), float)
     )
     with computing_in(np.float64):
-        program = find_program(devices, _run_some, (task.recipe, algorithm)).compiled_for(common, numbers[0])
+        program = find_program(devices, _run_some, (task.recipe, algorithm), True).compiled_for(common, numbers[0])
 
     def timed(numbers: np.ndarray) -> list[np.ndarray]:
         with computing_in(np.float64):
