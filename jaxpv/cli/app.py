@@ -1,5 +1,6 @@
 """`jaxpv app`."""
 
+import os
 from typing import Annotated
 
 import jaxpv
@@ -13,6 +14,7 @@ def app(
     browser: Annotated[bool, option("Open the page in the browser.")] = True,
 ) -> None:
     """Fit curves on a page in your browser. Nothing leaves this machine."""
+    os.environ["SHINY_OTEL_COLLECT"] = "none"  # no telemetry, even where the machine is set up for it
     import_extra("shiny", "app")
     from jaxpv.app.serving import serve
 

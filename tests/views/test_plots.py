@@ -110,7 +110,7 @@ def test_every_instrument_curve_can_be_drawn(shared_data):
         curves = jaxpv.read(shared_data / "instruments")
     fit = jaxpv.fit(curves[np.unique(curves.details["source"], return_index=True)[1]])
     for row in range(len(fit)):
-        assert "Voltage (V)" in texts(fit.plot(curve=row))
+        assert np.isfinite(line(fit.plot(curve=row), "single model").get_ydata()).any()
         plt.close()
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxpv
+from jaxpv.verdicts import WARNING_ADVICE
 from tests.devices import cell_curve
 from tests.streaming.tables import long_table
 
@@ -29,7 +30,7 @@ def test_a_report_in_the_browser(page, tmp_path):
     np.testing.assert_allclose(sorted(map(float, column("n"))), np.sort(fit.values.n), rtol=1e-3)
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 7
     assert not [url for url in page.requested[1:] if not url.startswith("data:")]
-    for expected in ("Try --model auto", "n = (1, 2)", f"jaxpv {jaxpv.__version__}"):
+    for expected in (WARNING_ADVICE[fit.warnings[5].split(";")[0]], "n = (1, 2)", f"jaxpv {jaxpv.__version__}"):
         assert expected in page.inner_text("body")
 
 
