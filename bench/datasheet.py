@@ -69,7 +69,7 @@ def held_out_errors() -> dict[str, tuple[float, float]]:
             test.effective_irradiance.to_numpy(), test.temperature.to_numpy(), **parameters
         )
         circuits = np.broadcast_arrays(*circuits)
-        misses = pvlib.pvsystem.i_from_v(odd.points.voltage, *map(odd.points.spread, circuits)) - odd.points.current
+        misses = pvlib.pvsystem.i_from_v(odd._points.voltage, *map(odd._points.spread, circuits)) - odd._points.current
         power = pvlib.pvsystem.singlediode(*circuits).p_mp.to_numpy() / (test.i_mp * test.v_mp).to_numpy() - 1
         errors[name] = np.sqrt(np.mean(misses**2)), np.sqrt(np.mean(power**2))
     return errors

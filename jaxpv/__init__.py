@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from jaxpv.datasheet import from_datasheet as from_datasheet
     from jaxpv.errors import InputError as InputError
     from jaxpv.fitting import Fit as Fit
+    from jaxpv.fitting import TracedFit as TracedFit
     from jaxpv.fitting import fit as fit
     from jaxpv.fitting import fit_traceable as fit_traceable
     from jaxpv.io import read as read
@@ -38,33 +39,36 @@ if TYPE_CHECKING:
     from jaxpv.streaming import fit_files as fit_files
     from jaxpv.study import Study as Study
     from jaxpv.study import compare as compare
+    from jaxpv.verdicts import advice as advice
 
 _SUBPACKAGES = ("bayes", "models", "optimize", "special")
 _HOMES = {
     "Circuit": "models",
     "Curves": "curves",
-    "DoubleDiode": "models",
-    "OpposedDiode": "models",
-    "fit_traceable": "fitting",
-    "Totals": "streaming",
-    "fit_files": "streaming",
-    "Study": "study",
-    "compare": "study",
-    "Posterior": "bayes",
-    "sample": "bayes",
     "Datasheet": "datasheet",
-    "ReferenceFit": "datasheet",
-    "fit_reference": "datasheet",
-    "from_datasheet": "datasheet",
-    "read_datasheets": "io",
+    "DoubleDiode": "models",
     "Fit": "fitting",
     "InputError": "errors",
+    "OpposedDiode": "models",
+    "Posterior": "bayes",
+    "ReferenceFit": "datasheet",
     "SingleDiode": "models",
+    "Study": "study",
+    "Totals": "streaming",
+    "TracedFit": "fitting",
+    "advice": "verdicts",
+    "compare": "study",
     "enable_compilation_cache": "_runtime.compilation",
     "example": "curves",
     "fit": "fitting",
+    "fit_files": "streaming",
+    "fit_reference": "datasheet",
+    "fit_traceable": "fitting",
+    "from_datasheet": "datasheet",
     "read": "io",
+    "read_datasheets": "io",
     "read_results": "io",
+    "sample": "bayes",
     "thermal_voltage": "models",
 }
 

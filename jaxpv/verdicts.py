@@ -7,6 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jaxpv.errors import check_choice
+
 STATUS_ADVICE = {
     "ok": "The fit converged.",
     "no_points": "The curve has no point with both a voltage and a current. Check the columns.",
@@ -61,6 +63,7 @@ class Notice(enum.IntFlag):
     OTHER_OPTIMA = enum.auto()
     COEFFICIENT_MISSED = enum.auto()
     DOUBTFUL_ALPHA = enum.auto()
+    DOUBTFUL_TEMPERATURE = enum.auto()
 
 
 WARNING_ADVICE = {
@@ -77,6 +80,7 @@ WARNING_ADVICE = {
     "structured_residuals": "The errors follow a pattern, not noise. Try --model auto or --weighting relative.",
     "outliers": "A few points lie far off the curve and pull at the fit. Try --loss robust.",
     "unphysical_ideality": "n is outside 0.5 to 7. Check --cells-in-series and the unit of the voltage.",
+    "doubtful_temperature": "The temperature is above 200 °C. If it is in kelvin, n is too low; give it in °C.",
     "at_bound": "A parameter ended on a bound and has no error bar; the key at_bound names it.",
     "undetermined": "The data cannot determine a parameter; the key undetermined names it. Fix it, or measure more.",
     "above_minimum": "The optimizer stopped short of the nearest minimum. Raise --evaluations, or allow the polish.",
@@ -113,6 +117,7 @@ def count_codes(columns: Mapping[str, np.ndarray]) -> dict[str, int]:
     return dict(counts)
 
 
-def advice_on(code: str) -> str:
+def advice(code: str) -> str:
     """What a status or a warning means, and what to do."""
-    return {**STATUS_ADVICE, **DATASHEET_ADVICE, **WARNING_ADVICE}[code]
+    known = {**STATUS_ADVICE, **DATASHEET_ADVICE, **WARNING_ADVICE}
+    return known[check_choice("status or warning", code, known)]

@@ -1,9 +1,13 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from tests.devices import cell_curve
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,11 +23,39 @@ def test_links_lead_to_a_file_and_a_heading(page):
         assert not anchor or anchor in headings, f"{file}#{anchor}"
 
 
-@pytest.mark.parametrize("name", ["README", "fitting", "circuits", "uncertainty", "datasheets", "optimizers"])
-def test_python_examples_run(name, capsys):
-    page = next(page for page in PAGES if page.stem == name)
-    for example in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
-        exec(example, {"__name__": __name__})
+def examples(language):
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
+    found = {page.stem: pattern.findall(page.read_text(encoding="utf-8")) for page in PAGES}
+    return [pytest.param(text, id=f"{name}-{k}") for name, texts in found.items() for k, text in enumerate(texts)]
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    """Those that the examples name."""
+    monkeypatch.chdir(tmp_path)
+    Path("measurements").mkdir()
+    for k, path in enumerate(["cell.txt", "measurements/a.txt", "measurements/b.txt"]):
+        header = f"Irradiance: {800 + 100 * k} W/m2\nV (V) I (A)"
+        np.savetxt(path, np.transpose(cell_curve(26, 1e-3, seed=k)), header=header, comments="")
+    Path("modules.csv").write_text("name,Isc,Voc,Imp,Vmp,Ns\nKC200GT,8.21,32.9,7.61,26.3,54\n")
+
+
+@pytest.mark.parametrize("example", examples("python"))
+def test_python_examples_run(example, files, capsys):
+    exec(example, {"__name__": __name__})
     printed = capsys.readouterr().out
     assert printed
     assert not re.search(r"\bnan\b|False", printed)
+
+
+@pytest.mark.parametrize("example", examples("sh"))
+def test_shell_examples_run(example, files, run):
+    for line in example.replace("\\\n", "").splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        assert (program, run(*arguments).status) == ("jaxpv", 0), line
+
+
+def test_the_other_examples_are_the_commands_that_ci_runs():
+    (block,) = (example.values[0] for example in examples("console"))
+    commands = {line.partition("#")[0].strip() for line in block.splitlines()}
+    assert commands <= set((ROOT / ".ci" / "run").read_text(encoding="utf-8").splitlines())

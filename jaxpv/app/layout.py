@@ -35,6 +35,11 @@ img { width: 100%; max-width: 48rem; }
 """
 
 
+def _with_hint(field: Any, hint: str) -> Any:
+    field.children[-1].attrs["placeholder"] = hint
+    return field
+
+
 def _data() -> Any:
     return ui.div(
         ui.h2("1. Data"),
@@ -80,8 +85,8 @@ def _circuit() -> Any:
         ui.h2("2. Circuit"),
         ui.input_select("model", "Model", _MODELS),
         ui.div(
-            ui.input_numeric("temperature", "Temperature (°C)", _EMPTY),
-            ui.input_numeric("cells_in_series", "Cells in series", _EMPTY, min=1),
+            _with_hint(ui.input_numeric("temperature", "Temperature (°C)", _EMPTY), "as in the data, or 25"),
+            _with_hint(ui.input_numeric("cells_in_series", "Cells in series", _EMPTY, min=1), "as in the data, or 1"),
             ui.input_select("weighting", "Weighting", {"uniform": "uniform", "relative": "relative (dark curves)"}),
             ui.input_select("loss", "Loss", {"squared": "squared", "robust": "robust (outliers)"}),
             class_="pairs",

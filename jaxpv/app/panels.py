@@ -1,5 +1,6 @@
 """Results as parts of the page. The tag functions escape all text."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -9,16 +10,24 @@ from shiny import ui
 import jaxpv
 from jaxpv.app.workbench import Result
 from jaxpv.models.registry import parameter_units
-from jaxpv.verdicts import advice_on
+from jaxpv.verdicts import advice
 from jaxpv.views.figures import as_image
 from jaxpv.views.posterior_table import checks_of, statistics_of
 from jaxpv.views.terminal import figures_of, rows_of
 
 _KINDS = {"fit": "Fitted, ± one standard error", "start": "The start, not fitted", "edited": "Your values, not fitted"}
+_FIELDS = {"model auto": "“Choose model”"} | {
+    flag: f"“{flag.replace('-', ' ').capitalize()}”"
+    for flag in (
+        *("model", "weighting", "loss", "temperature", "cells-in-series", "separator"),
+        *("voltage-unit", "current-unit", "voltage-column", "current-column"),
+    )
+}
 
 
 def alert(text: str, kind: str = "warning") -> Any:
-    """A message in a box."""
+    """A message in a box. Where it names a flag of the command line, it names the page's field."""
+    text = re.sub(r"(?<!\S)--([a-z-]+(?: auto)?)", lambda flag: _FIELDS.get(flag[1], flag[0]), text)
     return ui.div(text, class_=f"alert alert-{kind}", role="alert")
 
 
@@ -46,16 +55,16 @@ def numbers(result: Result) -> Any:
     )
 
 
-def advice(status: str, warnings: str) -> list[Any]:
+def verdicts(status: str, warnings: str) -> list[Any]:
     """What a curve's status and warnings mean."""
     codes = dict.fromkeys(code for code in (status, *warnings.split(";")) if code not in ("", "ok"))
-    return [alert(f"{code}: {advice_on(code)}", "danger" if code == status else "warning") for code in codes]
+    return [alert(f"{code}: {advice(code)}", "danger" if code == status else "warning") for code in codes]
 
 
 def posterior(sampled: jaxpv.Posterior) -> Any:
     """One curve's posterior."""
-    (row,) = rows_of(sampled.columns())
-    parts = [ui.h2(f"Posterior: {row['status']}"), *advice(row["status"], row["warnings"])]
+    (row,) = rows_of(sampled._columns())
+    parts = [ui.h2(f"Posterior: {row['status']}"), *verdicts(row["status"], row["warnings"])]
     if np.isnan(row["rmse"]):
         return ui.TagList(*parts)
     headings, *cells = statistics_of(sampled, 0, row)

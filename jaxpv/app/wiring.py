@@ -212,6 +212,8 @@ def _wire_outputs(visit: Visit, output: Any) -> None:
         skipped = [
             panels.alert(f"Skipped {one}") for one in (visit.bench().curves.unread[:10] if visit.bench() else ())
         ]
+        if visit.bench() and len(visit.bench().curves) > _MOST_LISTED:
+            skipped.append(panels.alert(f"All curves are fitted and downloaded, but only {_MOST_LISTED:,} are listed."))
         return ui.TagList(visit.problem() and panels.alert(visit.problem(), "danger"), *skipped)
 
     @render.ui
@@ -225,9 +227,9 @@ def _wire_outputs(visit: Visit, output: Any) -> None:
     @render.ui
     def warnings() -> Any:
         if visit.result():
-            return ui.TagList(*panels.advice(visit.result().row["status"], visit.result().row["warnings"]))
-        notices = req(visit.bench()).curves.notices[[visit.curve()]]
-        return ui.TagList(*panels.advice("ok", warning_codes(notices)[0]))
+            return ui.TagList(*panels.verdicts(visit.result().row["status"], visit.result().row["warnings"]))
+        notices = req(visit.bench()).curves._notices[[visit.curve()]]
+        return ui.TagList(*panels.verdicts("ok", warning_codes(notices)[0]))
 
     @render.ui
     def posterior() -> Any:

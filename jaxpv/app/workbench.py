@@ -34,7 +34,7 @@ class Result(NamedTuple):
     def row(self) -> dict[str, Any]:
         """Its row of results."""
         span = slice(self.position, self.position + 1)
-        return {name: values[span].tolist()[0] for name, values in self.fit.columns().items()}
+        return {name: values[span].tolist()[0] for name, values in self.fit._columns().items()}
 
     def texts(self) -> dict[str, str]:
         """Its parameters as they stand in the page's fields."""

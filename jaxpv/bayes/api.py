@@ -18,7 +18,8 @@ from jaxpv.fitting.api import run_plan
 from jaxpv.fitting.batch import put
 from jaxpv.fitting.plan import Plan
 from jaxpv.fitting.preparation import Prepared, prepare, read_conditions, read_sigma
-from jaxpv.models import Circuit, KeyPoints, find_circuit, thermal_voltage
+from jaxpv.models import Circuit, KeyPoints, thermal_voltage
+from jaxpv.models.registry import find_circuit
 
 
 def sample(
@@ -151,11 +152,11 @@ def _ordered(circuit: type[Circuit], prepared: Prepared, priors: Mapping[str, An
     parts = [name for part in circuit.interchangeable for name in part]
     if not parts or any(name in priors or declared[name].ideality in priors for name in parts):
         return values
-    columns = circuit.interchangeable_columns()
+    columns = circuit._interchangeable_columns()
     for ends in (prepared.constraints.lower[:, columns], prepared.constraints.upper[:, columns]):
         if not np.array_equal(ends, ends[:, :1].repeat(len(columns), axis=1), equal_nan=True):
             return values
-    return circuit.in_order(values)
+    return circuit._in_order(values)
 
 
 def _by_name(circuit: type[Circuit], values: np.ndarray, string_voltage: np.ndarray) -> dict[str, np.ndarray]:

@@ -10,7 +10,8 @@ import numpyro.distributions as dist
 from jaxpv._runtime.precision import Values
 from jaxpv.bayes.priors import NOISE, default_noise_prior, default_prior, read_priors
 from jaxpv.errors import check_choice
-from jaxpv.models import Circuit, find_circuit, thermal_voltage
+from jaxpv.models import Circuit, thermal_voltage
+from jaxpv.models.registry import find_circuit
 
 LIKELIHOODS = ("normal", "student")
 STUDENT_DEGREES = 4.0

@@ -123,7 +123,7 @@ class Posterior:
         from jaxpv.views.posterior_table import describe_posterior
         from jaxpv.views.terminal import with_advice
 
-        return with_advice(describe_posterior(self, most=3), self.columns())
+        return with_advice(describe_posterior(self, most=3), self._columns())
 
     def _repr_html_(self) -> str:
         from jaxpv.views.terminal import preformatted
@@ -138,9 +138,9 @@ class Posterior:
         frame = pd.DataFrame(self._statistics.reshape(-1, len(STATISTICS)), index, list(STATISTICS))
         return frame.droplevel("curve") if self._is_single else frame
 
-    def columns(self) -> dict[str, np.ndarray]:
+    def _columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
-        fitted, described = self.fit.columns(), self.fit.curves.columns()
+        fitted, described = self.fit._columns(), self.fit.curves._columns()
         columns = {name: fitted[name] for name in ("source", "curve", "status", "warnings", "model")}
         columns |= {
             "status": np.atleast_1d(np.asarray(self.status, object)),
@@ -158,7 +158,7 @@ class Posterior:
         """One row a curve: its status, each quantity's statistics, and the worst of the diagnostics."""
         import pandas as pd
 
-        return pd.DataFrame(self.columns())
+        return pd.DataFrame(self._columns())
 
     def to_arviz(self) -> Any:
         """The draws and the sampler's statistics for ArviZ. A batch has the further dimension `curve`."""
@@ -183,7 +183,7 @@ class Posterior:
         arrays = {name: values.ravel() for name, values in {**self._draws, **self._sampler}.items()}
         write_results({**names, "chain": chain, "draw": draw, **arrays}, path)
 
-    def draws_of(self, curve: int = 0) -> dict[str, np.ndarray]:
+    def _draws_of(self, curve: int = 0) -> dict[str, np.ndarray]:
         """One curve's draws as (chain, draw), whether or not it came in a batch."""
         if not -len(self) <= curve < len(self):
             raise InputError(f"There is no curve {curve} among {len(self)}.")

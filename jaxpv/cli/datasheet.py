@@ -81,6 +81,6 @@ def datasheet(
         with replacing(spice) as file:
             file.write(sheet.to_spice(keywords.get("name", "pv")).encode())
         say(f"Wrote {spice}.")
-    columns = sheet.columns()
+    columns = sheet._columns()
     output.deliver(columns, lambda: describe_datasheets(columns))
     finish(bool(sheet.ok.all()))

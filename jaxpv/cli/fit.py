@@ -86,7 +86,7 @@ def fit(
     curves = inputs.read(sources)
     jaxpv.enable_compilation_cache()
     result = jaxpv.fit(curves, **options)
-    columns = result.columns()
+    columns = result._columns()
     output.deliver(columns, lambda: describe_fits(columns, result.units, len(result)))
     drawing.show(result._shown, curves.unread)
     finish(result.ok.all() and not curves.unread)

@@ -11,7 +11,7 @@ from jaxpv.views.terminal import describe_curves
 def inspect(inputs: Inputs, output: Output, drawing: Plot) -> None:
     """Show what was understood of each file, without fitting."""
     curves = inputs.read(inputs.sources(output.output, drawing.plot))
-    columns = curves.columns()
+    columns = curves._columns()
     output.deliver(columns, lambda: describe_curves(columns))
     drawing.draw(curves.plot)
     finish(not curves.unread)

@@ -69,7 +69,7 @@ class Output:
             print(table())
         sys.stdout.flush()
         if codes:
-            say("\n" + "\n".join(terminal.advice(codes, count)))
+            say("\n" + "\n".join(terminal.advice_lines(codes, count)))
 
 
 def finish(all_ok: bool) -> None:

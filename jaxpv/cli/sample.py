@@ -74,6 +74,6 @@ def sample(
     if save_draws is not None:
         posterior.save(save_draws)
         say(f"Wrote the draws to {save_draws}.")
-    output.deliver(posterior.columns(), lambda: describe_posterior(posterior))
+    output.deliver(posterior._columns(), lambda: describe_posterior(posterior))
     drawing.deliver(lambda: posterior.plot(plot_kind, curve=plot_curve), lambda: posterior_report(posterior))
     finish(posterior.ok.all() and not curves.unread)

@@ -50,10 +50,10 @@ class Curves:
         settings: The options of `jaxpv.read` that were given.
     """
 
-    points: Points
+    _points: Points
     details: Mapping[str, np.ndarray]
-    notices: np.ndarray
-    given_counts: np.ndarray
+    _notices: np.ndarray
+    _given_counts: np.ndarray
     left_out: Mapping[int, Curve] = dataclasses.field(default_factory=dict)
     unread: tuple[Unread, ...] = ()
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
@@ -67,10 +67,10 @@ class Curves:
             current: In A, of either sign.
             **details: One value, or one a curve, such as `temperature=` in °C or `curve=` for names.
         """
-        return cls.from_points(arrays.points_from_arrays(voltage, current)[0], details)
+        return cls._from_points(arrays.points_from_arrays(voltage, current)[0], details)
 
     @classmethod
-    def from_points(cls, given: Points, details: Mapping[str, Any], notices: np.ndarray | int = 0) -> Self:
+    def _from_points(cls, given: Points, details: Mapping[str, Any], notices: np.ndarray | int = 0) -> Self:
         """Drop what is not finite, sort by voltage and turn into jaxpv's orientation."""
         count = len(given)
         points = given.where(np.isfinite(given.voltage) & np.isfinite(given.current))
@@ -91,7 +91,7 @@ class Curves:
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         """The curves of all parts, one after another. A detail that a part lacks is NaN there."""
-        points = Points.concatenate([part.points for part in parts])
+        points = Points.concatenate([part._points for part in parts])
         names = dict.fromkeys(name for part in parts for name in part.details)
         details = {
             name: np.concatenate([part.details.get(name, np.full(len(part), np.nan)) for part in parts])
@@ -99,7 +99,7 @@ class Curves:
         }
         if details["curve"].dtype == object:
             details["curve"] = details["curve"].astype(str).astype(object)
-        notices = np.concatenate([part.notices for part in parts])
+        notices = np.concatenate([part._notices for part in parts])
         firsts = offsets_of([len(part) for part in parts]).tolist()
         left_out = {
             first + row: lost for first, part in zip(firsts, parts, strict=False) for row, lost in part.left_out.items()
@@ -107,7 +107,7 @@ class Curves:
         return cls(points, details, notices, points.counts, left_out, sum((part.unread for part in parts), ()))
 
     def __len__(self) -> int:
-        return len(self.points)
+        return len(self._points)
 
     def __iter__(self) -> Iterator[Curve]:
         return (self[row] for row in range(len(self)))
@@ -115,37 +115,37 @@ class Curves:
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, (int, np.integer)):
             row = range(len(self))[index]
-            span = slice(*self.points.offsets[row : row + 2])
-            return Curve(self.points.voltage[span], self.points.current[span])
+            span = slice(*self._points.offsets[row : row + 2])
+            return Curve(self._points.voltage[span], self._points.current[span])
         rows = np.arange(len(self))[index]
-        points = self.points.take(rows)
+        points = self._points.take(rows)
         details = {name: values[rows] for name, values in self.details.items()}
         left_out = {k: self.left_out[row] for k, row in enumerate(rows.tolist()) if row in self.left_out}
-        return type(self)(points, details, self.notices[rows], points.counts, left_out, settings=self.settings)
+        return type(self)(points, details, self._notices[rows], points.counts, left_out, settings=self.settings)
 
     def __repr__(self) -> str:
-        return f"<Curves: {len(self)} curves, {self.points.voltage.size} points>"
+        return f"<Curves: {len(self)} curves, {self._points.voltage.size} points>"
 
     @functools.cached_property
     def measured(self) -> MeasuredKeyPoints:
         """Isc, Voc, the maximum power point and the fill factor from local fits to the points."""
-        return measure_key_points(self.points)
+        return measure_key_points(self._points)
 
-    def align(self, name: str, values: Any) -> np.ndarray:
+    def _align(self, name: str, values: Any) -> np.ndarray:
         """One value for each kept point, from a number, one a curve, or one for each point as given."""
-        flat = arrays.per_point(name, values, self.given_counts)
-        return flat if self.points.origin is None else flat[self.points.origin]
+        flat = arrays.per_point(name, values, self._given_counts)
+        return flat if self._points.origin is None else flat[self._points.origin]
 
-    def columns(self) -> dict[str, np.ndarray]:
+    def _columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
         leading = {name: self.details[name] for name in ("source", "curve")}
         measured = {f"measured_{name}": values for name, values in self.measured._asdict().items()}
-        per_area = self.per_area(self.measured.i_sc, self.measured.p_mp)
+        per_area = self._per_area(self.measured.i_sc, self.measured.p_mp)
         measured |= {f"measured_{name}": values for name, values in per_area.items()}
-        own = {**leading, "points": self.points.counts, "warnings": warning_codes(self.notices), **measured}
+        own = {**leading, "points": self._points.counts, "warnings": warning_codes(self._notices), **measured}
         return with_details(own, {name: values for name, values in self.details.items() if name not in leading})
 
-    def per_area(self, i_sc: np.ndarray, p_mp: np.ndarray) -> dict[str, np.ndarray]:
+    def _per_area(self, i_sc: np.ndarray, p_mp: np.ndarray) -> dict[str, np.ndarray]:
         """`j_sc` in A/cm² and `efficiency` as a fraction, if any curve has the area and irradiance for them."""
         area = np.where(self.details["current_unit"] == "A/cm2", 1.0, self.details.get("area", np.nan))
         if np.isnan(area).all():
@@ -159,7 +159,7 @@ class Curves:
         """One row a curve: where it came from, its warnings and its measured key points."""
         import pandas as pd
 
-        return pd.DataFrame(self.columns())
+        return pd.DataFrame(self._columns())
 
     def plot(
         self, *, curve: int | None = None, ax: Any = None, log: bool | None = None, density: bool | None = None
@@ -169,7 +169,7 @@ class Curves:
         from jaxpv.views.shown import Shown
 
         kind = "curves" if curve is None and len(self) > 1 else "curve"
-        return plot_fits(Shown(self.columns(), self.__getitem__), kind, curve=curve, ax=ax, log=log, density=density)
+        return plot_fits(Shown(self._columns(), self.__getitem__), kind, curve=curve, ax=ax, log=log, density=density)
 
 
 def with_details(own: Mapping[str, Any], details: Mapping[str, Any]) -> dict[str, Any]:
@@ -197,4 +197,4 @@ def as_curves(voltage: Any, current: Any) -> tuple[Curves, bool]:
     if current is None:
         raise InputError("Pass voltage and current, or Curves. To fit a file, pass jaxpv.read(path).")
     points, is_single = arrays.points_from_arrays(voltage, current)
-    return Curves.from_points(points, {}), is_single
+    return Curves._from_points(points, {}), is_single

@@ -26,11 +26,10 @@ class Reference(eqx.Module):
 
     Attributes:
         model: The circuit at those conditions.
-        law: How it changes away from them.
     """
 
     model: SingleDiode
-    law: Law
+    _law: Law
 
     def at(self, irradiance: Values = STANDARD_IRRADIANCE, temperature: Values = None) -> SingleDiode:
         """The circuit at an effective irradiance in W/m² and a cell temperature in °C, by default the reference.
@@ -38,18 +37,18 @@ class Reference(eqx.Module):
         The arguments broadcast against the modules. For every module at every condition, give them an extra last axis.
         """
         irradiance = as_values(irradiance, "irradiance")
-        temperature = as_values(self.law.temperature if temperature is None else temperature, "temperature")
+        temperature = as_values(self._law.temperature if temperature is None else temperature, "temperature")
         if not is_traced((irradiance, temperature)) and (
             np.any(irradiance < 0) or np.any(temperature <= -ZERO_CELSIUS)
         ):
             raise InputError(
                 "The irradiance cannot be negative, and the temperature is in °C. Clip night-time values to 0."
             )
-        return _translate(self.model, irradiance, temperature, *self.law)
+        return _translate(self.model, irradiance, temperature, *self._law)
 
     def to_pvlib(self) -> dict[str, Any]:
         """The keywords of pvlib's `calcparams_desoto`; with `Adjust` where there is one, those of `calcparams_cec`."""
-        law = self.law
+        law = self._law
         named = dict(zip(_PVLIB_NAMES, self.model.to_dict().values(), strict=True))
         named |= {"alpha_sc": law.alpha_sc, "EgRef": law.band_gap, "dEgdT": law.band_gap_slope}
         named |= {"irrad_ref": STANDARD_IRRADIANCE, "temp_ref": law.temperature}

@@ -1,14 +1,17 @@
 """The result of `from_datasheet`."""
 
+import dataclasses
 import os
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from jaxpv._runtime.precision import Values
 from jaxpv.datasheet.checks import STATUSES, Sheet
 from jaxpv.datasheet.reference import Reference
+from jaxpv.errors import InputError
 from jaxpv.verdicts import PHYSICAL_IDEALITY, Notice, warning_codes
 
 if TYPE_CHECKING:
@@ -24,7 +27,6 @@ class Datasheet(Reference):
         n_max: See `n_min`.
         beta_voc_miss: The circuit's coefficient less the wanted one, in V/K; NaN if none was given.
         gamma_pmp_miss: Likewise, in %/K.
-        given: The datasheet's own numbers.
     """
 
     n: Values
@@ -32,7 +34,7 @@ class Datasheet(Reference):
     n_max: Values
     beta_voc_miss: Values
     gamma_pmp_miss: Values
-    given: Sheet
+    _given: Sheet
     _status: Values
     _names: tuple[str, ...] | None = eqx.field(static=True, default=None)
 
@@ -43,32 +45,46 @@ class Datasheet(Reference):
 
     @property
     def status(self) -> Any:
-        """ "ok", or a short reason why not. `jaxpv.verdicts.DATASHEET_ADVICE` explains each."""
+        """ "ok", or a short reason why not. `jaxpv.advice` explains each."""
         return np.array(STATUSES, object)[np.asarray(self._status, int)]
 
     @property
     def warnings(self) -> Any:
         """Short codes joined by semicolons."""
         with np.errstate(all="ignore"):
-            alpha = np.divide(self.given.alpha_sc, self.given.i_sc)
+            alpha = np.divide(self._given.alpha_sc, self._given.i_sc)
         flags = {
-            Notice.COEFFICIENT_MISSED: (np.abs(self.beta_voc_miss) > 1e-8 * self.given.v_oc)
+            Notice.COEFFICIENT_MISSED: (np.abs(self.beta_voc_miss) > 1e-8 * self._given.v_oc)
             | (np.abs(self.gamma_pmp_miss) > 1e-6),
             Notice.DOUBTFUL_ALPHA: ((alpha < 0) | (alpha > 0.0025)) & self.ok,
             Notice.UNPHYSICAL_IDEALITY: (self.n < PHYSICAL_IDEALITY[0]) | (self.n > PHYSICAL_IDEALITY[1]),
         }
         return warning_codes(np.asarray(sum(notice.value * np.asarray(flag) for notice, flag in flags.items())))
 
+    def __len__(self) -> int:
+        return int(np.size(self._status))
+
+    def __getitem__(self, index: Any) -> "Datasheet":
+        """One module by its position or name, or several by a slice, a mask or a list of positions."""
+        names = np.array(self._names or (), object)
+        if isinstance(index, str):
+            if index not in names:
+                raise InputError(f"No module is named {index!r}.")
+            index = int(np.argmax(names == index))
+        shape = np.shape(self._status) or (1,)
+        chosen = jax.tree.map(lambda leaf: np.broadcast_to(leaf, shape)[index], self)
+        return dataclasses.replace(chosen, _names=self._names and tuple(np.ravel(names.reshape(shape)[index]).tolist()))
+
     def __repr__(self) -> str:
         return f"<Datasheet: {np.sum(self.ok)} of {np.size(self.ok)} modules ok>"
 
-    def columns(self) -> dict[str, np.ndarray]:
+    def _columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
         shape = np.shape(self.ok)
         own = {name: getattr(self, name) for name in ("n", "n_min", "n_max", "beta_voc_miss", "gamma_pmp_miss")}
         given = {
             name: values
-            for name, values in self.given._asdict().items()
+            for name, values in self._given._asdict().items()
             if name not in ("n", "band_gap", "band_gap_slope")
         }
         columns = {
@@ -81,7 +97,7 @@ class Datasheet(Reference):
             **own,
             **given,
             **self.to_pvlib(),
-            "Adjust": self.law.adjust,
+            "Adjust": self._law.adjust,
         }
         return {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
 
@@ -89,10 +105,10 @@ class Datasheet(Reference):
         """One row a module: its circuit under jaxpv's names and under pvlib's reference names, and its datasheet."""
         import pandas as pd
 
-        return pd.DataFrame(self.columns())
+        return pd.DataFrame(self._columns())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx."""
         from jaxpv.io.results import write_results
 
-        write_results(self.columns(), path)
+        write_results(self._columns(), path)

@@ -1,5 +1,6 @@
 """Reference parameters from many curves of one device at known conditions, in one fit."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
@@ -49,7 +50,7 @@ class ReferenceFit(Reference):
     @property
     def values(self) -> ByName:
         """The five parameters, `alpha_sc`, `band_gap` and `n`."""
-        return ByName(self.model.to_dict(), alpha_sc=self.law.alpha_sc, band_gap=self.law.band_gap, n=self.n)
+        return ByName(self.model.to_dict(), alpha_sc=self._law.alpha_sc, band_gap=self._law.band_gap, n=self.n)
 
     @property
     def stderr(self) -> ByName:
@@ -60,13 +61,29 @@ class ReferenceFit(Reference):
     def __repr__(self) -> str:
         return f"<ReferenceFit: {self.curves_used} curves, RMSE {self.rmse:.3g} A>"
 
+    @property
+    def status(self) -> str:
+        """ "ok" or "not_converged"."""
+        return "ok" if self.ok else "not_converged"
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        errors = {f"{name}_stderr": error for name, error in self.stderr.items()}
+        verdict = {"status": np.array(self.status, object), "curves_used": self.curves_used, "rmse": self.rmse}
+        return {
+            name: np.ravel(value) for name, value in {**verdict, **self.values, **errors, **self.to_pvlib()}.items()
+        }
+
     def to_frame(self) -> "pd.DataFrame":
         """One row with the values, their standard errors and pvlib's names."""
         import pandas as pd
 
-        errors = {f"{name}_stderr": error for name, error in self.stderr.items()}
-        verdict = {"status": "ok" if self.ok else "not_converged", "curves_used": self.curves_used, "rmse": self.rmse}
-        return pd.DataFrame([{**verdict, **self.values, **errors, **self.to_pvlib()}])
+        return pd.DataFrame(self._columns())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the row of `to_frame` as .csv, .json, .parquet or .xlsx."""
+        from jaxpv.io.results import write_results
+
+        write_results(self._columns(), path)
 
 
 def fit_reference(
@@ -107,7 +124,7 @@ def fit_reference(
         alpha_sc, band_gap = alpha_sc or 0.0, band_gap or SILICON_BAND_GAP
 
     points, warmer, suns = (
-        curves.points.take(used),
+        curves._points.take(used),
         celsius[used] - _REFERENCE_CELSIUS,
         light[used] / STANDARD_IRRADIANCE,
     )

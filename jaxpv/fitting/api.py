@@ -13,9 +13,11 @@ from jaxpv.fitting.plan import Plan
 from jaxpv.fitting.preparation import read_conditions, read_sigma
 from jaxpv.fitting.result import Fit
 from jaxpv.fitting.selection import fit_and_choose
-from jaxpv.models import Circuit, find_circuit
-from jaxpv.models.registry import CIRCUITS
+from jaxpv.models import Circuit
+from jaxpv.models.registry import CIRCUITS, find_circuit
 from jaxpv.verdicts import Notice
+
+_LOOKS_LIKE_KELVIN = 200.0
 
 
 def fit(
@@ -124,7 +126,7 @@ def run_plan(plan: Plan, model: Any, is_single: bool = False) -> Fit:
         outcomes, choice = fit_and_choose(plan)
     else:
         outcomes, choice = [fit_circuit(find_circuit(model), plan)], np.zeros(len(plan.curves), int)
-    notices = plan.curves.notices
+    notices = plan.curves._notices | (plan.temperature > _LOOKS_LIKE_KELVIN) * Notice.DOUBTFUL_TEMPERATURE.value
     for k, outcome in enumerate([] if plan.start_only else outcomes):
         unfinished = (choice == k) & (outcome.status == 0) & ~outcome.solved.converged
         notices = notices | unfinished * Notice.ABOVE_MINIMUM.value

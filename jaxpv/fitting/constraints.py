@@ -8,8 +8,9 @@ import numpy as np
 from jaxpv._runtime.precision import as_values, holds_jax_arrays
 from jaxpv.curves.arrays import per_curve
 from jaxpv.errors import InputError, check_choice
-from jaxpv.models import Circuit, find_circuit, thermal
+from jaxpv.models import Circuit, thermal
 from jaxpv.models.parameters import Parameter
+from jaxpv.models.registry import find_circuit
 from jaxpv.models.thermal import check_conditions
 
 

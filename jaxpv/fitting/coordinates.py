@@ -137,7 +137,7 @@ def canonical_order(circuit: type[Circuit], coordinates: Coordinates, x: Values)
     unchanged = xp.arange(len(names))
     if not circuit.interchangeable:
         return unchanged
-    columns = circuit.interchangeable_columns()
+    columns = circuit._interchangeable_columns()
     sign = -1 if circuit.parameters()[names[columns[0, 0]]].coordinate == "reciprocal" else 1
     ranked = xp.asarray(columns)[xp.argsort(sign * x[..., columns[:, 0]], axis=-1, stable=True)]
     place = {int(column): index for index, column in np.ndenumerate(columns)}

@@ -77,7 +77,7 @@ def diagnose(
     curves: Curves, symptoms: Symptoms, ideality: np.ndarray, ideality_stderr: np.ndarray, loose: np.ndarray
 ) -> np.ndarray:
     """Each curve's warnings as bits. `loose` holds those for parameters on a bound or undetermined."""
-    points = curves.points.counts
+    points = curves._points.counts
     size, likeness = symptoms.size, symptoms.likeness
     # Noise alone gives a likeness of 0 ± 1/√N, and a fit makes it lower still.
     is_patterned = likeness * np.sqrt(points) > np.minimum(2.5, 0.35 * np.sqrt(points))

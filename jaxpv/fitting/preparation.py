@@ -43,7 +43,7 @@ def read_sigma(name: str, curves: Curves, sigma: Any, may_be_zero: bool = False)
     """An uncertainty for each point."""
     if sigma is None:
         return None
-    values = curves.align(name, sigma)
+    values = curves._align(name, sigma)
     for wrong in values[~(np.isfinite(values) & ((values > 0) | (may_be_zero & (values == 0))))][:1]:
         raise InputError(f"{name} must be positive and finite at every point, not {wrong:g}.")
     return values
@@ -66,7 +66,7 @@ class Prepared(NamedTuple):
 
 def prepare(circuit: type[Circuit], plan: Plan) -> Prepared:
     """Check what depends on the circuit, and give each curve its scales, box and weights."""
-    points, string_voltage = plan.curves.points, thermal_voltage(plan.temperature, plan.cells_in_series)
+    points, string_voltage = plan.curves._points, thermal_voltage(plan.temperature, plan.cells_in_series)
     constraints = read_constraints(circuit, string_voltage, plan.fixed, plan.bounds, plan.start)
     sharing = read_sharing(circuit, plan.curves, plan.shared, plan.group)
     own = ~constraints.fixed & ~(sharing.is_shared if sharing else np.False_)

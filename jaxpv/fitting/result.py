@@ -14,8 +14,8 @@ from jaxpv.curves.container import with_details
 from jaxpv.fitting.outcome import Outcome
 from jaxpv.fitting.plan import Plan
 from jaxpv.fitting.summary import ErrorMeasures
-from jaxpv.models import KeyPoints, circuit_name
-from jaxpv.models.registry import parameter_units
+from jaxpv.models import KeyPoints
+from jaxpv.models.registry import circuit_name, parameter_units
 from jaxpv.verdicts import STATUSES, warning_codes
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class Fit:
 
     @property
     def warnings(self) -> Any:
-        """Short codes joined by semicolons. `jaxpv.verdicts.WARNING_ADVICE` explains each."""
+        """Short codes joined by semicolons. `jaxpv.advice` explains each."""
         return self._shaped(warning_codes(self._notices))
 
     @functools.cached_property
@@ -157,7 +157,7 @@ class Fit:
     def __repr__(self) -> str:
         from jaxpv.views.terminal import describe_fits, with_advice
 
-        columns = self.columns()
+        columns = self._columns()
         count = f"{np.sum(self.ok):,} of {len(self):,} curves ok" if len(self) != 1 else ""
         table = describe_fits(columns, self.units, len(self), most=10) if len(self) else ""
         return with_advice(f"{count}\n{table}".strip(), columns)
@@ -167,9 +167,12 @@ class Fit:
 
         return preformatted(repr(self))
 
-    def columns(self) -> dict[str, np.ndarray]:
+    def _columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
-        described, values = self.curves.columns(), {name: np.atleast_1d(column) for name, column in self.values.items()}
+        described, values = (
+            self.curves._columns(),
+            {name: np.atleast_1d(column) for name, column in self.values.items()},
+        )
         fitted = {
             "source": described["source"],
             "curve": described["curve"],
@@ -180,7 +183,7 @@ class Fit:
             "objective": self._plan.objective,
             **{name: getattr(self, name) for name in ErrorMeasures._fields},
             **{name: values[name] for name in KeyPoints._fields},
-            **self.curves.per_area(values["i_sc"], values["p_mp"]),
+            **self.curves._per_area(values["i_sc"], values["p_mp"]),
             **{f"{name}_stderr": column for name, column in self.stderr.items()},
             "at_bound": self._pick(lambda one: one.named(one.solved.summary.spread.at_bound)),
             "undetermined": self._pick(lambda one: one.named(one.solved.summary.spread.undetermined)),
@@ -198,19 +201,19 @@ class Fit:
         """One row a curve: parameters, error measures, key points and standard errors."""
         import pandas as pd
 
-        return pd.DataFrame(self.columns())
+        return pd.DataFrame(self._columns())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx. `jaxpv.read_results` opens them."""
         from jaxpv.io.results import write_results
 
-        write_results(self.columns(), path)
+        write_results(self._columns(), path)
 
     def _shown(self) -> Any:
         from jaxpv.views.shown import Shown
 
         circuits = [outcome.circuit for outcome in self._outcomes]
-        return Shown(self.columns(), self.curves.__getitem__, circuits, self.settings)
+        return Shown(self._columns(), self.curves.__getitem__, circuits, self.settings)
 
     def plot(
         self,

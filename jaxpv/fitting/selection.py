@@ -35,7 +35,7 @@ def fit_and_choose(plan: Plan) -> tuple[list[Outcome], np.ndarray]:
 
 def _criterion(outcome: Outcome, plan: Plan) -> np.ndarray:
     """The Bayesian information criterion, whose penalty grows as the parameters use up the points."""
-    points, unknowns, solved = plan.curves.points.counts, outcome.unknowns, outcome.solved
+    points, unknowns, solved = plan.curves._points.counts, outcome.unknowns, outcome.solved
     # Each circuit has its own outliers, so the robust losses are compared by their mean error.
     misfit = solved.mean_square if plan.loss == "squared" else solved.summary.measures.mabe**2
     with np.errstate(all="ignore"):

@@ -15,7 +15,8 @@ from jaxpv.fitting.coordinates import canonical_order, decode, make_coordinates,
 from jaxpv.fitting.descent import descend_group
 from jaxpv.fitting.problem import OBJECTIVES, Problem, Recipe, cost, errors
 from jaxpv.fitting.starts import first_draws, guessed_start, spread_draws
-from jaxpv.models import Circuit, Sweep, find_circuit, thermal_voltage
+from jaxpv.models import Circuit, Sweep, thermal_voltage
+from jaxpv.models.registry import find_circuit
 from jaxpv.optimize.levenberg_marquardt import INITIAL_DAMPING, Status
 
 _MAX_STEPS = 300

@@ -59,7 +59,7 @@ def assemble(found: Sequence[Found], source: str, options: ReadOptions) -> Curve
     }
     details["curve"] = _unique_names(details["curve"], details["sweep"])
     notices = np.concatenate([part[2] for part in parts])
-    return Curves.from_points(points, {"source": source, **details}, notices)
+    return Curves._from_points(points, {"source": source, **details}, notices)
 
 
 @np.errstate(all="ignore")

@@ -60,8 +60,8 @@ class Conditions:
         for name, values in known.items():
             given = np.append(values, np.nan)[rows]
             details[name] = np.where(np.isnan(given), details.get(name, np.nan), given)
-        notices = curves.notices | (rows < 0) * Notice.NO_CONDITIONS.value
-        return dataclasses.replace(curves, details=details, notices=notices)
+        notices = curves._notices | (rows < 0) * Notice.NO_CONDITIONS.value
+        return dataclasses.replace(curves, details=details, _notices=notices)
 
     def _as_written(self, position: int) -> list[str]:
         return [cells.as_text(self._table.columns[position].cell(row)) for row in range(len(self._table))]

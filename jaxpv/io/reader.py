@@ -106,8 +106,8 @@ def completed(curves: Curves, options: ReadOptions, conditions: Conditions | Non
     curves = curves if options.keep_compliance else without_compliance(curves)
     curves = curves if conditions is None else conditions.added_to(curves, is_part)
     # The user never saw the points in the file's order, so values a point follow the stored order.
-    points = dataclasses.replace(curves.points, origin=None)
-    return dataclasses.replace(with_options(curves, options), points=points, given_counts=points.counts)
+    points = dataclasses.replace(curves._points, origin=None)
+    return dataclasses.replace(with_options(curves, options), _points=points, _given_counts=points.counts)
 
 
 def with_options(curves: Curves, options: ReadOptions) -> Curves:

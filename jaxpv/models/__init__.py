@@ -5,7 +5,6 @@ from jaxpv.models.circuit import Circuit, KeyPoints
 from jaxpv.models.double_diode import DoubleDiode
 from jaxpv.models.junction import diode_current
 from jaxpv.models.opposed_diode import OpposedDiode
-from jaxpv.models.registry import circuit_name, find_circuit
 from jaxpv.models.single_diode import SingleDiode
 from jaxpv.models.sweep import Sweep
 from jaxpv.models.thermal import thermal_voltage
@@ -17,9 +16,7 @@ __all__ = [
     "OpposedDiode",
     "SingleDiode",
     "Sweep",
-    "circuit_name",
     "diode_current",
-    "find_circuit",
     "parameters",
     "thermal_voltage",
 ]

@@ -80,17 +80,17 @@ class Circuit(eqx.Module):
         return [*cls.parameters(), *(one.ideality for one in cls.parameters().values() if one.ideality)]
 
     @classmethod
-    def interchangeable_columns(cls) -> np.ndarray:
+    def _interchangeable_columns(cls) -> np.ndarray:
         """The positions of the fields of `interchangeable`, one part a row."""
         names = list(cls.parameters())
         return np.array([[names.index(name) for name in part] for part in cls.interchangeable])
 
     @classmethod
-    def in_order(cls, values: np.ndarray) -> np.ndarray:
+    def _in_order(cls, values: np.ndarray) -> np.ndarray:
         """Parameter values along a last axis, with interchangeable parts sorted by their first field."""
         if not cls.interchangeable:
             return values
-        columns, ordered = cls.interchangeable_columns(), values.copy()
+        columns, ordered = cls._interchangeable_columns(), values.copy()
         ranking = np.argsort(values[..., columns[:, 0]], axis=-1)
         ordered[..., columns] = np.take_along_axis(values[..., columns], ranking[..., None], axis=-2)
         return ordered

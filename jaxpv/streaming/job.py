@@ -99,7 +99,7 @@ class Job:
         """The results for what `read` gave."""
         if curves is None:
             return Finished(as_table(versioned({"source": np.empty(0, object)})), Totals(unread=tuple(unread)))
-        columns = fit(curves, **self.fitting).columns()
+        columns = fit(curves, **self.fitting)._columns()
         ok = int(np.count_nonzero(columns["status"] == "ok"))
         return Finished(as_table(versioned(columns)), Totals(len(curves), ok, count_codes(columns), tuple(unread)))
 

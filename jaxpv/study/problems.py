@@ -14,7 +14,8 @@ from jaxpv.fitting.evolution import SearchBox, search_box
 from jaxpv.fitting.plan import Plan
 from jaxpv.fitting.preparation import prepare, read_conditions
 from jaxpv.fitting.problem import Recipe
-from jaxpv.models import OpposedDiode, Sweep, find_circuit, thermal_voltage
+from jaxpv.models import OpposedDiode, Sweep, thermal_voltage
+from jaxpv.models.registry import find_circuit
 from jaxpv.models.thermal import ZERO_CELSIUS
 
 
@@ -157,7 +158,7 @@ def _tasks_of(
             fit.rmse if loss == "squared" else fit.mabe,
         )
 
-    counts = curves.points.counts
+    counts = curves._points.counts
     widths = counts if np.ptp(counts) == 0 else WIDTHS[np.searchsorted(WIDTHS, counts)]
     labels = [
         f"{name or source} {curve}".strip()

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from jaxpv.errors import InputError, check_choice
-from jaxpv.models import circuit_name
+from jaxpv.models.registry import circuit_name
 from jaxpv.study import statistics
 from jaxpv.study.problems import Task
 from jaxpv.study.runs import Runs
@@ -26,26 +26,31 @@ class Study:
     problem's parameter errors, median RMSPE and time.
     """
 
-    tasks: Sequence[Task]
+    _tasks: Sequence[Task]
     algorithms: Sequence[str]
-    runs: Mapping[tuple[str, str], Runs]
+    _runs: Mapping[tuple[str, str], Runs]
     settings: Mapping[str, Any]
 
     def __repr__(self) -> str:
-        return f"<Study: {len(self.algorithms)} algorithms, {len(self.tasks)} problems, {self.settings['runs']} runs>"
+        return f"<Study: {len(self.algorithms)} algorithms, {len(self._tasks)} problems, {self.settings['runs']} runs>"
+
+    @property
+    def problems(self) -> list[str]:
+        """Their names, in order."""
+        return [task.name for task in self._tasks]
 
     def _parameters(self, task: Task, runs: Runs) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """Each run's parameters with ideality factors for thermal voltages, and the reference in the same form."""
         circuit = task.recipe.circuit
-        declared, values = circuit.parameters(), circuit.in_order(np.vstack([task.reference, runs.values]))
+        declared, values = circuit.parameters(), circuit._in_order(np.vstack([task.reference, runs.values]))
         values /= [task.string_voltage if one.ideality else 1 for one in declared.values()]
         return dict(zip((one.ideality or name for name, one in declared.items()), values[1:].T, strict=True)), values[0]
 
     def to_frame(self) -> pd.DataFrame:
         """One row a run, with each parameter's error relative to the truth or the best fit."""
         frames = []
-        for task, algorithm in itertools.product(self.tasks, self.algorithms):
-            runs = self.runs[task.name, algorithm]
+        for task, algorithm in itertools.product(self._tasks, self.algorithms):
+            runs = self._runs[task.name, algorithm]
             parameters, reference = self._parameters(task, runs)
             to_target = np.where(runs.evaluations_to_target < 0, np.nan, runs.evaluations_to_target)
             columns = {
@@ -74,9 +79,9 @@ class Study:
         """
         rows = []
         groups = self.to_frame().groupby(["problem", "algorithm"], sort=False)
-        for task, algorithm in itertools.product(self.tasks, self.algorithms):
+        for task, algorithm in itertools.product(self._tasks, self.algorithms):
             frame = groups.get_group((task.name, algorithm))
-            parameters, reference = self._parameters(task, self.runs[task.name, algorithm])
+            parameters, reference = self._parameters(task, self._runs[task.name, algorithm])
             with np.errstate(invalid="ignore"):
                 spread = {name: frame.error.agg(name) for name in ("mean", "median", "std")} | {
                     "iqr": stats.iqr(frame.error)
@@ -96,15 +101,15 @@ class Study:
             )
         return pd.DataFrame(rows)
 
-    def table(self, quantity: str = "error") -> np.ndarray:
+    def _table(self, quantity: str = "error") -> np.ndarray:
         """What the tests act on: one column an algorithm."""
         if len(self.algorithms) < 2:
             raise InputError("A test needs at least two algorithms.")
         if quantity == "composite":
             frame = self.summary()
             names = [*frame.filter(regex="_error$"), "rmspe"]
-            rows = frame[names].to_numpy().reshape(len(self.tasks), len(self.algorithms), -1).transpose(0, 2, 1)
-            rows = np.vstack([*rows, frame.seconds.to_numpy().reshape(len(self.tasks), -1).mean(axis=0)])
+            rows = frame[names].to_numpy().reshape(len(self._tasks), len(self.algorithms), -1).transpose(0, 2, 1)
+            rows = np.vstack([*rows, frame.seconds.to_numpy().reshape(len(self._tasks), -1).mean(axis=0)])
             return rows[~np.isnan(rows).all(axis=1)]
         frame = self.to_frame()
         check_choice("quantity", quantity, ["composite", *frame.select_dtypes("number").columns.drop("run")])
@@ -114,7 +119,7 @@ class Study:
 
     def tests(self, quantity: str = "error") -> pd.DataFrame:
         """Whether the algorithms differ, by each omnibus test, with each algorithm's mean rank."""
-        table, rows = self.table(quantity), {}
+        table, rows = self._table(quantity), {}
         for test in statistics.TESTS:
             statistic, p_value, ranks, _ = statistics.rank_test(table, test)
             rows[test] = {"statistic": statistic, "p_value": p_value, **dict(zip(self.algorithms, ranks, strict=True))}
@@ -125,7 +130,7 @@ class Study:
 
     def wilcoxon(self, quantity: str = "error") -> pd.DataFrame:
         """One-sided p-values of "the row's algorithm is lower than the column's", not adjusted."""
-        table = self.table(quantity)
+        table = self._table(quantity)
         if quantity == "composite":
             with np.errstate(invalid="ignore"):
                 table = np.nan_to_num((table - table.min(axis=1, keepdims=True)) / np.ptp(table, axis=1, keepdims=True))
@@ -137,7 +142,7 @@ class Study:
 
         z is positive where the first ranks better. A control that ranks worse gets the p-value 1.
         """
-        ranking = statistics.rank_test(self.table(quantity), test)
+        ranking = statistics.rank_test(self._table(quantity), test)
         rank = dict(zip(self.algorithms, ranking.mean_ranks, strict=True))
         if control is None:
             pairs = list(itertools.combinations(sorted(rank, key=rank.__getitem__), 2))

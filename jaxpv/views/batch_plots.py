@@ -98,7 +98,7 @@ def draw_trend(ax: Any, series: Series, along: np.ndarray, label: str) -> None:
     _finish(ax, series, ax.yaxis)
 
 
-def conditions_that_vary(shown: Shown) -> list[str]:
+def conditions_that_vary(shown: Shown, levels: int = 2) -> list[str]:
     """The keys against which trends mean something: times first, then irradiance and temperature."""
     columns = shown.columns
     timed = [
@@ -114,7 +114,7 @@ def conditions_that_vary(shown: Shown) -> list[str]:
         if (
             along is not None
             and (name != "curve" or along.dtype.kind == "M")
-            and len(np.unique(along[along == along])) > 1
+            and len(np.unique(along[along == along])) >= levels
         ):
             found.append(name)
     return found

@@ -16,11 +16,11 @@ _MOST_PANELS = 12
 
 def plot_convergence(study: Study, problem: str | None, ax: Any) -> Any:
     """One panel for each of the first problems, or for the named one."""
-    names = [task.name for task in study.tasks]
+    names = [task.name for task in study._tasks]
     tasks = (
-        study.tasks[:_MOST_PANELS]
+        study._tasks[:_MOST_PANELS]
         if problem is None
-        else [study.tasks[names.index(check_choice("problem", problem, names))]]
+        else [study._tasks[names.index(check_choice("problem", problem, names))]]
     )
     if ax is not None:
         _draw(ax, study, tasks[0])
@@ -39,7 +39,7 @@ def plot_convergence(study: Study, problem: str | None, ax: Any) -> Any:
 
 def _draw(ax: Any, study: Study, task: Task) -> None:
     for k, algorithm in enumerate(study.algorithms):
-        runs = study.runs[task.name, algorithm]
+        runs = study._runs[task.name, algorithm]
         evaluations, errors = np.median(runs.history_evaluations, axis=0), np.maximum(runs.history, 1e-17)
         style = {"color": COLOURS[k % len(COLOURS)], "linestyle": _STYLES[k // len(COLOURS) % len(_STYLES)]}
         ax.plot(evaluations, np.median(errors, axis=0), label=plain(algorithm), linewidth=1.4, **style)

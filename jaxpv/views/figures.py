@@ -68,21 +68,21 @@ def new_panels(count: int, most_columns: int, panel: tuple[float, float]) -> tup
     return figure, list(axes.flat[:count])
 
 
-def save_figure(figure: Any, file: Any, suffix: str) -> None:
+def save_figure(figure: Any, file: Any, suffix: str, dpi: int = 200) -> None:
     """Write a figure to an open file."""
     import matplotlib
 
     # Journals refuse the Type 3 fonts that matplotlib embeds by default.
     with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(file, format=suffix.lower().lstrip("."), dpi=200, metadata={"Creator": SIGNATURE})
+        figure.savefig(file, format=suffix.lower().lstrip("."), dpi=dpi, metadata={"Creator": SIGNATURE})
 
 
 def as_image(draw: Callable[[], Any]) -> str:
     """A figure as the address of an image. Inside an image, nothing in it can act on the page."""
     stream = io.BytesIO()
     with offscreen():
-        save_figure(draw(), stream, "svg")
+        save_figure(draw(), stream, "svg", dpi=110)
     return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 

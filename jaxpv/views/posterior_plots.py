@@ -18,7 +18,7 @@ _DRAWS_SHOWN = 600
 def plot_posterior(posterior: Posterior, kind: str, curve: int, ax: Any) -> Any:
     """The figure of one kind."""
     check_choice("kind of plot", kind, KINDS)
-    draws = posterior.draws_of(curve)
+    draws = posterior._draws_of(curve)
     if np.isnan(next(iter(draws.values()))).all():
         raise InputError(f"Curve {curve} could not be fitted, so it has no draws to plot.")
     if kind == "curve":

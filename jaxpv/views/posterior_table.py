@@ -20,7 +20,10 @@ def statistics_of(posterior: Any, curve: int, row: Mapping[str, Any]) -> list[li
     cells = [["", "mean ± sd", "95 % interval", "R-hat", "ESS bulk", "tail"]]
     for name, one in (summary.loc[curve] if summary.index.nlevels > 1 else summary).iterrows():
         factor, _ = scaled(one["mean"], names[units[name]], 4)
-        interval = f"{factor * one.lower:.4g} to {factor * one.upper:.4g}"
+        # Enough digits to tell the ends apart.
+        width = (one.upper - one.lower) / max(abs(one.lower), abs(one.upper), 1e-300)
+        digits = int(np.clip(2 - np.floor(np.log10(width)), 3, 8)) if 0 < width < np.inf else 3
+        interval = " to ".join(quantity(factor * end, "", digits) for end in (one.lower, one.upper))
         checks = [interval, f"{one.r_hat:.3f}", f"{one.ess_bulk:.0f}", f"{one.ess_tail:.0f}"]
         shown = quantity(one["mean"], names[units[name]], 4, one.sd)
         cells.append([name, shown, *(["fixed", "", "", ""] if np.isnan(one.r_hat) else checks)])
@@ -38,7 +41,7 @@ def checks_of(posterior: Any, row: Mapping[str, Any]) -> str:
 def describe_posterior(posterior: Any, most: int = 20) -> str:
     """For each of the first curves its checks, and a line a quantity."""
     lines = []
-    for curve, row in enumerate(rows_of(posterior.columns(), most)):
+    for curve, row in enumerate(rows_of(posterior._columns(), most)):
         lines += [heading(row), ""]
         if not np.isnan(row["rmse"]):
             cells = statistics_of(posterior, curve, row)

@@ -1,13 +1,14 @@
 """What the reports on fits, posteriors and studies contain."""
 
 import functools
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxpv.models.registry import parameter_units
-from jaxpv.verdicts import advice_on, count_codes
+from jaxpv.verdicts import advice, count_codes
 from jaxpv.views.batch_plots import conditions_that_vary
 from jaxpv.views.figures import as_image, title_of
 from jaxpv.views.fit_plots import plot_fits, plot_trace
@@ -47,7 +48,7 @@ def fit_report(shown: Shown) -> str:
         overall = Picture(as_image(lambda: plot_fits(shown, "distributions")), "Histograms of the parameters")
         trends = [
             Picture(as_image(functools.partial(plot_fits, shown, "trends", against=name)), f"Trends against {name}")
-            for name in conditions_that_vary(shown)[:3] * (shown.size > 4)
+            for name in conditions_that_vary(shown, levels=3)[:3]
         ]
         sections += [Section("Distributions", pictures=[overall]), *[Section("Trends", pictures=trends)] * bool(trends)]
     sections.append(_all_rows(shown, worst))
@@ -75,7 +76,7 @@ def _warnings(columns: Mapping[str, np.ndarray], unread: Sequence[Any]) -> list[
     codes = sorted(count_codes(columns).items(), key=lambda item: -item[1])
     table = Table(
         ["curves", "code", "what it means, and what to do"],
-        [[f"{n:,}", code, advice_on(code)] for code, n in codes],
+        [[f"{n:,}", code, advice(code)] for code, n in codes],
         (1, 2),
     )
     skipped = Table([], [list(one) for one in unread[:_MOST_UNREAD]], (0, 1))
@@ -99,6 +100,8 @@ def _all_rows(shown: Shown, worst: np.ndarray) -> Section:
             f" These are {len(rows):,} of {shown.size:,} curves: the worst, and the {_EXTREMES} highest and lowest"
             " in each column. The file of results has all."
         )
+    if len(set(columns["current_unit"][rows].tolist())) > 1:
+        text += " Where current_unit is A/cm2, currents and powers are per cm², and resistances times cm²."
     return Section("Table", text, [_table(shown, {name: columns[name] for name in names}, columns, rows)])
 
 
@@ -111,6 +114,9 @@ def _table(
     before = [name for name in ("source", "curve", "status") if name != "source" or any(columns[name][rows])]
     before += [name for name in ("model", "current_unit") if len(set(columns[name][rows].tolist())) > 1]
     headings, cells = list(before), [list(map(str, columns[name][rows].tolist())) for name in before]
+    if "source" in before:
+        folder = os.path.commonprefix(cells[0]).replace("\\", "/").rfind("/") + 1  # noqa: RUF071
+        cells[0] = [source[folder:] for source in cells[0]]
     for name, values in numbers.items():
         finite = np.abs(values[rows][np.isfinite(values[rows])])
         unit = units.get(shown.unit_of(name), shown.unit_of(name))
@@ -124,7 +130,7 @@ def _table(
 
 def posterior_report(posterior: Any) -> str:
     """The page on the posteriors of one curve or many."""
-    columns, shown = posterior.columns(), posterior.fit._shown()
+    columns, shown = posterior._columns(), posterior.fit._shown()
     worst = np.lexsort((-np.nan_to_num(columns["r_hat"]), columns["status"] == "ok"))
     sections = _warnings(columns, posterior.fit.curves.unread)
     for curve in worst[~np.isnan(columns["rmse"][worst])][:_MOST_POSTERIORS].tolist():
@@ -171,13 +177,13 @@ def study_report(study: Any) -> str:
         ),
         Section("Results", text, [_frame_table(summary)]),
     ]
-    if len(study.algorithms) > 1 and len(study.table()) > 1:
+    if len(study.algorithms) > 1 and len(study._table()) > 1:
         pairs = "Two-sided p-values after Friedman's test, with each adjustment for multiple comparisons."
         sections += [
             Section("Do they differ?", "Each test, with each algorithm's mean rank.", [_frame_table(study.tests())]),
             Section("Pairs", pairs, [_frame_table(study.post_hoc())]),
         ]
-    runs, count = study.settings["runs"], len(study.tasks)
+    runs, count = study.settings["runs"], len(study._tasks)
     lead = f"{len(study.algorithms)} algorithms, {runs} runs each, on {count} problem{'s' * (count > 1)}."
-    settings = {"problems": ", ".join(task.name for task in study.tasks), **study.settings}
+    settings = {"problems": ", ".join(task.name for task in study._tasks), **study.settings}
     return render("Optimizers compared", lead, sections, settings)

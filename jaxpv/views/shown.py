@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxpv.curves import Curves
-from jaxpv.models import Circuit, circuit_name
-from jaxpv.models.registry import parameter_units
+from jaxpv.models import Circuit
+from jaxpv.models.registry import circuit_name, parameter_units
 from jaxpv.views.figures import title_of
 
 _OTHER_UNITS = {

@@ -14,7 +14,7 @@ def _number(value: float, form: str) -> str:
 def describe_study(study: Any) -> str:
     """For each problem the algorithms from best to worst; then the tests over all problems."""
     lines, summary = [], study.summary()
-    for task in study.tasks:
+    for task in study._tasks:
         rows = summary[summary.problem == task.name].sort_values(["median", "mean"])
         measure = "RMSE" if task.recipe.loss == "squared" else "mean absolute error"
         lines += wrapped(
@@ -37,7 +37,7 @@ def describe_study(study: Any) -> str:
             "",
         ]
     lines.append("p. error: the largest relative error of a parameter's median.")
-    if len(study.algorithms) > 1 and len(study.table()) > 1:
+    if len(study.algorithms) > 1 and len(study._table()) > 1:
         lines += ["", *_tests(study)]
     return "\n".join(lines)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpv.verdicts import advice_on, count_codes
+from jaxpv.verdicts import advice, count_codes
 from jaxpv.views.numbers import quantity, unit_names
 
 Columns = Mapping[str, np.ndarray]
@@ -77,10 +77,10 @@ def heading(row: Mapping[str, Any]) -> str:
     return f"{shorten(title(row), WIDTH - 2 - len(row['status']))}: {row['status']}"
 
 
-def advice(codes: Mapping[str, int], total: int) -> list[str]:
+def advice_lines(codes: Mapping[str, int], total: int) -> list[str]:
     """Each status and warning once, with its count and what to do."""
     share = (lambda count: f" ({count:,} of {total:,})") if total > 1 else (lambda count: "")
-    return [line for code, count in codes.items() for line in wrapped(f"{code}{share(count)}: {advice_on(code)}")]
+    return [line for code, count in codes.items() for line in wrapped(f"{code}{share(count)}: {advice(code)}")]
 
 
 def rest_of(total: int, shown: int = MOST_ROWS) -> list[str]:
@@ -223,7 +223,7 @@ def _one_fit(row: Mapping[str, Any], parameter_units: Mapping[str, str]) -> Iter
 
 def with_advice(table: str, columns: Columns) -> str:
     """A table with the advice that the command line prints beside it."""
-    return "\n".join([table, "", *advice(count_codes(columns), len(columns["warnings"]))]).rstrip()
+    return "\n".join([table, "", *advice_lines(count_codes(columns), len(columns["warnings"]))]).rstrip()
 
 
 def preformatted(text: str) -> str:

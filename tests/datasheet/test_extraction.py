@@ -80,7 +80,7 @@ def test_cec_model_meets_gamma_by_pvlib():
     np.testing.assert_allclose(gamma - library["gamma_pmp"], sheet.gamma_pmp_miss, atol=1e-6)
     assert np.mean(np.abs(sheet.gamma_pmp_miss) < 1e-9) > 0.6
     np.testing.assert_allclose(
-        (warmer.v_oc - library["v_oc"]) / 2, library["beta_voc"] * (1 + sheet.law.adjust / 100), atol=1e-8
+        (warmer.v_oc - library["v_oc"]) / 2, library["beta_voc"] * (1 + sheet.to_pvlib()["Adjust"] / 100), atol=1e-8
     )
 
 
@@ -175,3 +175,11 @@ def test_ngspice_runs_the_subcircuit(tmp_path, options):
     voltage, current = np.loadtxt(tmp_path / "sweep.txt").T
     expected = sheet.at(800, 40).current(voltage)
     np.testing.assert_allclose(current, expected, atol=1e-3 * expected[0])
+
+
+def test_modules_are_taken_by_position_or_name():
+    sheets = jaxpv.from_datasheet([8.21, 5.05], [32.9, 58.3], [7.61, 4.73], [26.3, 46.6], [54, 96], name=["a", "b"])
+    assert (len(sheets), list(sheets[::-1].to_frame().name), list(sheets[0].to_frame().name)) == (2, ["b", "a"], ["a"])
+    assert pvlib.pvsystem.singlediode(**sheets["b"].model.to_dict())["v_oc"] == pytest.approx(58.3)
+    with pytest.raises(jaxpv.InputError, match="No module is named 'c'"):
+        sheets["c"]

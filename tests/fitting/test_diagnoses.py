@@ -58,3 +58,7 @@ def test_measured_faults_are_flagged(shared_data):
 def test_good_measured_curves_are_quiet(shared_data):
     fit = jaxpv.fit(jaxpv.read(shared_data / "module-matrix" / "curves.csv.gz"), cells_in_series=36)
     assert np.mean(fit.warnings == "") > 0.98
+
+
+def test_a_temperature_that_looks_like_kelvin():
+    assert "doubtful_temperature" in jaxpv.fit(jaxpv.example(), temperature=306.15).warnings[0]

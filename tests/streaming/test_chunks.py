@@ -57,7 +57,7 @@ def assert_same_curves(path, chunks):
     assert not any(unread for _, unread in read)
     joined, whole = jaxpv.Curves.concatenate([completed(one, ReadOptions(), None) for one, _ in read]), jaxpv.read(path)
     pd.testing.assert_frame_equal(joined.to_frame(), whole.to_frame(), rtol=1e-9)
-    np.testing.assert_array_equal(joined.points.current, whole.points.current)
+    np.testing.assert_array_equal(joined._points.current, whole._points.current)
 
 
 @pytest.mark.parametrize("name", TABLES)
