@@ -49,7 +49,7 @@ def main() -> None:
         report(studies[part])
     if {"squared", "absolute"} <= set(studies):
         print("\nWilcoxon p-values of the squared error giving a lower RMSPE than the absolute:")
-        tables = (studies[part].table("rmspe").T for part in ("squared", "absolute"))
+        tables = (studies[part]._table("rmspe").T for part in ("squared", "absolute"))
         for name, squared, absolute in zip(studies["squared"].algorithms, *tables, strict=True):
             print(f"  {name:<10}{wilcoxon(squared, absolute):.2g}")
 

@@ -41,8 +41,6 @@ def of_class(path, kind):
     yield path if is_plain else path + signature(kind)
     bases = [base for base in kind.__mro__ if is_ours(base)]
     names = {name for base in bases for name in (*vars(base), *vars(base).get("__annotations__", ()))}
-    if issubclass(kind, jaxpv.optimize.Algorithm) and kind is not jaxpv.optimize.Algorithm:
-        names = set()
     if issubclass(kind, jaxpv.Circuit) and kind is not jaxpv.Circuit:
         names -= set(dir(jaxpv.Circuit))
     for name in sorted(name for name in names if not name.startswith("_") or name in SPECIAL):
@@ -61,7 +59,7 @@ def of_module(path, module):
                 [f"{path}.{name}"] if path != "jaxpv" and name in jaxpv.__all__ else of_class(f"{path}.{name}", thing)
             )
         elif isinstance(thing, dict):
-            yield from (f"{path}.{name}[{key!r}]" for key in thing)
+            yield from (f"{path}.{name}[{key!r}]{signature(kind)}" for key, kind in thing.items())
         else:
             yield f"{path}.{name}{signature(thing)}"
 

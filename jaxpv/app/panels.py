@@ -12,8 +12,9 @@ from jaxpv.app.workbench import Result
 from jaxpv.models.registry import parameter_units
 from jaxpv.verdicts import advice
 from jaxpv.views.figures import as_image
+from jaxpv.views.fit_table import figures_of
 from jaxpv.views.posterior_table import checks_of, statistics_of
-from jaxpv.views.terminal import figures_of, rows_of
+from jaxpv.views.terminal import row_at
 
 _KINDS = {"fit": "Fitted, ± one standard error", "start": "The start, not fitted", "edited": "Your values, not fitted"}
 _FIELDS = {"model auto": "“Choose model”"} | {
@@ -63,7 +64,7 @@ def verdicts(status: str, warnings: str) -> list[Any]:
 
 def posterior(sampled: jaxpv.Posterior) -> Any:
     """One curve's posterior."""
-    (row,) = rows_of(sampled._columns())
+    row = row_at(sampled._columns(), 0)
     parts = [ui.h2(f"Posterior: {row['status']}"), *verdicts(row["status"], row["warnings"])]
     if np.isnan(row["rmse"]):
         return ui.TagList(*parts)

@@ -12,7 +12,8 @@ import jaxpv
 from jaxpv.errors import InputError
 from jaxpv.io.result_text import Columns
 from jaxpv.io.results import frame_columns
-from jaxpv.models.registry import parameter_units
+from jaxpv.models.registry import CIRCUITS, parameter_units
+from jaxpv.views.terminal import row_at
 
 MOST_BYTES = 50 * 2**20
 TOO_LARGE = f"The page takes at most {MOST_BYTES // 2**20} MB at a time. The command jaxpv fit takes any size."
@@ -20,7 +21,7 @@ TOO_LARGE = f"The page takes at most {MOST_BYTES // 2**20} MB at a time. The com
 
 def editable(model: str) -> dict[str, str]:
     """A circuit's parameters with their units, with ideality factors in place of thermal voltages."""
-    return {name: unit for name, unit in parameter_units(model).items() if not name.startswith("nNsVth")}
+    return {name: parameter_units(model)[name] for name in CIRCUITS[model]._reported_names()}
 
 
 class Result(NamedTuple):
@@ -33,8 +34,7 @@ class Result(NamedTuple):
     @property
     def row(self) -> dict[str, Any]:
         """Its row of results."""
-        span = slice(self.position, self.position + 1)
-        return {name: values[span].tolist()[0] for name, values in self.fit._columns().items()}
+        return row_at(self.fit._columns(), self.position)
 
     def texts(self) -> dict[str, str]:
         """Its parameters as they stand in the page's fields."""

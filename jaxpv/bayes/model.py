@@ -12,6 +12,7 @@ from jaxpv.bayes.priors import NOISE, default_noise_prior, default_prior, read_p
 from jaxpv.errors import check_choice
 from jaxpv.models import Circuit, thermal_voltage
 from jaxpv.models.registry import find_circuit
+from jaxpv.models.sweep import voltage_scale_of
 
 LIKELIHOODS = ("normal", "student")
 STUDENT_DEGREES = 4.0
@@ -53,7 +54,7 @@ def numpyro_model(
     """
     circuit, fixed = find_circuit(model), fixed or {}
     priors, string_voltage = read_priors(circuit, priors), thermal_voltage(temperature, cells_in_series)
-    voltage_scale, current_scale = jnp.maximum(jnp.max(voltage), -0.02 * jnp.min(voltage)), jnp.max(jnp.abs(current))
+    voltage_scale, current_scale = voltage_scale_of(jnp.min(voltage), jnp.max(voltage)), jnp.max(jnp.abs(current))
     values = {}
     for (name, declared), site in zip(circuit.parameters().items(), site_names(circuit, priors), strict=True):
         if name in fixed or declared.ideality in fixed:

@@ -28,7 +28,7 @@ _TADA = {
 
 def default_prior(declared: Parameter, voltage_scale: Values, current_scale: Values) -> dist.Distribution:
     """A prior that covers a parameter's typical range several times over."""
-    scale = {"A": current_scale, "V": voltage_scale, "ohm": voltage_scale / current_scale}.get(declared.unit, 1.0)
+    scale = declared._scale(voltage_scale, current_scale)
     low, high = declared.typical
     if declared.coordinate == "linear":
         return (

@@ -12,7 +12,7 @@ from jaxpv.cli.options import assignments, option, split_names, with_option_grou
 from jaxpv.cli.output import Output, finish
 from jaxpv.cli.scale import Scale
 from jaxpv.errors import check_choice
-from jaxpv.views.terminal import describe_fits
+from jaxpv.views.fit_table import describe_fits
 
 
 @dataclasses.dataclass

@@ -4,7 +4,7 @@ from jaxpv.cli.drawing import Plot
 from jaxpv.cli.inputs import Inputs
 from jaxpv.cli.options import with_option_groups
 from jaxpv.cli.output import Output, finish
-from jaxpv.views.terminal import describe_curves
+from jaxpv.views.fit_table import describe_curves
 
 
 @with_option_groups

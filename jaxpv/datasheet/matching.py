@@ -29,7 +29,7 @@ def best_ideality(sheet: Sheet, usual: Extracted, curve: Any) -> np.ndarray:
         if not isinstance(curve, (tuple, list)) or len(curve) != 2:
             raise InputError("curve must be Curves, or a pair of voltage and current.")
         curve = Curves.from_arrays(*curve)
-    shape, points = np.shape(usual.n), curve.points
+    shape, points = np.shape(usual.n), curve._points
     if len(curve) != np.size(usual.n) or points.counts.min(initial=3) < 3:
         raise InputError(f"curve must hold one curve of at least 3 points for each of the {np.size(usual.n)} modules.")
     sheet, (n, n_min, n_max) = (

@@ -69,7 +69,7 @@ def circuit_from_values(model: Any, values: Mapping[str, float], temperature: fl
     celsius, cells = check_conditions(np.array([temperature], float), np.array([cells_in_series], float))
     named = entries("the parameters", values, circuit, thermal.thermal_voltage(celsius, cells))
     given = {entry.column: float(_read_value("The parameter", entry, 1)[0]) for entry in named}
-    names = [declared.ideality or name for name, declared in circuit.parameters().items()]
+    names = circuit._reported_names()
     if missing := [name for column, name in enumerate(names) if np.isnan(given.get(column, np.nan))]:
         raise InputError(f"These parameters need a value: {' '.join(f'{name}=...' for name in missing)}")
     return circuit(*(given[column] for column in range(len(names))))

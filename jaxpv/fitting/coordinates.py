@@ -45,10 +45,9 @@ def make_coordinates(
 ) -> Coordinates:
     """Coordinates for curves of these scales, within the user's bounds, which are NaN where not given."""
     xp = _namespace(voltage_scale, lower, upper)
-    units = {"A": current_scale, "V": voltage_scale, "ohm": voltage_scale / current_scale}
     columns = []
     for k, declared in enumerate(circuit.parameters().values()):
-        scale = units.get(declared.unit, xp.ones_like(voltage_scale))
+        scale = declared._scale(voltage_scale, current_scale)
         low, high = lower[..., k] / scale, upper[..., k] / scale
         least, most = declared.limits
         most = most if most == np.inf else min(most, float(np.finfo(scale.dtype).max))

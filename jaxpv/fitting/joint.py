@@ -71,7 +71,7 @@ def read_sharing(circuit: type[Circuit], curves: Curves, shared: Any, group: Any
         raise InputError('shared must be a list of parameter names, or "all".')
     names = {shared} if isinstance(shared, str) else set(shared)
     if names == {"all"}:
-        names = {one.ideality or name for name, one in declared.items()}
+        names = set(circuit._reported_names())
     for name in names:
         check_choice("parameter in shared:", name, circuit.names())
     by_ideality = np.array([one.ideality in names for one in declared.values()])

@@ -72,7 +72,7 @@ class Outcome:
 
     def named(self, flags: np.ndarray) -> np.ndarray:
         """The parameters that each row of flags marks, joined by semicolons."""
-        names = [one.ideality or name for name, one in self.circuit.parameters().items()]
+        names = self.circuit._reported_names()
         distinct, position = np.unique(flags @ 2 ** np.arange(len(names)), return_inverse=True)
         texts = [";".join(name for k, name in enumerate(names) if bits >> k & 1) for bits in distinct.tolist()]
         return np.array(texts, object)[position]

@@ -18,6 +18,7 @@ from jaxpv.fitting.plan import Plan
 from jaxpv.fitting.problem import Recipe
 from jaxpv.fitting.weights import current_floor
 from jaxpv.models import Circuit, thermal_voltage
+from jaxpv.models.sweep import voltage_scale_of
 from jaxpv.models.thermal import check_conditions
 from jaxpv.verdicts import STATUSES
 
@@ -102,6 +103,5 @@ def _inspect(points: Points, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray
         "constant_current": top == bottom,
     }
     status = np.select(list(faults.values()), [STATUSES.index(name) for name in faults])
-    # Reverse bias says nothing about the diode, so it sets the scale only if there is little else.
-    voltage_scale = np.where(status == 0, np.maximum(last, -0.02 * first), 1)
+    voltage_scale = np.where(status == 0, voltage_scale_of(first, last), 1)
     return status, voltage_scale, np.where(status == 0, np.maximum(top, -bottom), 1)

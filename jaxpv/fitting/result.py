@@ -155,7 +155,8 @@ class Fit:
         return len(self.curves)
 
     def __repr__(self) -> str:
-        from jaxpv.views.terminal import describe_fits, with_advice
+        from jaxpv.views.fit_table import describe_fits
+        from jaxpv.views.terminal import with_advice
 
         columns = self._columns()
         count = f"{np.sum(self.ok):,} of {len(self):,} curves ok" if len(self) != 1 else ""

@@ -17,6 +17,7 @@ from jaxpv.fitting.problem import OBJECTIVES, Problem, Recipe, cost, errors
 from jaxpv.fitting.starts import first_draws, guessed_start, spread_draws
 from jaxpv.models import Circuit, Sweep, thermal_voltage
 from jaxpv.models.registry import find_circuit
+from jaxpv.models.sweep import voltage_scale_of
 from jaxpv.optimize.levenberg_marquardt import INITIAL_DAMPING, Status
 
 _MAX_STEPS = 300
@@ -116,7 +117,7 @@ def _as_sweep(voltage: Array, current: Array) -> tuple[Sweep, Array]:
     largest = jnp.abs(amperes).max()
     is_flat = jnp.ptp(amperes) < 0.3 * largest
     upside_down = jnp.where(is_flat, amperes.sum() < 0, ((volts - volts.mean()) * amperes).sum() > 0)
-    scale = jnp.maximum(volts[-1], -0.02 * volts[0])
+    scale = voltage_scale_of(volts[0], volts[-1])
     return Sweep(voltage, jnp.where(upside_down, -current, current), points, scale, largest), index
 
 

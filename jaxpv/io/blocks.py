@@ -181,7 +181,7 @@ def _without_label_rows(grid: _Grid, run: np.ndarray) -> Iterator[tuple[np.ndarr
         first -= 1
     if last + 1 < len(run) and _is_damaged_point(grid, run[last + 1], dense):
         last += 1
-    totals = list(itertools.takewhile(lambda k: _is_total(grid.rows[run[k]]), range(last, max(last - 6, first), -1)))
+    totals = list(itertools.takewhile(lambda k: is_total(grid.rows[run[k]]), range(last, max(last - 6, first), -1)))
     last -= len(totals) if len(totals) < cells.SHORTEST_LIST else 0
     if last - first > cells.SHORTEST_LIST:
         first += _is_summary(grid, run[first : first + 5])
@@ -202,7 +202,7 @@ def _is_damaged_point(grid: _Grid, row: int, dense: np.ndarray) -> bool:
     if len(kinds) <= dense[-1] or np.isin(kinds, (NUMBER, LIST)).sum() >= len(dense):
         return False
     words = [cells.as_text(grid.rows[row][k]) for k in dense if kinds[k] != NUMBER]
-    return len(words) == 1 and parse_label(words[0]).role == UNKNOWN and not _is_total(grid.rows[row])
+    return len(words) == 1 and parse_label(words[0]).role == UNKNOWN and not is_total(grid.rows[row])
 
 
 def _is_summary(grid: _Grid, rows: np.ndarray) -> bool:
@@ -215,7 +215,8 @@ def _is_summary(grid: _Grid, rows: np.ndarray) -> bool:
     return bool(even.any() and (np.abs(steps[0] - steps[1]) > 0.5 * np.abs(steps[1]))[even].all())
 
 
-def _is_total(row: Sequence[Any]) -> bool:
+def is_total(row: Sequence[Any]) -> bool:
+    """Whether a row opens with a word such as Total or Mean."""
     return bool(_TOTAL.fullmatch(cells.as_text(row[0])))
 
 

@@ -19,7 +19,7 @@ from jaxpv.io.content import PARQUET
 from jaxpv.io.delimited import split_lines, text_blocks
 from jaxpv.io.encoding import to_utf8
 from jaxpv.io.frames import arrow_block
-from jaxpv.io.long_text import TOP_BYTES, Top, read_top
+from jaxpv.io.long_text import TOP_BYTES, Top, read_top, without_totals
 from jaxpv.io.options import ReadOptions
 from jaxpv.io.table import Block, Column, Section, Statements
 
@@ -90,7 +90,7 @@ class LongText:
         """A stretch as one block; or, if it is irregular, as the general reader finds it under the file's header."""
         data = self._read(start, stop)
         try:
-            block = arrow_block(pyarrow.csv.read_csv(pa.BufferReader(data), *self.top.arrow_options()), first_line)
+            table = pyarrow.csv.read_csv(pa.BufferReader(data), *self.top.arrow_options())
         except pa.ArrowException:
             options = dataclasses.replace(self.options, separator=self.top.separator)
             blocks = text_blocks(to_utf8(self._read(0, self.start) + data, options.encoding), options)
@@ -98,6 +98,7 @@ class LongText:
             return [
                 dataclasses.replace(one, lines=one.lines + shift) for one in blocks if one.lines[0] >= self.first_line
             ]
+        block = arrow_block(without_totals(table) if stop == self.end else table, first_line)
         return [dataclasses.replace(block, header=self.header, sections=[Section(0, "")], statements=self.statements)]
 
     def keys(self, start: int, stop: int, wanted: Sequence[int]) -> Keys:

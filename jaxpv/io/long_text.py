@@ -1,6 +1,7 @@
 """Long text files that hold one regular table: the top is read cell by cell, and the rest by Arrow."""
 
 import dataclasses
+import itertools
 import re
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from jaxpv.errors import InputError
 from jaxpv.io import cells
-from jaxpv.io.blocks import find_blocks
+from jaxpv.io.blocks import find_blocks, is_total
 from jaxpv.io.delimited import split_lines, unify_line_ends
 from jaxpv.io.encoding import to_utf8
 from jaxpv.io.options import ReadOptions
@@ -89,6 +90,13 @@ def _is_plain_number(column: Column) -> bool:
     return column.kind == cells.NUMBER and not as_text
 
 
+def without_totals(table: Any) -> Any:
+    """An Arrow table without the few sums or means that a spreadsheet has under its data."""
+    openings = table.column(0)[-cells.SHORTEST_LIST :].to_pylist()
+    count = len(list(itertools.takewhile(lambda cell: is_total([cell]), reversed(openings))))
+    return table.slice(0, len(table) - count % cells.SHORTEST_LIST)
+
+
 def long_table(stream: Any, options: ReadOptions) -> list[Block] | None:
     """The blocks of an Arrow file, or None at anything that only the general reader understands."""
     import pyarrow as pa
@@ -102,4 +110,4 @@ def long_table(stream: Any, options: ReadOptions) -> list[Block] | None:
         table = pyarrow.csv.read_csv(stream, *top.arrow_options())
     except pa.ArrowException:
         return None
-    return [*top.blocks[:-1], top.continued(table)]
+    return [*top.blocks[:-1], top.continued(without_totals(table))]

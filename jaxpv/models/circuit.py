@@ -80,6 +80,11 @@ class Circuit(eqx.Module):
         return [*cls.parameters(), *(one.ideality for one in cls.parameters().values() if one.ideality)]
 
     @classmethod
+    def _reported_names(cls) -> list[str]:
+        """One name a field, as people use them: the ideality factor stands for its thermal voltage."""
+        return [one.ideality or name for name, one in cls.parameters().items()]
+
+    @classmethod
     def _interchangeable_columns(cls) -> np.ndarray:
         """The positions of the fields of `interchangeable`, one part a row."""
         names = list(cls.parameters())

@@ -43,7 +43,7 @@ class DoubleDiode(ParallelDiodes):
         ("nNsVth_2", "saturation_current_2"),
     )
 
-    def diodes(self) -> list[tuple[Array, Array]]:
+    def _diodes(self) -> list[tuple[Array, Array]]:
         return [(self.saturation_current_1, self.nNsVth_1), (self.saturation_current_2, self.nNsVth_2)]
 
     def solve_current(self, voltage: Array) -> Array:
@@ -51,7 +51,7 @@ class DoubleDiode(ParallelDiodes):
         junction = self._junction(
             1 + series * (1 / self.resistance_shunt), series, voltage + series * self.photocurrent
         )
-        return self.terminal_current(junction)
+        return self._terminal_current(junction)
 
     def solve_voltage(self, current: Array) -> Array:
         conductance, drive = 1 / self.resistance_shunt, self.photocurrent - current
@@ -64,7 +64,7 @@ class DoubleDiode(ParallelDiodes):
         data = self, linear, gain, drive
         circuit, linear, gain, drive = lax.stop_gradient(data)
         # Each diode alone would let U go further than both do; the nearer limit is a close guess.
-        alone = [a * rough_junction(linear * a, gain, saturation, drive) for saturation, a in circuit.diodes()]
+        alone = [a * rough_junction(linear * a, gain, saturation, drive) for saturation, a in circuit._diodes()]
         guess = jnp.where(drive > 0, jnp.fmin(*alone), jnp.fmax(*alone))
         guess = jnp.where(jnp.isfinite(guess) & (guess * drive >= 0), guess, 0)
         lower, upper = jnp.where(drive >= 0, 0, -jnp.inf), jnp.where(drive > 0, jnp.inf, 0)
@@ -87,5 +87,5 @@ class DoubleDiode(ParallelDiodes):
 
 def _imbalance(junction: Array, data: tuple[DoubleDiode, Array, Array, Array]) -> Array:
     circuit, linear, gain, drive = data
-    diodes = circuit.diode_currents(junction)
+    diodes = circuit._diode_currents(junction)
     return drive - linear * junction - gain * jnp.where((gain == 0) & jnp.isinf(diodes), 0, diodes)

@@ -70,10 +70,10 @@ def _solve_junction_jvp(
     return (t, diode), (dt, forward * dt + direct)
 
 
-def diode_current(saturation: Array, t: Array) -> Array:
-    """`saturation·expm1(t)`, finite wherever the product is."""
-    # exp(t) alone overflows first when the saturation current is tiny, so it is taken in two halves.
-    half = jnp.exp(jnp.minimum(0.5 * t, arithmetic.largest_exponent(t)))
-    near_zero = jnp.abs(t) < 0.03
-    series = arithmetic.small_expm1(jnp.where(near_zero, t, 0))
-    return jnp.where(near_zero, saturation * series, saturation * half * half - saturation)
+def diode_current(saturation_current: Array, exponent: Array) -> Array:
+    """`saturation_current·expm1(exponent)`, finite wherever the product is. The exponent is U/nNsVth."""
+    # The exponential alone overflows first when the saturation current is tiny, so it is taken in two halves.
+    half = jnp.exp(jnp.minimum(0.5 * exponent, arithmetic.largest_exponent(exponent)))
+    near_zero = jnp.abs(exponent) < 0.03
+    series = arithmetic.small_expm1(jnp.where(near_zero, exponent, 0))
+    return jnp.where(near_zero, saturation_current * series, saturation_current * half * half - saturation_current)

@@ -44,42 +44,42 @@ class OpposedDiode(Circuit):
     contains: ClassVar[type[Circuit] | None] = SingleDiode
 
     @property
-    def cell(self) -> SingleDiode:
+    def _cell(self) -> SingleDiode:
         """The circuit without its contact."""
         return SingleDiode(
             self.photocurrent, self.saturation_current_1, self.resistance_series, self.resistance_shunt_1, self.nNsVth_1
         )
 
-    def contact_voltage(self, current: Array) -> Array:
+    def _contact_at(self, current: Array) -> Array:
         """U2 at a current."""
         return _contact_voltage(self.saturation_current_2, self.resistance_shunt_2, self.nNsVth_2, current)
 
-    def contact_current(self, contact: Array) -> Array:
+    def _contact_current(self, contact: Array) -> Array:
         """The current at which the contact's voltage is U2."""
         diode = diode_current(self.saturation_current_2, contact * (1 / self.nNsVth_2))
         return diode + contact * (1 / self.resistance_shunt_2)
 
     def equation(self, voltage: Array, current: Array) -> Array:
-        return self.cell.equation(voltage + self.contact_voltage(current), current)
+        return self._cell.equation(voltage + self._contact_at(current), current)
 
     def solve_voltage(self, current: Array) -> Array:
-        return self.cell.solve_voltage(current) - self.contact_voltage(current)
+        return self._cell.solve_voltage(current) - self._contact_at(current)
 
     def solve_current(self, voltage: Array) -> Array:
         # The contact can carry no more than the cell would without it.
-        return self.solve_current_near(voltage, lax.stop_gradient(self).cell.solve_current(lax.stop_gradient(voltage)))
+        return self.solve_current_near(voltage, lax.stop_gradient(self)._cell.solve_current(lax.stop_gradient(voltage)))
 
     def solve_current_near(self, voltage: Array, measured: Array) -> Array:
         # In U2, the cell's current less the contact's is finite everywhere, even without shunts.
         circuit, applied, measured = lax.stop_gradient((self, voltage, measured))
-        headroom = circuit.cell.solve_voltage(jnp.zeros_like(circuit.photocurrent)) - applied
+        headroom = circuit._cell.solve_voltage(jnp.zeros_like(circuit.photocurrent)) - applied
         lower, upper = jnp.minimum(headroom, 0), jnp.maximum(headroom, 0)
         thermal, saturation = circuit.nNsVth_2, circuit.saturation_current_2
         guess = thermal * rough_junction(
             thermal / circuit.resistance_shunt_2, jnp.ones_like(thermal), saturation, measured
         )
         guess = jnp.clip(jnp.where(jnp.isnan(guess), headroom, guess), lower, upper)
-        return self.contact_current(decreasing_root(_current_mismatch, (self, voltage), guess, lower, upper))
+        return self._contact_current(decreasing_root(_current_mismatch, (self, voltage), guess, lower, upper))
 
     def solve_maximum_power(self, i_sc: Array, v_oc: Array) -> tuple[Array, Array]:
         current, voltage = highest_power(OpposedDiode.solve_voltage, self, i_sc)
@@ -121,4 +121,4 @@ def _contact_voltage(saturation: Array, shunt: Array, thermal: Array, current: A
 
 def _current_mismatch(contact: Array, data: tuple[OpposedDiode, Array]) -> Array:
     circuit, voltage = data
-    return circuit.cell.solve_current(voltage + contact) - circuit.contact_current(contact)
+    return circuit._cell.solve_current(voltage + contact) - circuit._contact_current(contact)

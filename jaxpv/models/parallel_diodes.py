@@ -22,24 +22,24 @@ class ParallelDiodes(Circuit):
 
         def __getattr__(self, name: str) -> Values: ...
 
-    def diodes(self) -> list[tuple[Array, Array]]:
+    def _diodes(self) -> list[tuple[Array, Array]]:
         """The saturation current and thermal voltage of each diode."""
         raise NotImplementedError
 
-    def diode_currents(self, junction: Array) -> Array:
+    def _diode_currents(self, junction: Array) -> Array:
         """What all diodes together carry at a junction voltage."""
-        first, *others = (diode_current(saturation, junction * (1 / thermal)) for saturation, thermal in self.diodes())
+        first, *others = (diode_current(saturation, junction * (1 / thermal)) for saturation, thermal in self._diodes())
         return sum(others, first)
 
-    def terminal_current(self, junction: Array) -> Array:
+    def _terminal_current(self, junction: Array) -> Array:
         """What is left of the photocurrent at a junction voltage."""
-        return self.photocurrent - self.diode_currents(junction) - junction * (1 / self.resistance_shunt)
+        return self.photocurrent - self._diode_currents(junction) - junction * (1 / self.resistance_shunt)
 
     def equation(self, voltage: Array, current: Array) -> Array:
-        return self.terminal_current(voltage + current * self.resistance_series) - current
+        return self._terminal_current(voltage + current * self.resistance_series) - current
 
     def solve_maximum_power(self, i_sc: Array, v_oc: Array) -> tuple[Array, Array]:
-        thermal = self.diodes()[0][1]
+        thermal = self._diodes()[0][1]
         t_oc = lax.stop_gradient(v_oc / thermal)
         ideal = jnp.clip(t_oc - rough_log(1 + t_oc), 0.5 * t_oc, t_oc)
         junction = decreasing_root(_power_balance, self, ideal * thermal, 0.0, v_oc)
@@ -51,11 +51,11 @@ class ParallelDiodes(Circuit):
 def _current_at_maximum(junction: Array, circuit: ParallelDiodes) -> Array:
     """The current for which this junction voltage would be that of the maximum power point."""
     conductance = 1 / circuit.resistance_shunt
-    for saturation, thermal in circuit.diodes():
+    for saturation, thermal in circuit._diodes():
         conductance += (diode_current(saturation, junction * (1 / thermal)) + saturation) / thermal
     return junction * conductance / (1 + 2 * circuit.resistance_series * conductance)
 
 
 def _power_balance(junction: Array, circuit: ParallelDiodes) -> Array:
     """Has the sign of dP/dV."""
-    return circuit.terminal_current(junction) - _current_at_maximum(junction, circuit)
+    return circuit._terminal_current(junction) - _current_at_maximum(junction, circuit)

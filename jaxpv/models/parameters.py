@@ -26,6 +26,11 @@ class Parameter:
     ideality: str | None = None
     thermal_voltage: str | None = None
 
+    def _scale(self, voltage_scale: Any, current_scale: Any) -> Any:
+        """A curve's own unit for it."""
+        own = {"A": current_scale, "V": voltage_scale, "ohm": voltage_scale / current_scale}
+        return own.get(self.unit, voltage_scale**0)
+
 
 def parameter(
     unit: Unit,

@@ -37,7 +37,7 @@ class SingleDiode(ParallelDiodes):
 
     extra_starts: ClassVar[int] = 0
 
-    def diodes(self) -> list[tuple[Array, Array]]:
+    def _diodes(self) -> list[tuple[Array, Array]]:
         return [(self.saturation_current, self.nNsVth)]
 
     def solve_current(self, voltage: Array) -> Array:

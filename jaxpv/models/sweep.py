@@ -1,6 +1,6 @@
 """One measured curve as the compiled code sees it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -35,3 +35,8 @@ class Sweep(NamedTuple):
     def mean(self, values: Array) -> Array:
         """The mean of one value a point, without the padding."""
         return jnp.where(self.measured, values, 0).sum(-1) / self.points.astype(values.dtype)
+
+
+def voltage_scale_of(lowest: Any, highest: Any) -> Any:
+    """Reverse bias says nothing about the diode, so it sets a curve's scale only if there is little else."""
+    return highest.clip(min=-0.02 * lowest)

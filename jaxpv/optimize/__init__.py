@@ -1,6 +1,5 @@
 """Optimizers for any JAX objective. Nothing here knows of solar cells."""
 
-from jaxpv.optimize import algorithms, operators
 from jaxpv.optimize.algorithm import Algorithm, Cost, Population
 from jaxpv.optimize.algorithms import ALGORITHMS
 from jaxpv.optimize.arena import Arena
@@ -16,8 +15,6 @@ __all__ = [
     "Population",
     "Solution",
     "Status",
-    "algorithms",
     "least_squares",
     "minimize",
-    "operators",
 ]

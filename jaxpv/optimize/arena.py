@@ -32,6 +32,12 @@ class Arena:
         tally: The best point so far and its value, whichever member found it.
     """
 
+    lower: Array
+    upper: Array
+    generation: Array
+    progress: Array
+    tally: Tally
+
     def __init__(
         self,
         objective: Callable[[Array], Array],
@@ -45,7 +51,7 @@ class Arena:
         self.generation, self.progress = clock
         self.tally = tally
         self._objective, self._budget, self._numbers = objective, budget, numbers
-        self.numbers_used = 0
+        self._numbers_used = 0
 
     @property
     def dimension(self) -> int:
@@ -60,10 +66,10 @@ class Arena:
     def uniform(self, *shape: int) -> Array:
         """Fresh numbers in [0, 1). Draw them outside `repeat`, whose body is traced only once."""
         # One draw a generation is cut up here, so that the generator is compiled once.
-        first, self.numbers_used = self.numbers_used, self.numbers_used + math.prod(shape)
+        first, self._numbers_used = self._numbers_used, self._numbers_used + math.prod(shape)
         if self._numbers is None:
             return jnp.zeros(shape, self.lower.dtype)
-        return self._numbers[first : self.numbers_used].reshape(shape)
+        return self._numbers[first : self._numbers_used].reshape(shape)
 
     def normal(self, *shape: int) -> Array:
         """Fresh standard normal numbers."""

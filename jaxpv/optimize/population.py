@@ -183,7 +183,7 @@ def run(
         def rehearse(run: _Run) -> None:
             rehearsal = arena(run, jnp.sum, None)
             action(rehearsal, run.state)
-            needed.append(rehearsal.numbers_used)
+            needed.append(rehearsal._numbers_used)
 
         needed: list[int] = []
         jax.eval_shape(rehearse, run)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxpv.curves import Curves, example
 from jaxpv.errors import InputError, check_choice
 from jaxpv.fitting.api import run_plan
-from jaxpv.fitting.batch import WIDTHS, take
+from jaxpv.fitting.batch import take
 from jaxpv.fitting.evolution import SearchBox, search_box
 from jaxpv.fitting.plan import Plan
 from jaxpv.fitting.preparation import prepare, read_conditions
@@ -159,7 +159,7 @@ def _tasks_of(
         )
 
     counts = curves._points.counts
-    widths = counts if np.ptp(counts) == 0 else WIDTHS[np.searchsorted(WIDTHS, counts)]
+    widths = counts if np.ptp(counts) == 0 else prepared.problems.widths(np.arange(len(curves)))
     labels = [
         f"{name or source} {curve}".strip()
         for source, curve in zip(curves.details["source"], curves.details["curve"], strict=True)

@@ -44,7 +44,7 @@ class Study:
         circuit = task.recipe.circuit
         declared, values = circuit.parameters(), circuit._in_order(np.vstack([task.reference, runs.values]))
         values /= [task.string_voltage if one.ideality else 1 for one in declared.values()]
-        return dict(zip((one.ideality or name for name, one in declared.items()), values[1:].T, strict=True)), values[0]
+        return dict(zip(circuit._reported_names(), values[1:].T, strict=True)), values[0]
 
     def to_frame(self) -> pd.DataFrame:
         """One row a run, with each parameter's error relative to the truth or the best fit."""

@@ -12,11 +12,12 @@ from jaxpv.verdicts import advice, count_codes
 from jaxpv.views.batch_plots import conditions_that_vary
 from jaxpv.views.figures import as_image, title_of
 from jaxpv.views.fit_plots import plot_fits, plot_trace
+from jaxpv.views.fit_table import figures_of
 from jaxpv.views.numbers import quantity, scaled, unit_names
 from jaxpv.views.page import Picture, Section, Table, render
 from jaxpv.views.posterior_table import checks_of, statistics_of
 from jaxpv.views.shown import Shown, Trace
-from jaxpv.views.terminal import figures_of, rows_of
+from jaxpv.views.terminal import row_at
 
 MOST_ROWS = 1500
 _EXTREMES = 20
@@ -134,7 +135,7 @@ def posterior_report(posterior: Any) -> str:
     worst = np.lexsort((-np.nan_to_num(columns["r_hat"]), columns["status"] == "ok"))
     sections = _warnings(columns, posterior.fit.curves.unread)
     for curve in worst[~np.isnan(columns["rmse"][worst])][:_MOST_POSTERIORS].tolist():
-        (row,) = rows_of({name: values[curve : curve + 1] for name, values in columns.items()})
+        row = row_at(columns, curve)
         headings, *cells = statistics_of(posterior, curve, row)
         pictures = [
             Picture(as_image(functools.partial(posterior.plot, kind, curve=curve)), description, description, True)

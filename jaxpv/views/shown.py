@@ -9,6 +9,7 @@ from jaxpv.curves import Curves
 from jaxpv.models import Circuit
 from jaxpv.models.registry import circuit_name, parameter_units
 from jaxpv.views.figures import title_of
+from jaxpv.views.terminal import row_at
 
 _OTHER_UNITS = {
     "i_sc": "A", "v_oc": "V", "i_mp": "A", "v_mp": "V", "p_mp": "W", "fill_factor": "%", "efficiency": "%",
@@ -50,7 +51,7 @@ class Shown(NamedTuple):
 
     def main_quantities(self) -> list[str]:
         """What an overview shows: the figures of merit, the parameters that some curve has, and the error."""
-        declared = [one.ideality or name for circuit in self.circuits for name, one in circuit.parameters().items()]
+        declared = [name for circuit in self.circuits for name in circuit._reported_names()]
         has_efficiency = np.isfinite(self.columns.get("efficiency", np.nan)).mean() > 0.5
         merits = ["i_sc", "v_oc", "fill_factor", "efficiency" if has_efficiency else "p_mp"]
         names = dict.fromkeys([*merits, *declared, "rmse"])
@@ -67,7 +68,7 @@ class Shown(NamedTuple):
         rows, circuits = np.asarray(rows, int), {circuit_name(circuit): circuit for circuit in self.circuits}
         curves, traces = self.curves_at(rows), []
         for k, position in enumerate(rows.tolist()):
-            row = {name: values[position : position + 1].tolist()[0] for name, values in self.columns.items()}
+            row = row_at(self.columns, position)
             circuit = circuits[row["model"]] if circuits and not np.isnan(row["rmse"]) else None
             model = circuit(**{name: row[name] for name in circuit.parameters()}) if circuit else None
             voltage, current = curves[k]

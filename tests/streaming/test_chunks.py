@@ -98,6 +98,14 @@ def test_a_long_csv_however_it_was_saved(tmp_path, name):
     assert_same_curves(tmp_path / "long.csv", chunks)
 
 
+def test_a_row_of_totals_is_no_curve(tmp_path):
+    (tmp_path / "long.csv").write_text(
+        long_table(100).assign(curve=lambda t: t.curve.map("p{}".format)).to_csv(index=False) + "Total,1,2\n"
+    )
+    assert len(jaxpv.read(tmp_path / "long.csv")) == 100
+    assert_same_curves(tmp_path / "long.csv", chunks_of(tmp_path / "long.csv"))
+
+
 def test_chunks_smaller_than_a_curve(tmp_path):
     TABLE.to_csv(tmp_path / "long.csv", index=False)
     assert_same_curves(tmp_path / "long.csv", chunks_of(tmp_path / "long.csv", 25))
