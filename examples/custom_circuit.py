@@ -16,8 +16,8 @@ class LosingCollection(jaxpv.Circuit):
 
     photocurrent: jax.Array = parameters.photocurrent()
     saturation_current: jax.Array = parameters.saturation_current("nNsVth")
-    resistance_series: jax.Array = parameters.series_resistance()
-    nNsVth: jax.Array = parameters.thermal_voltage("n")
+    resistance_series: jax.Array = parameters.resistance_series()
+    nNsVth: jax.Array = parameters.nNsVth("n")
     loss_voltage: jax.Array = parameters.parameter("V", typical=(1, 5), coordinate="reciprocal")
 
     def equation(self, voltage: jax.Array, current: jax.Array) -> jax.Array:

@@ -64,10 +64,14 @@ class Notice(enum.IntFlag):
     COEFFICIENT_MISSED = enum.auto()
     DOUBTFUL_ALPHA = enum.auto()
     DOUBTFUL_TEMPERATURE = enum.auto()
+    UNIT_OVERRIDDEN = enum.auto()
+    IMPOSSIBLE_EFFICIENCY = enum.auto()
 
 
 WARNING_ADVICE = {
     "units_assumed": "No unit is stated, so V and A are assumed. If wrong, set --voltage-unit or --current-unit.",
+    "unit_overridden": "The file states another unit than the one you gave. Read such files in a run of their own.",
+    "impossible_efficiency": "The efficiency is over 100 %. Check --current-unit, --area and --irradiance.",
     "points_dropped": "Some cells held no measurement (text, a gap, an overflow code) and were left out.",
     "zero_padding": "Zeros before or after the curve were taken for padding and left out.",
     "compliance": "Points at the instrument's current limit were left out. --keep-compliance keeps them.",
@@ -79,7 +83,8 @@ WARNING_ADVICE = {
     "large_residuals": "The fit misses by over 5 %. Look at the curve; try --model auto or --weighting relative.",
     "structured_residuals": "The errors follow a pattern, not noise. Try --model auto or --weighting relative.",
     "outliers": "A few points lie far off the curve and pull at the fit. Try --loss robust.",
-    "unphysical_ideality": "n is outside 0.5 to 7. Check --cells-in-series and the unit of the voltage.",
+    "unphysical_ideality": "n is outside 0.5 to 7. Check --cells-in-series (half the cells, if they are half-cut) and "
+    "the unit of the voltage.",
     "doubtful_temperature": "The temperature is above 200 °C. If it is in kelvin, n is too low; give it in °C.",
     "at_bound": "A parameter ended on a bound and has no error bar; the key at_bound names it.",
     "undetermined": "The data cannot determine a parameter; the key undetermined names it. Fix it, or measure more.",

@@ -5,7 +5,6 @@ import io
 import re
 import types
 
-import numpy as np
 import typer.main
 
 import jaxpv
@@ -72,22 +71,21 @@ def of_commands():
 
 
 def of_results():
-    """Curves without points get every key, and need no compiling."""
-    nothing = np.full((1, 5), np.nan)
-    curves = jaxpv.Curves.from_arrays(nothing, nothing, area=1.0, irradiance=1000.0)
+    """A curve of too few points gets every key, and needs no compiling."""
+    curves = jaxpv.read(io.StringIO("V (V),I (A)\n0,1\n0.3,0.9\n0.6,0\n"), area=1.0, irradiance=1000.0)
     study = jaxpv.compare("rtc-france", "de", runs=6, evaluations=2000)
     sheet = jaxpv.from_datasheet(8.21, 32.9, 7.61, 26.3, 54)
     frames = {
-        "inspect": jaxpv.read(
-            io.StringIO("V (V),I (A)\n0,1\n0.3,0.9\n0.6,0\n"), area=1.0, irradiance=1000.0
-        ).to_frame(),
+        "inspect": curves.to_frame(),
         "fit": jaxpv.fit(curves, model="auto").to_frame(),
         "sample": jaxpv.sample(curves).to_frame(),
         "sample summary": jaxpv.sample(curves).summary(),
         "datasheet": sheet.to_frame(),
         "compare runs": study.to_frame(),
         "compare summary": study.summary(),
-        "compare post-hoc": study.post_hoc(),
+        "compare post-hoc": [*study.post_hoc(), *study.post_hoc("de").columns[-3:]],
+        "compare tests": study.tests().columns[:2],
+        "every saved table": ["format_version"],
     }
     yield from (f"key of {name}: {key}" for name, frame in frames.items() for key in frame)
     yield from (f"code: {code}" for code in (*verdicts.STATUSES, *verdicts.DATASHEET_ADVICE, *verdicts.WARNING_ADVICE))

@@ -130,7 +130,7 @@ def _broadcast_shape(tree: Any) -> tuple[int, ...]:
         listed = " and ".join(str(shape) for shape in dict.fromkeys(shapes) if shape)
         raise InputError(
             f"The shapes {listed} don't broadcast. To give each circuit of a batch a row of points, "
-            "add an axis to the circuit: model[:, None]."
+            "add an axis to the circuit, as in model[:, None], or to the points, as in points[:, None]."
         ) from None
 
 

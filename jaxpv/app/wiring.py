@@ -24,6 +24,7 @@ from jaxpv.views.terminal import title
 
 _FIT_OPTIONS = ("model", "temperature", "cells_in_series", "weighting", "loss")
 _MOST_LISTED = 5000
+_PASTED = "pasted"
 
 
 class Visit:
@@ -36,6 +37,8 @@ class Visit:
         self.result: Any = reactive.value(None)
         self.posterior: Any = reactive.value(None)
         self.problem = reactive.value("")
+        self.anchor: tuple[Result | None, dict[str, str]] = None, {}
+        """The last result that filled the fields, and what they then held. Other texts are the user's edits."""
 
     def curve(self) -> int:
         """The chosen curve's position. Right after new data, the field may still hold an old one."""
@@ -53,14 +56,18 @@ class Visit:
         return Request(self.curve(), options, texts, held)
 
     def show(self, result: Result | None) -> None:
-        """Put a result on the page, and its values in the fields."""
+        """Put a result on the page, and its values in the fields. Held values stay, and so do typed ones if there is none."""
+        model = result.row["model"] if result else self.fields.model()
+        texts = {name: self.fields[f"{model}_{name}"]() for name in editable(model)}
+        last = self.anchor[1]
+        new = result.texts() if result else {name: "" for name, text in texts.items() if text == last.get(name)}
+        new = {name: text for name, text in new.items() if not (texts[name] and self.fields[f"{model}_{name}_held"]())}
+        ui.update_select("model", selected=model)
+        for name, text in new.items():
+            ui.update_text(f"{model}_{name}", value=text)
+        self.anchor = result, texts | new
         self.result.set(result)
         self.posterior.set(None)
-        if result is not None:
-            model = result.row["model"]
-            ui.update_select("model", selected=model)
-            for name, text in result.texts().items():
-                ui.update_text(f"{model}_{name}", value=text)
 
     async def attempt(self, doing: str, prepare: Callable[[], Callable[[], Any]]) -> Any:
         """Do slow work beside the page. A failure becomes a message, and what was typed stays."""
@@ -100,7 +107,10 @@ def _wire_data(visit: Visit, fields: Any) -> None:
     @reactive.effect
     @reactive.event(fields.text, ignore_init=True)
     def pasted() -> None:
-        visit.files.set([("pasted", fields.text().encode(errors="replace"))] if fields.text().strip() else ())
+        if fields.text().strip():
+            visit.files.set([(_PASTED, fields.text().encode(errors="replace"))])
+        elif [name for name, _ in visit.files()] == [_PASTED]:
+            visit.files.set(())
 
     @reactive.effect
     @reactive.event(fields.files)
@@ -118,7 +128,7 @@ def _wire_data(visit: Visit, fields: Any) -> None:
     def example() -> None:
         points = "".join(f"{v:g}\t{i:g}\n" for v, i in zip(*jaxpv.example()[0], strict=True))
         ui.update_text_area("text", value=(text := f"Temperature: 33 °C\nVoltage (V)\tCurrent (A)\n{points}"))
-        visit.files.set([("pasted", text.encode())])
+        visit.files.set([(_PASTED, text.encode())])
 
     @reactive.effect
     async def read() -> None:
@@ -137,7 +147,8 @@ def _wire_data(visit: Visit, fields: Any) -> None:
             "curve", choices={str(k): name for k, name in enumerate(names or ["No curves yet"])}, selected="0"
         )
         visit.bench.set(bench)
-        visit.show(None)
+        with reactive.isolate():
+            visit.show(None)
 
     def step(by: int) -> None:
         if visit.bench():
@@ -182,12 +193,13 @@ def _wire_fitting(visit: Visit, fields: Any) -> None:
     @reactive.effect
     @reactive.event(visit.texts, ignore_init=True)
     async def edited() -> None:
-        bench, texts, shown = req(visit.bench()), visit.texts(), visit.result()
-        for known in (shown, bench.fits.get(visit.curve())):
-            if known and known.texts() == texts:
+        texts, (anchored, unedited) = req(visit.bench()) and visit.texts(), visit.anchor
+        if texts == unedited:
+            visit.result.set(anchored)
+            if anchored:
                 visit.problem.set("")
-                visit.result.set(known)
-                return
+            return
+        visit.posterior.set(None)
         if not all(map(str.strip, texts.values())):
             visit.result.set(None)
         elif result := await visit.ask("", Workbench.edited):
@@ -228,7 +240,7 @@ def _wire_outputs(visit: Visit, output: Any) -> None:
     def warnings() -> Any:
         if visit.result():
             return ui.TagList(*panels.verdicts(visit.result().row["status"], visit.result().row["warnings"]))
-        notices = req(visit.bench()).curves._notices[[visit.curve()]]
+        notices = req(visit.bench()).curves._all_notices[[visit.curve()]]
         return ui.TagList(*panels.verdicts("ok", warning_codes(notices)[0]))
 
     @render.ui
@@ -244,9 +256,11 @@ def _wire_downloads(visit: Visit) -> None:
 
     @render.ui
     def downloads() -> Any:
-        result = req(visit.result())
-        labels = {"csv": "Results (CSV)", "xlsx": "Results (Excel)"} if visit.bench().fits else {}
-        labels |= {"figure": "Plot (PNG)"} | ({"report": "Report"} if result.kind == "fit" else {})
+        bench, result = req(visit.bench()), visit.result()
+        labels = {"csv": "Results (CSV)", "xlsx": "Results (Excel)"} if bench.fits else {}
+        labels["figure"] = "Plot (PNG)"
+        if result and result.kind == "fit":
+            labels["report"] = "Report" + " of this curve" * (len(result.fit) < len(bench.curves))
         return ui.div(*(ui.download_button(name, label) for name, label in labels.items()), class_="buttons")
 
     @render.download_button(filename="fits.csv")

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.bayes import checks
-from jaxpv.curves.container import with_details
-from jaxpv.errors import InputError, import_extra
+from jaxpv.curves.container import position_of, with_details
+from jaxpv.errors import import_extra
 from jaxpv.fitting import Fit
 from jaxpv.fitting.result import ByName
 from jaxpv.verdicts import Notice, warning_codes
@@ -183,17 +183,15 @@ class Posterior:
         arrays = {name: values.ravel() for name, values in {**self._draws, **self._sampler}.items()}
         write_results({**names, "chain": chain, "draw": draw, **arrays}, path)
 
-    def _draws_of(self, curve: int = 0) -> dict[str, np.ndarray]:
+    def _draws_of(self, curve: int) -> dict[str, np.ndarray]:
         """One curve's draws as (chain, draw), whether or not it came in a batch."""
-        if not -len(self) <= curve < len(self):
-            raise InputError(f"There is no curve {curve} among {len(self)}.")
         return {name: values[curve] for name, values in self._draws.items()}
 
-    def plot(self, kind: str = "curve", *, curve: int = 0, ax: Any = None) -> Any:
+    def plot(self, kind: str = "curve", *, curve: int | str = 0, ax: Any = None) -> Any:
         """A figure of one curve's predictive band ("curve"), densities and traces ("trace"), or "pairs"."""
         from jaxpv.views.posterior_plots import plot_posterior
 
-        return plot_posterior(self, kind, curve, ax)
+        return plot_posterior(self, kind, position_of(self.fit.curves.details, curve), ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML file with the tables, plots, warnings and settings."""

@@ -1,6 +1,7 @@
 """`jaxpv datasheet`."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -70,7 +71,10 @@ def datasheet(
         check_choice("column", name.replace("-", "_"), ("n", "alpha_sc", "beta_voc", "gamma_pmp"))
         for name in split_names(ignore)
     ]
-    rows = {} if table is None else jaxpv.read_datasheets(table)
+    with warnings.catch_warnings(record=True) as doubts:
+        rows = {} if table is None else jaxpv.read_datasheets(table)
+    for doubt in doubts:
+        say(str(doubt.message))
     keywords = figures.over({name: values for name, values in rows.items() if name not in ignored})
     jaxpv.enable_compilation_cache()
     measured = None if curve is None else jaxpv.read(curve)

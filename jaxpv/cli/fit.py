@@ -52,7 +52,7 @@ class FitOptions:
 class FitDrawing(Drawing):
     """With the options of `Fit.plot`."""
 
-    plot_kind: Annotated[str | None, option("curve, curves, distributions or trends.", metavar="NAME")] = None
+    plot_kind: Annotated[str | None, option("curve, curves, overlay, distributions or trends.", metavar="NAME")] = None
     plot_curve: Annotated[int | None, option("The one curve to draw, counted from 0.")] = None
     plot_against: Annotated[str | None, option("For trends: a key, such as irradiance.", metavar="KEY")] = None
     plot_log: Annotated[bool | None, option("A logarithmic current. By default for dark curves.")] = None
@@ -60,7 +60,7 @@ class FitDrawing(Drawing):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.plot_kind is not None:
-            check_choice("kind of plot", self.plot_kind, ("curve", "curves", "distributions", "trends"))
+            check_choice("kind of plot", self.plot_kind, ("curve", "curves", "overlay", "distributions", "trends"))
 
     def show(self, results: Callable[[], Any], unread: Sequence[object]) -> None:
         """Draw and report the results, which are gathered only if that was asked for."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -18,11 +19,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Curve(NamedTuple):
-    """The points of one curve by rising voltage, in V and A (or A/cm²), in jaxpv's orientation."""
-
+class _Pair(NamedTuple):
     voltage: np.ndarray
     current: np.ndarray
+
+
+class Curve(_Pair):
+    """The points of one curve by rising voltage, in V and A (or A/cm²), in jaxpv's orientation.
+
+    One that is taken from `Curves` remembers them, so that a fit of it has its name, unit and conditions.
+    """
+
+    _home: "tuple[Curves, int] | None" = None
 
 
 class Unread(NamedTuple):
@@ -39,8 +47,8 @@ class Unread(NamedTuple):
 class Curves:
     """Measured curves, oriented and sorted, with what is known about each.
 
-    `jaxpv.read` and `Curves.from_arrays` make them. `curves[k]` is the points of one curve; a slice,
-    a mask or a list of indices gives `Curves` again.
+    `jaxpv.read` and `Curves.from_arrays` make them. `curves[k]` is one curve's points, by position or name;
+    a slice, a mask or a list of indices gives `Curves` again.
 
     Attributes:
         details: One array a key, with one entry a curve: `source`, `curve`, `current_unit`,
@@ -113,10 +121,13 @@ class Curves:
         return (self[row] for row in range(len(self)))
 
     def __getitem__(self, index: Any) -> Any:
+        index = position_of(self.details, index) if isinstance(index, str) else index
         if isinstance(index, (int, np.integer)):
             row = range(len(self))[index]
             span = slice(*self._points.offsets[row : row + 2])
-            return Curve(self._points.voltage[span], self._points.current[span])
+            curve = Curve(self._points.voltage[span], self._points.current[span])
+            curve._home = self, row
+            return curve
         rows = np.arange(len(self))[index]
         points = self._points.take(rows)
         details = {name: values[rows] for name, values in self.details.items()}
@@ -136,13 +147,21 @@ class Curves:
         flat = arrays.per_point(name, values, self._given_counts)
         return flat if self._points.origin is None else flat[self._points.origin]
 
+    @functools.cached_property
+    def _all_notices(self) -> np.ndarray:
+        """With those that depend on the conditions."""
+        if "irradiance" not in self.details:
+            return self._notices
+        efficiency = self._per_area(self.measured.i_sc, self.measured.p_mp).get("efficiency", 0)
+        return self._notices | (efficiency > 1) * Notice.IMPOSSIBLE_EFFICIENCY.value
+
     def _columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
         leading = {name: self.details[name] for name in ("source", "curve")}
         measured = {f"measured_{name}": values for name, values in self.measured._asdict().items()}
         per_area = self._per_area(self.measured.i_sc, self.measured.p_mp)
         measured |= {f"measured_{name}": values for name, values in per_area.items()}
-        own = {**leading, "points": self._points.counts, "warnings": warning_codes(self._notices), **measured}
+        own = {**leading, "points": self._points.counts, "warnings": warning_codes(self._all_notices), **measured}
         return with_details(own, {name: values for name, values in self.details.items() if name not in leading})
 
     def _per_area(self, i_sc: np.ndarray, p_mp: np.ndarray) -> dict[str, np.ndarray]:
@@ -161,8 +180,14 @@ class Curves:
 
         return pd.DataFrame(self._columns())
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx."""
+        from jaxpv.io.results import write_results
+
+        write_results(self._columns(), path)
+
     def plot(
-        self, *, curve: int | None = None, ax: Any = None, log: bool | None = None, density: bool | None = None
+        self, *, curve: int | str | None = None, ax: Any = None, log: bool | None = None, density: bool | None = None
     ) -> Any:
         """Draw the points of one curve, or of the first twelve. The options are those of `Fit.plot`."""
         from jaxpv.views.fit_plots import plot_fits
@@ -170,6 +195,18 @@ class Curves:
 
         kind = "curves" if curve is None and len(self) > 1 else "curve"
         return plot_fits(Shown(self._columns(), self.__getitem__), kind, curve=curve, ax=ax, log=log, density=density)
+
+
+def position_of(details: Mapping[str, np.ndarray], curve: Any) -> int:
+    """The position from 0 of the curve that a position or a name stands for."""
+    count = len(details["curve"])
+    if isinstance(curve, (int, np.integer)) and -count <= curve < count:
+        return int(curve) % count
+    found = np.flatnonzero(details["curve"].astype(str) == curve) if isinstance(curve, str) else np.empty(0)
+    if len(found) != 1:
+        problem = f"{len(found)} curves are named" if len(found) else "There is no curve"
+        raise InputError(f"{problem} {curve!r}. Give its position, from 0 to {count - 1}.")
+    return int(found[0])
 
 
 def with_details(own: Mapping[str, Any], details: Mapping[str, Any]) -> dict[str, Any]:
@@ -193,6 +230,8 @@ def as_curves(voltage: Any, current: Any) -> tuple[Curves, bool]:
             raise InputError("Curves hold their own currents. Pass the other options by name.")
         return voltage, False
     if isinstance(voltage, Curve) and current is None:
+        if voltage._home:
+            return voltage._home[0][[voltage._home[1]]], True
         voltage, current = voltage
     if current is None:
         raise InputError("Pass voltage and current, or Curves. To fit a file, pass jaxpv.read(path).")

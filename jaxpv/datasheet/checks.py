@@ -10,6 +10,8 @@ from jaxpv.models.thermal import ZERO_CELSIUS
 from jaxpv.verdicts import DATASHEET_ADVICE
 
 STATUSES = ("ok", *DATASHEET_ADVICE)
+HOTTEST = 250.0
+"""In °C. A higher temperature is one in kelvin."""
 
 
 class Sheet(NamedTuple):
@@ -42,12 +44,11 @@ def find_faults(sheet: Sheet) -> Array:
     """The faults that show without solving. The limits lie just outside the 21,535 modules of the CEC library."""
     points = jnp.stack(jnp.broadcast_arrays(*sheet[:4], sheet.band_gap, sheet.temperature + ZERO_CELSIUS))
     cells, alpha = sheet.cells_in_series, sheet.alpha_sc / sheet.i_sc
-    looks_like_kelvin = sheet.temperature > 250
     return first_fault(
         {
             "missing_value": ~((points > 0) & (points < jnp.inf)).all(0)
             | ~jnp.isfinite(sheet.band_gap_slope)
-            | looks_like_kelvin,
+            | (sheet.temperature > HOTTEST),
             "bad_cells_in_series": ~((cells >= 1) & (cells == jnp.round(cells)) & jnp.isfinite(cells)),
             "i_mp_not_below_i_sc": sheet.i_mp >= sheet.i_sc,
             "v_mp_not_below_v_oc": sheet.v_mp >= sheet.v_oc,

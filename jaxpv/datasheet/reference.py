@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxpv._runtime.precision import Values, as_values, elementwise, is_traced
+from jaxpv.datasheet.checks import HOTTEST
 from jaxpv.datasheet.spice import subcircuits
 from jaxpv.errors import InputError
 from jaxpv.models import SingleDiode
@@ -39,10 +40,10 @@ class Reference(eqx.Module):
         irradiance = as_values(irradiance, "irradiance")
         temperature = as_values(self._law.temperature if temperature is None else temperature, "temperature")
         if not is_traced((irradiance, temperature)) and (
-            np.any(irradiance < 0) or np.any(temperature <= -ZERO_CELSIUS)
+            np.any(irradiance < 0) or np.any((temperature <= -ZERO_CELSIUS) | (temperature > HOTTEST))
         ):
             raise InputError(
-                "The irradiance cannot be negative, and the temperature is in °C. Clip night-time values to 0."
+                "The temperature is in °C, not in kelvin, and the irradiance cannot be negative. Clip it to 0 at night."
             )
         return _translate(self.model, irradiance, temperature, *self._law)
 

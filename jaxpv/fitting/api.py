@@ -126,7 +126,7 @@ def run_plan(plan: Plan, model: Any, is_single: bool = False) -> Fit:
         outcomes, choice = fit_and_choose(plan)
     else:
         outcomes, choice = [fit_circuit(find_circuit(model), plan)], np.zeros(len(plan.curves), int)
-    notices = plan.curves._notices | (plan.temperature > _LOOKS_LIKE_KELVIN) * Notice.DOUBTFUL_TEMPERATURE.value
+    notices = plan.curves._all_notices | (plan.temperature > _LOOKS_LIKE_KELVIN) * Notice.DOUBTFUL_TEMPERATURE.value
     for k, outcome in enumerate([] if plan.start_only else outcomes):
         unfinished = (choice == k) & (outcome.status == 0) & ~outcome.solved.converged
         notices = notices | unfinished * Notice.ABOVE_MINIMUM.value

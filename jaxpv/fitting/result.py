@@ -29,7 +29,7 @@ class ByName(dict[str, Values]):
         try:
             return self[name]
         except KeyError:
-            raise AttributeError(name) from None
+            raise AttributeError(f"There is no {name} among {', '.join(self)}. to_frame() has more.") from None
 
 
 def _measure(name: str, text: str) -> property:
@@ -115,7 +115,6 @@ class Fit:
         """The correlations of `values`, in their order, as the last two axes. NaN where there is no error bar."""
         return self._shaped(self._pick(lambda one: one.correlation(list(self.values))))
 
-    @property
     def key_points(self) -> KeyPoints:
         """Those of the fitted circuit."""
         return KeyPoints(*(self.values[name] for name in KeyPoints._fields))
@@ -220,7 +219,7 @@ class Fit:
         self,
         kind: str | None = None,
         *,
-        curve: int | None = None,
+        curve: int | str | None = None,
         ax: Any = None,
         log: bool | None = None,
         density: bool | None = None,
@@ -231,13 +230,15 @@ class Fit:
 
         Args:
             kind: "curve" for one in full; "curves" for a panel each, the worst twelve if there are more;
-                "distributions"; or "trends". By default the first of these that suits the number of curves.
-            curve: Which one, by its position from 0.
+                "overlay" for up to twelve in one panel; "distributions"; or "trends".
+                By default one that suits their number.
+            curve: Which one, by its position from 0 or by its name.
             ax: Axes to draw in: one, or a list with one a panel. A curve's second panel is its residuals.
             log: Whether the current's axis is logarithmic. By default it is for dark curves.
             density: Whether to show currents per area. By default a cell's are, if its area is known.
             quantities: The keys of `to_frame` whose distributions or trends are drawn.
-            against: For trends, a key or one value a curve. By default time, irradiance or temperature.
+            against: For trends, a key, or one number, time or label a curve. By default time, irradiance or
+                temperature.
         """
         from jaxpv.views.fit_plots import plot_fits
 

@@ -173,7 +173,7 @@ def _without_label_rows(grid: _Grid, run: np.ndarray) -> Iterator[tuple[np.ndarr
     share = grid.holds_value(run).mean(axis=0)
     dense = np.flatnonzero(share >= min(0.5, np.sort(share)[-2:][0]) if share.any() else share)
     dense = dense[share[dense] > 0]
-    worded = (grid.kinds[grid.index(run)][:, dense] == TEXT).any(axis=1)
+    worded = _worded_rows(grid, run, dense)
     if worded.all():
         return
     first, last = np.flatnonzero(~worded)[[0, -1]]
@@ -194,6 +194,18 @@ def _without_label_rows(grid: _Grid, run: np.ndarray) -> Iterator[tuple[np.ndarr
     for begin, end in zip([first, *(k + 1 for k in cuts)], [*cuts, last + 1], strict=True):
         if begin < end:
             yield run[begin:end], dense
+
+
+def _worded_rows(grid: _Grid, run: np.ndarray, dense: np.ndarray) -> np.ndarray:
+    """Which rows have words where the others have values. A word that repeats beside numbers is a curve's name."""
+    kinds = grid.kinds[grid.index(run)][:, dense]
+    worded = (kinds == TEXT).any(axis=1)
+    named = np.flatnonzero(worded & ((kinds == NUMBER).sum(axis=1) == len(dense) - 1) & (len(dense) > 2)).tolist()
+    words = [grid.rows[run[k]][dense[kinds[k].argmax()]] for k in named]
+    for _, alike in itertools.groupby(enumerate(named), lambda item: (item[1] - item[0], words[item[0]])):
+        rows = [k for _, k in alike]
+        worded[rows] = len(rows) < cells.SHORTEST_LIST
+    return worded
 
 
 def _is_damaged_point(grid: _Grid, row: int, dense: np.ndarray) -> bool:

@@ -86,7 +86,8 @@ class Conditions:
 
     def _match_rows(self, curves: Curves, is_part: bool) -> tuple[np.ndarray, list[int]]:
         """Each curve's row, or -1, and the columns that matched them."""
-        file_key, keys = self._file_key, self._keys
+        # A part that the best columns miss must not fall back on others, which the whole would never use.
+        file_key, keys = self._file_key, self._keys[: 1 if is_part else None]
         if self.is_by_order:
             if len(self._table) != len(curves):
                 raise InputError(
@@ -98,7 +99,9 @@ class Conditions:
         names = [[str(name), re.sub(r" (?:up|down)(?: #\d+)?$", "", str(name))] for name in curves.details["curve"]]
         attempts = [([file_key, key], [files, names]) for key in keys if file_key is not None]
         attempts += [([file_key], [files])] if file_key is not None else []
-        attempts += [([key], [candidates]) for key in keys for candidates in (names, files)]
+        attempts += [([key], [candidates]) for key in keys for candidates in (names, files)] * (
+            file_key is None or not is_part
+        )
         for columns, candidates in attempts:
             row_of, repeated = self._index(*columns)
             rows = np.array([_first_match(row_of, options) for options in zip(*candidates, strict=True)], np.int64)

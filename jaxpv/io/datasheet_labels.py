@@ -8,7 +8,8 @@ _SPELLINGS = {
     "v_oc": "voc vocref voco uoc opencircuitvoltage",
     "i_mp": "imp impref impp impo ipm ipmax maximumpowercurrent currentatmaximumpower currentatpmax",
     "v_mp": "vmp vmpref vmpp vmpo vpm vpmax ump umpp maximumpowervoltage voltageatmaximumpower voltageatpmax",
-    "cells_in_series": "cellsinseries seriescells ns cells ncells numberofcells",
+    "cells_in_series": "cellsinseries seriescells ns cells ncells numberofcells noofcells nrofcells numcells cellcount",
+    "p_mp": "pmp pmpp pmax pm power maximumpower maxpower nominalpower ratedpower peakpower",
     "n": "n ideality idealityfactor",
     "temperature": "temperature tempref",
     "alpha_sc": "alphasc alphaisc alpha α αsc αisc",
@@ -19,7 +20,8 @@ KEYS = tuple(_SPELLINGS)
 _KEY_OF = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _COEFFICIENT_OF = {"i_sc": "alpha_sc", "v_oc": "beta_voc"}
 _POWER = re.compile(r"p(?:mpp?|max|m)?|(?:maximum)?power")
-_COEFFICIENT = re.compile(r"(?:temp(?:erature)?)?coef(?:ficient|f)?s?(?:of)?|^(?:t[ck]|mu|μ)|(?<=...)t[ck]$")
+_COEFFICIENT = re.compile(r"(?:temp(?:erature)?)?coef(?:ficient|f)?s?(?:of)?|tempco|^(?:t[ck]|mu|μ)|(?<=...)t[ck]$")
+_SYMBOL = re.compile(r"\b[IVUP]_?(?:sc|oc|mpp?)\s*$", re.I)
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]?")
 _BARE_UNIT = re.compile(r"[\s,/_]+(?:in\s+)?(m?[AV]|(?:%|m?[AV])\s*/\s*°?[KC])\s*$")
 _PER_KELVIN = re.compile(r"/\s*(?:°|deg)?\s*[KC]$", re.I)
@@ -40,6 +42,10 @@ def _key(word: str, is_coefficient: bool) -> str | None:
 
 def meaning(label: str) -> tuple[str | None, str]:
     """The keyword and the unit in a label such as "Short-circuit current (Isc) [A]" or "TC Voc, %/K"."""
+    if re.search("noct|nmot", label, re.I):
+        return None, ""
+    label = re.sub(r"\bd(\w+) ?/ ?dT\b", r"TC \1", label)
+    label = re.sub(r"\((\w{3,}) ?/ ?(m?[AVW]p?)\)", r"(\1) (\2)", label)  # (Voc/V)
     words, asides = _BRACKETS.sub("", label), [aside.strip() for aside in _BRACKETS.findall(label)]
     symbols = [aside for aside in asides if re.fullmatch(r"\w{3,}|[αβγ]", aside) and _key(_squeezed(aside), False)]
     symbols += [aside for aside in asides if _POWER.fullmatch(aside.casefold())]
@@ -48,5 +54,6 @@ def meaning(label: str) -> tuple[str | None, str]:
         words, units = words[: bare.start()], [bare[1]]
     unit = units[-1] if units else ""
     is_coefficient = bool(_PER_KELVIN.search(unit) or re.search("coef", words, re.I))
+    symbols += _SYMBOL.findall(words)[-1:] if is_coefficient or re.search("voltage|current|power", words, re.I) else []
     keys = (_key(_squeezed(text), is_coefficient) for text in (words, *symbols))
     return next(filter(None, keys), None), unit

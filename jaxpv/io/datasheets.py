@@ -1,6 +1,7 @@
 """Tables of datasheets, one module a row, such as the CEC library of SAM."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,23 +10,24 @@ from jaxpv.errors import InputError
 from jaxpv.io import cells
 from jaxpv.io.datasheet_labels import KEYS, meaning
 from jaxpv.io.plain_tables import read_plain_table
-from jaxpv.io.table import Column
+from jaxpv.io.table import Block, Column
 from jaxpv.io.units import normalise, parse_unit
 
 REQUIRED = ("i_sc", "v_oc", "i_mp", "v_mp", "cells_in_series")
 _RELATIVE_TO = {"alpha_sc": "i_sc", "beta_voc": "v_oc"}
+_POWER_TOLERANCE = 0.03
+_LIKE_A_COEFFICIENT = re.compile(r"coef|/\s*(?:°|deg)?\s*[KC]\b", re.I)
 _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
 
 
 def read_datasheets(table: Any) -> dict[str, np.ndarray]:
-    """The keywords of `jaxpv.from_datasheet`, from a file or DataFrame with one module a row.
+    """The keywords of `jaxpv.from_datasheet`, from a file or DataFrame with one module a row or a column.
 
     Columns go by jaxpv's names, the CEC library's or the usual abbreviations. A unit such as mA or
     %/K may stand in the label, in a row under it, or in the cells. A cell that isn't a number gives its row a status.
     """
-    block = read_plain_table(
-        table, "a table of datasheets needs a header, such as: name, i_sc, v_oc, i_mp, v_mp, cells_in_series."
-    )
+    advice = "a table of datasheets needs a header, such as: name, i_sc, v_oc, i_mp, v_mp, cells_in_series."
+    block = _one_module_a_row(read_plain_table(table, advice))
     meanings = [meaning(label.text) for label in block.labels]
     columns: dict[str, tuple[Column, str]] = {}
     for (key, unit), column in zip(meanings, block.columns, strict=True):
@@ -35,7 +37,16 @@ def read_datasheets(table: Any) -> dict[str, np.ndarray]:
         if not key and column.kind == cells.TEXT:
             columns.setdefault("name", (column, ""))
     if missing := [key for key in REQUIRED if key not in columns]:
-        raise InputError(f"The table of datasheets has no column {', '.join(missing)}.")
+        labels = ", ".join(label.text for label in block.labels[:20])
+        raise InputError(
+            f"The table of datasheets has no column {', '.join(missing)}. Give that label to one of: {labels}."
+        )
+    for (key, _), label in zip(meanings, block.labels, strict=True):
+        if not key and _LIKE_A_COEFFICIENT.search(label.text):
+            warnings.warn(
+                f'The column "{label.text}" is not used. If it should be, call it alpha_sc, beta_voc or gamma_pmp.',
+                stacklevel=2,
+            )
 
     # SAM's library has a row of units and one of variable names under its header.
     first = next(
@@ -52,12 +63,38 @@ def read_datasheets(table: Any) -> dict[str, np.ndarray]:
         column, unit = columns[key]
         if key == "name":
             found[key] = np.array([cells.as_text(column.cell(row)) for row in range(first, len(block))], object)
-        else:
+        elif key != "p_mp":
             unit = unit or (cells.as_text(column.cell(0)) if first else "")
             found[key] = _in_si_units(key, column.from_row(first), unit, found)
     if "temperature" in found:
         found["temperature"] = np.nan_to_num(found["temperature"], nan=25.0, posinf=np.inf)
+    if "p_mp" in columns:
+        _compare_power(found, columns["p_mp"][0].numbers[first:])
     return found
+
+
+def _one_module_a_row(block: Block) -> Block:
+    """Turn a table that has one module a column, as makers print it."""
+    rows: list[Any] = (
+        [[column.cell(row) for column in block.columns] for row in range(len(block))] if len(block) < 100 else []
+    )
+    if not set(REQUIRED[:4]) <= {meaning(cells.as_text(row[0]))[0] for row in [*block.header, *rows]}:
+        return block
+    rows = [*block.header, *rows]
+    modules = [k for k, column in enumerate(block.columns) if k and column.kind != cells.BLANK]
+    header = [cells.as_text(row[0]) for row in rows]
+    header[0] = header[0] if meaning(header[0])[0] else "name"
+    return Block([Column.of_cells([row[k] for k in modules]) for row in rows], [header], np.array(modules) + 1)
+
+
+def _compare_power(found: dict[str, np.ndarray], stated: np.ndarray) -> None:
+    """The power is not needed, but it shows a slip in typing Imp or Vmp."""
+    rows = np.flatnonzero(np.abs(found["i_mp"] * found["v_mp"] - stated) > _POWER_TOLERANCE * stated)
+    if rows.size:
+        names = ", ".join(map(str, found["name"][rows[:5]] if "name" in found else rows[:5] + 1))
+        warnings.warn(
+            f"Imp times Vmp is over 3 % off the stated power in {rows.size} of the modules: {names}.", stacklevel=3
+        )
 
 
 def _in_si_units(key: str, column: Column, unit: str, found: dict[str, np.ndarray]) -> np.ndarray:

@@ -65,7 +65,10 @@ def make_found(
     for quantity, label, default in zip(("voltage", "current"), labels, (VOLT, AMPERE), strict=True):
         own = label.unit if label.unit and label.unit.quantity == quantity else None
         stated = block.statements.at(f"{quantity}_unit", block.lines[:1], block.lines[0])
-        unit = options.unit_of(quantity) or own or (stated[0] if stated else None)
+        given, own = options.unit_of(quantity), own or (stated[0] if stated else None)
+        if given and own and (given.factor, given.is_density) != (own.factor, own.is_density):
+            notices |= Notice.UNIT_OVERRIDDEN
+        unit = given or own
         if unit is None and quantity == "voltage" and label.text == "V" and labels[1].unit:
             unit = VOLT  # beside "mA", it is as much a unit as a name
         if unit is None:
@@ -101,11 +104,16 @@ def condition_columns(block: Block, used: Sequence[int]) -> dict[str, np.ndarray
         numbers = block.columns[k].numbers
         if unit:
             numbers = unit.convert(numbers)
-        elif name == "area" or (name == "temperature" and (numbers > 200).any()):
+        elif name == "area" or (name == "temperature" and may_be_kelvin(numbers)):
             continue  # mm² or cm², kelvin or °C: without a unit it is anyone's guess
         if name in CONDITIONS and is_possible(name, numbers).any():
             columns.setdefault(name, np.where(is_possible(name, numbers), numbers, np.nan))
     return columns
+
+
+def may_be_kelvin(temperatures: np.ndarray) -> bool:
+    """Whether a column without a unit is too hot to be taken for °C."""
+    return bool((temperatures > 200).any())
 
 
 def _preference(label: Label) -> int:

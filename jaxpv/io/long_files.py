@@ -21,9 +21,11 @@ from jaxpv.io.encoding import to_utf8
 from jaxpv.io.frames import arrow_block
 from jaxpv.io.long_text import TOP_BYTES, Top, read_top, without_totals
 from jaxpv.io.options import ReadOptions
+from jaxpv.io.statements import find_statements
 from jaxpv.io.table import Block, Column, Section, Statements
 
 _HEAD_VALUES = 200_000
+_TAIL_BYTES = 8192
 
 
 class Keys(NamedTuple):
@@ -50,6 +52,14 @@ def open_long_file(path: Path, options: ReadOptions) -> Opened | None:
     return LongParquet.open(path) if data.startswith(PARQUET) else LongText.open(path, data, options)
 
 
+def _ends_in_statements(path: Path, separator: str) -> bool:
+    """Conditions below a table hold for all its curves, so no stretch can be read alone."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+        rows = split_lines(to_utf8(file.read(), None).decode().splitlines()[1:], separator)[0]
+    return bool(find_statements(list(enumerate(rows))))
+
+
 @dataclasses.dataclass(frozen=True)
 class LongText:
     """A text file whose rows run from `start` to `end`. `top` says how to parse them."""
@@ -66,7 +76,7 @@ class LongText:
     @classmethod
     def open(cls, path: Path, data: bytes, options: ReadOptions) -> Opened | None:
         top, head_end = read_top(data, options), data.rfind(b"\n") + 1
-        if top is None:
+        if top is None or _ends_in_statements(path, top.separator):
             return None
         table = top.blocks[-1]
         first_line = int(table.lines[0])

@@ -12,6 +12,7 @@ from jaxpv.io import cells
 from jaxpv.io.blocks import find_blocks, is_total
 from jaxpv.io.delimited import split_lines, unify_line_ends
 from jaxpv.io.encoding import to_utf8
+from jaxpv.io.labels import Label
 from jaxpv.io.options import ReadOptions
 from jaxpv.io.table import Block, Column
 
@@ -81,12 +82,13 @@ def read_top(data: bytes, options: ReadOptions) -> Top | None:
     decimal = options.decimal or ("," if marks == {","} else ".")
     if len(marks) > 1 or decimal == separator or any(column.doubt for column in head.columns):
         return None
-    return Top(blocks, top.end(), separator, decimal, [_is_plain_number(column) for column in head.columns])
+    return Top(blocks, top.end(), separator, decimal, list(map(_is_plain_number, head.columns, head.labels)))
 
 
-def _is_plain_number(column: Column) -> bool:
-    """Names such as 007, and serial numbers too long for a float, have to stay text."""
-    as_text = any(re.fullmatch(r"\s*(?:0\d+|\d{16,})\s*", str(cell)) for cell in column.values or ())
+def _is_plain_number(column: Column, label: Label) -> bool:
+    """Names such as 007 or 1.10, and serial numbers too long for a float, have to stay text."""
+    pattern = r"\s*(?:0\d+|\d{16,})\s*" + r"|.*[.,].*" * (label.role == "key")
+    as_text = any(re.fullmatch(pattern, str(cell)) for cell in column.values or ())
     return column.kind == cells.NUMBER and not as_text
 
 

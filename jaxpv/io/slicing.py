@@ -11,12 +11,13 @@ import pandas as pd
 from jaxpv.curves import Curves
 from jaxpv.io.assembly import assemble, find_all
 from jaxpv.io.column_layouts import curves_in_columns
-from jaxpv.io.found import Layout
+from jaxpv.io.found import Layout, condition_columns, may_be_kelvin
 from jaxpv.io.grouping import key_codes
 from jaxpv.io.long_files import LongParquet, LongText, open_long_file
 from jaxpv.io.options import ReadOptions
 from jaxpv.io.row_layouts import curves_in_rows
 from jaxpv.io.sources import Source
+from jaxpv.io.statements import condition_of
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`, here or on a cluster."""
@@ -29,6 +30,7 @@ class Slice:
     Attributes:
         repeats: If a curve is a row and names recur in the file, each row's count under its name; 0 if it is alone.
         first_number: If a curve is a row and none has a name of its own, the number of the first.
+        has_temperature: False if the column of temperatures is not to be trusted.
     """
 
     file: LongText | LongParquet
@@ -39,6 +41,7 @@ class Slice:
     first_line: int = 0
     repeats: np.ndarray | None = None
     first_number: int | None = None
+    has_temperature: bool = True
 
     def read(self, source: str, options: ReadOptions) -> Curves:
         """Its curves, under the names that they have in the whole file."""
@@ -48,11 +51,17 @@ class Slice:
             found = finder(blocks[0], options, self.layout) if len(blocks) == 1 else []
         found = found or find_all(blocks, options)
         for part in found:
+            if not self.has_temperature:
+                part.conditions.pop("temperature", None)
             if self.first_number is not None:
                 part.names = [f"{self.first_number + k}" for k in range(len(part.names))]
             elif self.repeats is not None and len(self.repeats) == len(part.names):
                 counted = zip(part.names, self.repeats.tolist(), strict=True)
-                part.names = [f"{name} #{count}" if count else name for name, count in counted]
+                part.names = [f"{name} #{count}" if name and count else name for name, count in counted]
+            if self.is_by_row:
+                part.names = [
+                    name or str(self.first_line - self.file.first_line + k) for k, name in enumerate(part.names)
+                ]
         return assemble(found, source, options)
 
 
@@ -81,7 +90,24 @@ def slices_of(source: Source, options: ReadOptions, points: int, mapper: Mapper)
     step = max(points * (opened.head_end - file.start) // sum(part.points.voltage.size for part in found), 1)
     marks = sorted({file.start, *map(file.row_at, range(file.start + step, file.end, step)), file.end})
     stretches = [Slice(file, layout, is_by_row, start, stop) for start, stop in itertools.pairwise(marks)]
-    return _between_curves(stretches, list(mapper(_survey, stretches))) if len(stretches) > 1 else []
+    slices = _between_curves(stretches, list(mapper(_survey, stretches))) if len(stretches) > 1 else []
+    has_bare_temperature = any(condition_of(label) == ("temperature", None) for label in table.labels)
+    if has_bare_temperature and any(mapper(_may_be_kelvin, slices)):
+        return [dataclasses.replace(one, has_temperature=False) for one in slices]
+    return slices
+
+
+def _may_be_kelvin(one: Slice) -> bool:
+    """Whether the slice, and so the whole file, has no column of temperatures that is surely in °C."""
+    blocks = one.file.blocks(one.start, one.stop, one.first_line)
+    bare = [
+        block.columns[k]
+        for block in blocks
+        for k, label in enumerate(block.labels)
+        if condition_of(label) == ("temperature", None)
+    ]
+    is_lost = not any("temperature" in condition_columns(block, []) for block in blocks)
+    return is_lost and any(may_be_kelvin(column.numbers) for column in bare)
 
 
 def _survey(stretch: Slice) -> _Survey:

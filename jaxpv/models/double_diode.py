@@ -31,10 +31,10 @@ class DoubleDiode(ParallelDiodes):
     photocurrent: Values = parameters.photocurrent()
     saturation_current_1: Values = parameters.saturation_current("nNsVth_1")
     saturation_current_2: Values = parameters.saturation_current("nNsVth_2")
-    resistance_series: Values = parameters.series_resistance()
-    resistance_shunt: Values = parameters.shunt_resistance()
-    nNsVth_1: Values = parameters.thermal_voltage("n_1")
-    nNsVth_2: Values = parameters.thermal_voltage("n_2")
+    resistance_series: Values = parameters.resistance_series()
+    resistance_shunt: Values = parameters.resistance_shunt()
+    nNsVth_1: Values = parameters.nNsVth("n_1")
+    nNsVth_2: Values = parameters.nNsVth("n_2")
 
     extra_starts: ClassVar[int] = 8
     contains: ClassVar[type[Circuit] | None] = SingleDiode

@@ -34,11 +34,11 @@ class OpposedDiode(Circuit):
     photocurrent: Values = parameters.photocurrent()
     saturation_current_1: Values = parameters.saturation_current("nNsVth_1")
     saturation_current_2: Values = parameters.parameter("A", typical=(1e-3, 1.0), limits=(1e-15, 1e4), coordinate="log")
-    resistance_series: Values = parameters.series_resistance()
-    resistance_shunt_1: Values = parameters.shunt_resistance()
-    resistance_shunt_2: Values = parameters.shunt_resistance(typical=(0.1, 100.0))
-    nNsVth_1: Values = parameters.thermal_voltage("n_1")
-    nNsVth_2: Values = parameters.thermal_voltage("n_2")
+    resistance_series: Values = parameters.resistance_series()
+    resistance_shunt_1: Values = parameters.resistance_shunt()
+    resistance_shunt_2: Values = parameters.resistance_shunt(typical=(0.1, 100.0))
+    nNsVth_1: Values = parameters.nNsVth("n_1")
+    nNsVth_2: Values = parameters.nNsVth("n_2")
 
     extra_starts: ClassVar[int] = 4
     contains: ClassVar[type[Circuit] | None] = SingleDiode

@@ -77,17 +77,17 @@ def saturation_current(thermal_voltage: str) -> Any:
     return parameter("A", typical=(1e-2, 1e2), limits=(1e-30, 1e200), coordinate="log", thermal_voltage=thermal_voltage)
 
 
-def series_resistance() -> Any:
+def resistance_series() -> Any:
     """A resistance that may be zero, in ohms."""
     return parameter("ohm", typical=(0.0, 0.5))
 
 
-def shunt_resistance(typical: tuple[float, float] = (1.0, 1e4)) -> Any:
+def resistance_shunt(typical: tuple[float, float] = (1.0, 1e4)) -> Any:
     """A resistance that may be infinite, in ohms. As a conductance, infinity is an ordinary point."""
     return parameter("ohm", typical=typical, limits=(1e-6, math.inf), coordinate="reciprocal")
 
 
-def thermal_voltage(ideality: str) -> Any:
+def nNsVth(ideality: str) -> Any:
     """n·Ns·kT/q of a diode, in V, which is also reported as the ideality factor of the given name."""
     # The lower limit keeps I0, which is near exp(-V_max/nNsVth), inside the range of float64.
     return parameter("V", typical=(1 / 50, 1 / 4), limits=(1 / 300, 100.0), coordinate="reciprocal", ideality=ideality)

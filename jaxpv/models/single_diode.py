@@ -31,9 +31,9 @@ class SingleDiode(ParallelDiodes):
 
     photocurrent: Values = parameters.photocurrent()
     saturation_current: Values = parameters.saturation_current("nNsVth")
-    resistance_series: Values = parameters.series_resistance()
-    resistance_shunt: Values = parameters.shunt_resistance()
-    nNsVth: Values = parameters.thermal_voltage("n")
+    resistance_series: Values = parameters.resistance_series()
+    resistance_shunt: Values = parameters.resistance_shunt()
+    nNsVth: Values = parameters.nNsVth("n")
 
     extra_starts: ClassVar[int] = 0
 

@@ -16,7 +16,7 @@ from jaxpv.optimize.population import Limits, find_algorithm, plan_run
 from jaxpv.study.checkpoint import Checkpoint, fingerprint
 from jaxpv.study.problems import Task, make_tasks
 from jaxpv.study.result import Study
-from jaxpv.study.runs import Baseline, run_task
+from jaxpv.study.runs import Baseline, own_code, run_task
 
 BASELINE = "lm"
 OLIKH_GENERATIONS = {
@@ -88,6 +88,7 @@ def compare(
             scale = task.sweep.voltage_scale if task.recipe.objective == "voltage" else task.sweep.current_scale
             target = max(task.best_error * (1 + tolerance), _EXACT * float(scale))
             description = f"{task.recipe.circuit.__name__} {task.recipe[1:3]} {algorithm} {runs} {seed}"
+            description += own_code(task, algorithm, limits) if checkpoint else ""
             key = fingerprint(description, (task.sweep, task.box, limits, tolerance))
             results[task.name, label] = stored.parts.get(key) or run_task(
                 task, algorithm, limits, target, runs, seed, devices
@@ -118,8 +119,10 @@ def _entrants(algorithms: Any, baseline: bool) -> dict[str, Algorithm | None]:
         listed = algorithms if isinstance(algorithms, (list, tuple)) else [algorithms]
         labelled = [(one if one == BASELINE else type(find_algorithm(one)).__name__.lower(), one) for one in listed]
     entrants = {str(label): None if one == BASELINE else find_algorithm(one) for label, one in labelled}
-    if len(entrants) < len(labelled) or not labelled:
-        raise InputError("Give at least one algorithm. To enter one twice, pass a dictionary with a label for each.")
+    if not labelled:
+        raise InputError("Give at least one algorithm.")
+    if len(entrants) < len(labelled):
+        raise InputError("To enter an algorithm twice, pass a dictionary with a label for each.")
     return {**entrants, BASELINE: None} if baseline and BASELINE not in entrants else entrants
 
 

@@ -48,6 +48,7 @@ class Task:
     best_error: float
     string_voltage: float
     budget_factor: float
+    current_unit: str
 
 
 _RTC_BOX = {"photocurrent": (0, 1), "resistance_series": (0, 0.5), "resistance_shunt": (0, 100)}
@@ -174,6 +175,7 @@ def _tasks_of(
             float(best_error[row]),
             float(string_voltage[row]),
             1.5 if name == "olikh-set" else 1.0,
+            curves.details["current_unit"][row],
         )
         for row in range(len(curves))
     ]

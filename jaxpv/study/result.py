@@ -83,8 +83,9 @@ class Study:
             frame = groups.get_group((task.name, algorithm))
             parameters, reference = self._parameters(task, self._runs[task.name, algorithm])
             with np.errstate(invalid="ignore"):
-                spread = {name: frame.error.agg(name) for name in ("mean", "median", "std")} | {
-                    "iqr": stats.iqr(frame.error)
+                spread = {name: frame.error.agg(name) for name in ("mean", "median")} | {
+                    "sd": frame.error.std(),
+                    "iqr": stats.iqr(frame.error),
                 }
             medians = ("rmspe", "evaluations", "evaluations_to_target", "seconds", "seconds_to_target")
             rows.append(
@@ -140,7 +141,7 @@ class Study:
     def post_hoc(self, control: str | None = None, test: str = "friedman", quantity: str = "error") -> pd.DataFrame:
         """Two-sided p-values with their adjustments, for all pairs or for one algorithm against the rest.
 
-        z is positive where the first ranks better. A control that ranks worse gets the p-value 1.
+        z is positive where the first ranks better.
         """
         ranking = statistics.rank_test(self._table(quantity), test)
         rank = dict(zip(self.algorithms, ranking.mean_ranks, strict=True))
@@ -151,7 +152,7 @@ class Study:
             pairs = [(control, rival) for rival in self.algorithms if rival != control]
         frame = pd.DataFrame(pairs, columns=["algorithm", "rival"])
         frame["z"] = z = np.array([rank[rival] - rank[first] for first, rival in pairs]) / ranking.standard_error
-        frame["p_value"] = np.where(z < 0, 1, 2 * stats.norm.sf(z))
+        frame["p_value"] = 2 * stats.norm.sf(np.abs(z))
         for method in statistics.PAIR_ADJUSTMENTS if control is None else statistics.CONTROL_ADJUSTMENTS:
             frame[method] = statistics.adjust(frame.p_value.to_numpy(), method)
         return frame

@@ -118,6 +118,19 @@ def _run_some(recipe: Recipe, algorithm: Any, common: Any, runs: Array) -> Any:
     return jax.vmap(run_one)(runs)
 
 
+def own_code(task: Task, algorithm: Algorithm | Baseline, limits: population.Limits) -> str:
+    """The program, if a user's circuit or algorithm is part of it, since those change while their names stay."""
+    if all(kind.__module__.startswith("jaxpv.") for kind in (task.recipe.circuit, type(algorithm))):
+        return ""
+    common = take(as_dtype((task.sweep, task.box, limits, 0), float), None)
+    with computing_in(np.float64):
+        return (
+            jax.jit(functools.partial(_run_some, task.recipe, algorithm))
+            .lower(common, np.zeros(1, np.uint32))
+            .as_text()
+        )
+
+
 def run_task(
     task: Task,
     algorithm: Algorithm | Baseline,

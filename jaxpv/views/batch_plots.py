@@ -1,5 +1,6 @@
 """Many fits at once: how each quantity is distributed, and how it moves with the conditions."""
 
+import re
 import warnings
 from typing import Any, NamedTuple
 
@@ -11,7 +12,9 @@ from jaxpv.views.numbers import unit_names
 from jaxpv.views.shown import Shown
 
 _MOST_DOTS = 20_000
-_TIME_WORDS = ("time", "date", "hour", "day", "age")
+_MOST_GROUPS = 30
+_NEED_LIGHT = ("i_sc", "j_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "efficiency", "photocurrent")
+_TIME_WORD = re.compile(r"(?<![a-z])(?:time|date|(?:hours?|days?|age)(?![a-z]))", re.I)
 
 
 class Series(NamedTuple):
@@ -25,13 +28,30 @@ class Series(NamedTuple):
 
 
 def series_of(shown: Shown, name: str) -> Series:
-    """The ok fits' values. Where currents and densities are mixed, those of the more common kind."""
+    """The values of the ok fits that have a diode. Where currents and densities are mixed, the more common kind."""
     columns, unit = shown.columns, shown.unit_of(name)
     is_density = columns["current_unit"] != "A"
     mostly_density = bool(is_density.mean() > 0.5)
-    is_alike = (is_density == mostly_density) | (unit not in ("A", "ohm", "W"))
-    values = np.where((columns["status"] == "ok") & is_alike, columns[name], np.nan)
-    notes = {"infinite": np.isinf(values), "in another unit": ~is_alike}
+    values = columns[name].astype(float)
+    per_area = {"A": -1, "W": -1, "ohm": 1}.get(unit, 0)
+    factor = np.where(is_density, np.nan, columns.get("area", np.nan)) ** per_area if mostly_density else np.nan
+    factor = np.where((is_density == mostly_density) | (not per_area), 1, factor)
+    is_dark = (
+        ~(columns["measured_p_mp"] > 0) & ~(columns["photocurrent"] > 20 * columns["rmse"])
+        if "photocurrent" in columns
+        else np.zeros(shown.size, bool)
+    )
+    reasons = {
+        "without a diode": np.array(["no_diode" in codes for codes in columns["warnings"]]),
+        "dark": is_dark & (name in _NEED_LIGHT),
+        "in another unit": np.isnan(factor),
+        "unknown": np.isnan(values),
+        "infinite": np.isinf(values),
+    }
+    notes, is_left = {}, columns["status"] == "ok"
+    for reason, flags in reasons.items():
+        notes[reason], is_left = is_left & flags, is_left & ~flags
+    values = np.where(is_left, values * factor, np.nan)
     finite = values[np.isfinite(values)]
     if not finite.size:
         return Series(values * np.nan, symbol(name, mostly_density), False, None, _counted(notes))
@@ -44,14 +64,15 @@ def series_of(shown: Shown, name: str) -> Series:
     is_near = is_near if width and len(finite) >= 10 else np.isfinite(values) & ((values > 0) | (not is_log))
     notes["off the scale"] = np.isfinite(values) & ~is_near
     unit = unit_names("A/cm2" if mostly_density else "A").get(unit, unit)
-    factor, unit = (1.0, unit) if is_log or unit in ("°C", "W/m²", "cm²") else axis_unit(high, unit)
-    values = np.where(is_near, factor * values, np.nan)
+    prefix, unit = (1.0, unit) if is_log or unit in ("°C", "W/m²", "cm²") else axis_unit(high, unit)
+    values = np.where(is_near, prefix * values, np.nan)
     label = symbol(name, mostly_density) + (f" ({unit})" if unit else "")
     return Series(values, label, is_log, (np.nanmin(values), np.nanmax(values)), _counted(notes))
 
 
 def _counted(notes: dict[str, np.ndarray]) -> str:
-    return ", ".join(f"{np.count_nonzero(flags):,} {text}" for text, flags in notes.items() if flags.any())
+    counts = [f"{np.count_nonzero(flags):,} {text}" for text, flags in notes.items() if flags.any()]
+    return "\n".join(", ".join(counts[first : first + 2]) for first in range(0, len(counts), 2))
 
 
 def _finish(ax: Any, series: Series, axis: Any) -> None:
@@ -88,6 +109,11 @@ def draw_trend(ax: Any, series: Series, along: np.ndarray, label: str) -> None:
     rows = np.flatnonzero(np.isfinite(series.values))
     rows = np.random.default_rng(0).choice(rows, _MOST_DOTS, replace=False) if len(rows) > _MOST_DOTS else rows
     style = {"markersize": 4} if len(rows) < 300 else {"markersize": 2, "alpha": 0.35, "rasterized": True}
+    if along.dtype.kind == "U":
+        groups, along = np.unique(along, return_inverse=True)
+        ax.set_xticks(range(len(groups)), [plain(group, 14) for group in groups], rotation=90 * (len(groups) > 3))
+        ax.set_xlim(-0.5, len(groups) - 0.5)
+        along = along + np.random.default_rng(0).uniform(-0.15, 0.15, len(along))
     ax.plot(along[rows], series.values[rows], "o", color=COLOURS[0], markeredgewidth=0, **style)
     ax.set(xlabel=label, ylabel=series.label, yscale="log" if series.is_log else "linear")
     if along.dtype.kind == "M":
@@ -101,12 +127,7 @@ def draw_trend(ax: Any, series: Series, along: np.ndarray, label: str) -> None:
 def conditions_that_vary(shown: Shown, levels: int = 2) -> list[str]:
     """The keys against which trends mean something: times first, then irradiance and temperature."""
     columns = shown.columns
-    timed = [
-        name
-        for name, values in columns.items()
-        if values.dtype.kind in "Mm"
-        or any(word in name.lower().replace("_", " ").split() or name.lower().startswith(word) for word in _TIME_WORDS)
-    ]
+    timed = [name for name, values in columns.items() if values.dtype.kind in "Mm" or _TIME_WORD.search(name)]
     timed += ["curve"] * (columns["curve"].dtype == object and not timed)
     found = []
     for name in (name for name in [*timed, "irradiance", "temperature"] if name in columns):
@@ -127,13 +148,18 @@ def abscissa(shown: Shown, against: Any) -> tuple[np.ndarray, str]:
         return np.arange(shown.size), "Curve, in order"
     is_key = isinstance(against, str)
     name = check_choice("key", against, shown.columns) if is_key else str(getattr(against, "name", None) or "")
-    along = _as_axis(shown.columns[name] if is_key else np.asarray(against))
-    if along is None or along.shape != (shown.size,):
-        raise InputError(
-            f"A trend needs a number or a time for each of the {shown.size} curves, unlike {name or 'this'}."
-        )
+    given = shown.columns[name] if is_key else np.asarray(against)
+    if given.shape != (shown.size,):
+        raise InputError(f"A trend needs a number, a time or a label for each of the {shown.size} curves.")
+    along = _as_axis(given)
+    if along is None:
+        if len(set(given.tolist())) > _MOST_GROUPS:
+            raise InputError(f"A trend needs a number or a time for each curve, or at most {_MOST_GROUPS} labels.")
+        along = given.astype(str)
     unit = unit_names("A").get(shown.unit_of(name), shown.unit_of(name)).replace("%", "")
-    label = "Time" if along.dtype.kind == "M" else plain(name[:1].upper() + name[1:], 30)
+    unit = "h" if given.dtype.kind == "m" else unit
+    has_zone = along.dtype.kind == "M" and re.search(r":\d\d(?:Z|[-+]\d\d:?\d\d)$", str(given[0]))
+    label = "Time" + " (UTC)" * bool(has_zone) if along.dtype.kind == "M" else plain(name[:1].upper() + name[1:], 30)
     return along, label + (f" ({unit})" if unit else "")
 
 
@@ -143,11 +169,16 @@ def _as_axis(values: np.ndarray) -> np.ndarray | None:
 
     if values.dtype.kind in "fiuM" or values.dtype.kind == "m":
         return values / np.timedelta64(1, "h") if values.dtype.kind == "m" else values
-    if values.ndim != 1 or not any(str(value).count(mark) >= 2 for value in values[:100] for mark in "-/.:"):
+    texts = pd.Series(values).astype("string").replace("", None)
+    written = texts.dropna()
+    if written.empty or not written[:100].str.contains(r"\d{4}[-/.]\d|\d[-/.]\d{4}|\d:\d\d").all():
         return None
+    # Only a reading that fits every value counts. Dotted dates put the day first; others have to show their order.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if pd.to_datetime(values[:100], errors="coerce", utc=True).isna().all():
-            return None
-        times = pd.to_datetime(values, errors="coerce", utc=True)
-    return times.tz_localize(None).to_numpy() if times.notna().mean() > 0.5 else None
+        readings = [{"format": "ISO8601"}, {"dayfirst": True}, {"dayfirst": False}]
+        parsed = (pd.to_datetime(texts, errors="coerce", utc=True, **reading) for reading in readings)
+        whole = (times.dt.tz_localize(None).to_numpy() for times in parsed if times.count() == len(written))
+        first = next(whole, None)
+        is_sure = first is None or re.match(r"\d{4}|\d\d?\.", written.iloc[0])
+        return first if is_sure or all((first == other)[first == first].all() for other in whole) else None

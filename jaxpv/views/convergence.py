@@ -9,6 +9,7 @@ from jaxpv.errors import check_choice
 from jaxpv.study import Study
 from jaxpv.study.problems import Task
 from jaxpv.views.figures import COLOURS, GREY, new_figure, plain
+from jaxpv.views.numbers import unit_names
 
 _STYLES = ("-", "--", ":", "-.")
 _MOST_PANELS = 12
@@ -42,7 +43,8 @@ def _draw(ax: Any, study: Study, task: Task) -> None:
         runs = study._runs[task.name, algorithm]
         evaluations, errors = np.median(runs.history_evaluations, axis=0), np.maximum(runs.history, 1e-17)
         style = {"color": COLOURS[k % len(COLOURS)], "linestyle": _STYLES[k // len(COLOURS) % len(_STYLES)]}
-        ax.plot(evaluations, np.median(errors, axis=0), label=plain(algorithm), linewidth=1.4, **style)
+        end = {"marker": "o", "markersize": 3, "markevery": [-1]}  # shows a run that ends where it begins
+        ax.plot(evaluations, np.median(errors, axis=0), label=plain(algorithm), linewidth=1.4, **end, **style)
         if len(study.algorithms) <= len(COLOURS):
             ax.fill_between(
                 evaluations,
@@ -54,7 +56,7 @@ def _draw(ax: Any, study: Study, task: Task) -> None:
     if task.best_error:
         ax.axhline(task.best_error, color=GREY, linewidth=0.8, zorder=0, label="best fit")
     measure = "RMSE" if task.recipe.loss == "squared" else "mean absolute error"
-    unit = "V" if task.recipe.objective == "voltage" else "A"
+    unit = "V" if task.recipe.objective == "voltage" else unit_names(task.current_unit)["A"]
     ax.set(
         xscale="log", yscale="log", xlabel="Evaluations", ylabel=f"Median {measure} ({unit})", title=plain(task.name)
     )

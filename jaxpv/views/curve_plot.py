@@ -1,5 +1,6 @@
 """One curve: its points, its circuit, the power, and what the fit misses."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,6 +90,33 @@ def draw_curve(ax: Any, trace: Trace, view: View, in_full: bool = True) -> list[
     if trace.model is not None and view.is_lit and not view.is_log and trace.row["p_mp"] > 0:
         handles += _draw_power(ax, trace, view, factor, in_full)
     return handles
+
+
+def draw_overlay(ax: Any, traces: Sequence[Trace], log: bool | None, density: bool | None) -> None:
+    """Several curves and their fits in one panel, each in its own colour."""
+    traces = [trace for trace in traces if trace.voltage.size]
+    views = [choose_view(trace, log, density) for trace in traces]
+    if len({view.current_unit for view in views}) != 1:
+        raise InputError("An overlay needs curves with points, all as currents or all as densities.")
+    is_log, currents = (
+        all(view.is_log for view in views),
+        [t.current / v.area for t, v in zip(traces, views, strict=True)],
+    )
+    top = max(current.max() for current in currents)
+    floor = -top if any(view.is_lit for view in views) and not is_log else -np.inf
+    factor, label = current_axis(np.concatenate(currents).clip(min=floor), views[0].current_unit)
+    height = np.abs if is_log else np.asarray
+    for k, (trace, view) in enumerate(zip(traces, views, strict=True)):
+        style = {**_dots(len(trace.voltage)), "color": COLOURS[k % len(COLOURS)], "marker": "osD^v"[k % 5]}
+        ax.plot(trace.voltage, height(factor * currents[k]), label=plain(trace.title, 40), **style)
+        if trace.model is not None:
+            grid = np.linspace(trace.voltage[0], trace.voltage[-1], 400)
+            ax.plot(grid, height(factor / view.area * trace.model.current(grid)), color=style["color"], linewidth=1)
+    ax.set(xlabel="Voltage (V)", ylabel=label, yscale="log" if is_log else "linear")
+    if not is_log:
+        ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+        ax.set_ylim(max(ax.get_ylim()[0], factor * floor), 1.1 * factor * top if np.isfinite(floor) else None)
+    ax.legend(frameon=False, fontsize="small", loc="lower left")
 
 
 def _cut_off(ax: Any, trace: Trace, factor: float, floor: float) -> None:

@@ -1,18 +1,18 @@
 """`Fit.plot`: choosing a kind of plot, and laying out its panels."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from jaxpv.curves.container import position_of
 from jaxpv.errors import InputError, check_choice
 from jaxpv.views import batch_plots
-from jaxpv.views.curve_plot import choose_view, draw_curve, draw_residuals, write_figures
+from jaxpv.views.curve_plot import choose_view, draw_curve, draw_overlay, draw_residuals, write_figures
 from jaxpv.views.figures import new_figure, new_panels
 from jaxpv.views.shown import Shown, Trace
 
-KINDS = ("curve", "curves", "distributions", "trends")
+KINDS = ("curve", "curves", "overlay", "distributions", "trends")
 MOST_PANELS = 12
 
 
@@ -20,7 +20,7 @@ def plot_fits(
     shown: Shown,
     kind: str | None = None,
     *,
-    curve: int | None = None,
+    curve: int | str | None = None,
     ax: Any = None,
     log: bool | None = None,
     density: bool | None = None,
@@ -36,13 +36,21 @@ def plot_fits(
         is_few = shown.size <= MOST_PANELS and quantities is None
         kind = "trends" if against is not None else "curve" if is_one else "curves" if is_few else "distributions"
     if check_choice("kind of plot", kind, KINDS) == "curve":
-        if not isinstance(curve or 0, Integral) or not -shown.size <= (curve or 0) < shown.size:
-            raise InputError(f"There is no curve {curve!r}. Give its position, from 0 to {shown.size - 1}.")
-        return plot_trace(shown.traces([(curve or 0) % shown.size])[0], axes, log, density)
+        return plot_trace(
+            shown.traces([position_of(shown.columns, 0 if curve is None else curve)])[0], axes, log, density
+        )
+    if kind == "overlay":
+        if shown.size > MOST_PANELS:
+            raise InputError(f"An overlay holds at most {MOST_PANELS} curves. Fit a few, such as curves[:2].")
+        panel = axes[0] if axes else new_figure(1, 1, (6.0, 4.2))[1][0, 0]
+        draw_overlay(panel, shown.traces(range(shown.size)), log, density)
+        return panel.figure
     if kind == "curves":
         return _plot_panels(shown, axes, log, density)
     numeric = [name for name, values in shown.columns.items() if values.dtype.kind in "fi"]
-    wanted = [quantities] if isinstance(quantities, str) else quantities or shown.main_quantities()
+    wanted = (
+        [quantities] if isinstance(quantities, str) else shown.main_quantities() if quantities is None else quantities
+    )
     series = [batch_plots.series_of(shown, check_choice("quantity", name, numeric)) for name in wanted]
     if not series:
         raise InputError("No curve could be fitted, so there are no parameters to draw.")
@@ -58,7 +66,9 @@ def plot_fits(
             batch_plots.draw_trend(panel, one, *along)
     if axes is None:
         ok = int(np.count_nonzero(shown.columns["status"] == "ok"))
-        title = f"The {ok:,} fits that are ok" + f", of {shown.size:,}" * (ok < shown.size)
+        title = (
+            f"{ok:,} starts, not fitted" if shown.settings.get("start_only") else f"The {ok:,} fits that are ok"
+        ) + f", of {shown.size:,}" * (ok < shown.size)
         panels[0].figure.suptitle(title + "; a line marks the median" * (along is None), fontsize="medium")
     return panels[0].figure
 

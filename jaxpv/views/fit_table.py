@@ -107,6 +107,8 @@ def describe_fits(columns: Columns, parameter_units: Mapping[str, str], total: i
     if total == 1:
         return "\n".join(_one_fit(rows_of(columns)[0], parameter_units))
 
+    has_efficiency = "efficiency" in columns
+
     def cells(row: Mapping[str, Any]) -> list[str]:
         def first(*names: str) -> float:
             return next((row[name] for name in names if not np.isnan(row.get(name, np.nan))), np.nan)
@@ -117,13 +119,16 @@ def describe_fits(columns: Columns, parameter_units: Mapping[str, str], total: i
             quantity(row["i_sc"], "A", 3) + mark,
             quantity(row["v_oc"], "V", 3),
             quantity(100 * row["fill_factor"], "", 3),
+            *[quantity(100 * first("efficiency"), "", 3)] * has_efficiency,
             quantity(first("n", "n_1"), "", 3),
             quantity(first("resistance_series"), "Ω", 3),
             quantity(first("resistance_shunt", "resistance_shunt_1"), "Ω", 3),
             quantity(row["rmse"], rmse_unit, 3),
         ]
 
-    lines = list(_by_source(columns, ["Isc ", "Voc", "FF %", "n", "Rs", "Rsh", "RMSE"], cells, most))
+    lines = list(
+        _by_source(columns, ["Isc ", "Voc", "FF %", *["η %"] * has_efficiency, "n", "Rs", "Rsh", "RMSE"], cells, most)
+    )
     lines += rest_of(total, min(len(columns["curve"]), most))
     if (columns["current_unit"][:MOST_ROWS] != "A").any():
         lines.append("* A density: currents are per cm², and resistances times cm².")

@@ -28,7 +28,7 @@ def quantity(value: float, unit: str = "", digits: int = 4, error: float = math.
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     factor, unit = scaled(value, unit, digits)
-    value, error = value * factor, error * factor
+    value, error = float(value * factor), float(error * factor)
     if 0 < error < math.inf and 1e-4 < abs(value) < 1e5 and error > 1e-7 * abs(value):
         decimals = max(0, 1 - math.floor(math.log10(error)))
         return f"{value:.{decimals}f} ± {error:.{decimals}f} {unit}".strip()

@@ -53,7 +53,12 @@ def fit_report(shown: Shown) -> str:
         ]
         sections += [Section("Distributions", pictures=[overall]), *[Section("Trends", pictures=trends)] * bool(trends)]
     sections.append(_all_rows(shown, worst))
-    return render("Fits", _lead(columns), sections, {"files": _files(columns), **shown.settings})
+    return render(
+        "Starts, not fitted" if shown.settings.get("start_only") else "Fits",
+        _lead(columns),
+        sections,
+        {"files": _files(columns), **shown.settings},
+    )
 
 
 def _picture(trace: Trace) -> Picture:

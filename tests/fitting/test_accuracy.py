@@ -49,7 +49,7 @@ def test_varied_curves_fit_as_well_as_their_truth():
     fit = jaxpv.fit(curves.voltage, curves.current)
     assert np.mean(fit.ok & (fit.rmse <= curves.true_rmse)) >= 0.999
     frame = fit.to_frame()[fit.ok]
-    assert (frame[[*fit.model.to_dict(), "n", "rmse", *fit.key_points._fields]] >= 0).all(axis=None)
+    assert (frame[[*fit.model.to_dict(), "n", "rmse", *fit.key_points()._fields]] >= 0).all(axis=None)
 
 
 def test_modules_converge_from_the_first_start():

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pvlib
 import pytest
 
@@ -62,3 +63,15 @@ def test_good_measured_curves_are_quiet(shared_data):
 
 def test_a_temperature_that_looks_like_kelvin():
     assert "doubtful_temperature" in jaxpv.fit(jaxpv.example(), temperature=306.15).warnings[0]
+
+
+def test_an_overridden_unit_and_an_impossible_efficiency():
+    frame = pd.DataFrame(dict(zip(["V (V)", "I (mA)"], jaxpv.example()[0], strict=True)))
+    for unit, expected in (("mA", ""), ("A", "unit_overridden;impossible_efficiency")):
+        assert jaxpv.fit(jaxpv.read(frame, current_unit=unit, area=1, irradiance=1000)).warnings[0] == expected
+
+
+def test_one_curve_of_many_keeps_its_name_unit_and_conditions():
+    curves = jaxpv.Curves.from_arrays(*jaxpv.example()[0], curve="a", current_unit="A/cm2", temperature=33.0)
+    fit = jaxpv.fit(curves["a"])
+    assert (fit.values.n, fit.to_frame().current_unit[0]) == (pytest.approx(1.47727, abs=1e-5), "A/cm2")

@@ -99,7 +99,7 @@ def test_ok_never_comes_with_nan_or_negative_values(objective):
     fit = jaxpv.fit(voltage, current, objective=objective)
     frame = fit.to_frame()[fit.ok]
     assert len(frame) > 5
-    assert (frame[[*CELL, "rmse", *fit.key_points._fields]] >= 0).all(axis=None)
+    assert (frame[[*CELL, "rmse", *fit.key_points()._fields]] >= 0).all(axis=None)
     assert np.isfinite(frame[["rmse", "r_squared", "mbe", "mean_relative_error"]]).all(axis=None)
 
 

@@ -37,12 +37,16 @@ TABLES = {
     "names on first rows": TABLE.assign(curve=NUMBER.map("c{}".format).mask(NUMBER.duplicated(), "")),
     "a key that seldom changes": TABLE.assign(curve=NUMBER % 30, module=np.where(NUMBER < 30, "a", "b"), device="x"),
     "conditions and an area": TABLE.assign(**{"T (°C)": 20.0 + NUMBER, "J (mA/cm2)": TABLE["I (A)"] * 40}),
+    "numbers and then words as names": TABLE.assign(curve=NUMBER.map(lambda k: f"{k}{'b' * (k > 29)}")),
+    "names with a point": TABLE.assign(curve=NUMBER.map(lambda k: f"{k // 12 + 1}.{k % 12 + 1}")),
+    "a temperature that turns out to be in kelvin": TABLE.assign(Temperature=80.0 + 5 * NUMBER),
     "noise first in some chunks": with_noise_curves(),
     "return sweeps late": with_return_sweeps(),
     "numbered columns": pd.concat([pd.DataFrame({"id": np.arange(COUNT) + 100}), WIDE], axis=1),
 }
 BY_ROW = {
     "lists": LISTS.assign(curve=np.arange(COUNT) + 7),
+    "lists with some names": LISTS.assign(name=["" if k % 9 == 0 else f"m{k}" for k in range(COUNT)]),
     "unnamed lists": LISTS,
     "lists whose names recur": LISTS.assign(module=[*"abc" * 16, "d", "e"]),
 }
@@ -56,6 +60,7 @@ def assert_same_curves(path, chunks):
     read = [chunk.read(ReadOptions()) for chunk in chunks]
     assert not any(unread for _, unread in read)
     joined, whole = jaxpv.Curves.concatenate([completed(one, ReadOptions(), None) for one, _ in read]), jaxpv.read(path)
+    assert len(whole) >= COUNT
     pd.testing.assert_frame_equal(joined.to_frame(), whole.to_frame(), rtol=1e-9)
     np.testing.assert_array_equal(joined._points.current, whole._points.current)
 
@@ -96,6 +101,12 @@ def test_a_long_csv_however_it_was_saved(tmp_path, name):
     chunks = chunks_of(tmp_path / "long.csv")
     assert len(chunks) > 4
     assert_same_curves(tmp_path / "long.csv", chunks)
+
+
+def test_conditions_below_a_table_reach_all_its_curves(tmp_path):
+    (tmp_path / "long.csv").write_text(TABLE.to_csv(index=False) + "Temperature: 45 C\n")
+    (chunk,) = chunks_of(tmp_path / "long.csv")
+    assert set(chunk.read(ReadOptions())[0].details["temperature"]) == {45}
 
 
 def test_a_row_of_totals_is_no_curve(tmp_path):

@@ -30,11 +30,11 @@ def test_files_with_different_columns_conditions_and_one_that_is_no_curve(tmp_pa
     folder.mkdir()
     (folder / "0.txt").write_text("notes")
     table.to_csv(folder / "1.csv", index=False)
-    table.assign(curve=table.curve.map("p{}".format), **{"area (cm2)": 25.0}).to_csv(folder / "2.csv", index=False)
-    conditions = pd.DataFrame({"source": ["2.csv"], "irradiance": [800.0], "operator": ["night shift"]})
+    table.assign(curve=np.repeat(["p0", "1", "p2"], 60), **{"area (cm2)": 25.0}).to_csv(folder / "2.csv", index=False)
+    conditions = pd.DataFrame({"source": ["2.csv"], "curve": ["1"], "irradiance": [800.0], "operator": ["night shift"]})
     with pytest.warns(UserWarning, match="0.txt"):
         totals = jaxpv.fit_files(folder, tmp_path / "fits.parquet", chunk_points=2000, conditions=conditions)
-    assert totals.codes["no_conditions"] == 3
+    assert totals.codes["no_conditions"] == 5
     with pytest.warns(UserWarning, match="0.txt"):
         assert_rows_of_a_plain_run(tmp_path / "fits.parquet", folder, {"conditions": conditions})
 

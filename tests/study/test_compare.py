@@ -135,3 +135,17 @@ def test_a_population_method_on_the_s_shape():
     voltage, current, truth = olikh_curve()
     fit = jaxpv.fit(voltage, current, model="opposed", method=algorithms.STLBO(population=30), evaluations=6000)
     np.testing.assert_allclose(values(fit.model), truth, rtol=1e-6)
+
+
+def test_a_checkpoint_notices_that_a_users_algorithm_was_edited(tmp_path):
+    def median(reach):
+        class Mine(jaxpv.optimize.Algorithm):
+            def step(self, arena, state):
+                trial = arena.clip(state.x + reach * arena.width * arena.normal(*state.x.shape))
+                return state.improved_by(trial, arena.evaluate(trial))
+
+        options = {"runs": 2, "evaluations": 500, "baseline": False, "checkpoint": tmp_path / "study.jsonl"}
+        return jaxpv.compare("rtc-france", Mine(), **options).summary()["median"][0]
+
+    assert median(0.1) == median(0.1) != median(0.0)
+    assert len((tmp_path / "study.jsonl").read_text().splitlines()) == 3

@@ -96,6 +96,16 @@ def test_paste_fit_hold_refit_upload_and_download(app, expect, tmp_path):
         assert list(rows.curve) == list(many.to_frame().curve)
     assert download(app, "figure").read_bytes().startswith(b"\x89PNG")
 
+    app.fill("#single_n", "1.2")
+    app.check("#single_n_held")
+    expect(app.locator("#numbers")).to_contain_text("Your values")
+    app.fill("#text", "")
+    app.click("#next")
+    expect(app.locator("#single_photocurrent")).to_have_value(f"{many.values.photocurrent[0]:.6g}")
+    app.click("#fit")
+    expect(app.locator("#numbers")).to_contain_text("fixed")
+    assert list(jaxpv.read_results(download(app, "csv")).n) == [1.2] * 3
+
 
 def test_mistakes_get_messages_and_lose_nothing(app, expect):
     app.click("#fit")

@@ -64,7 +64,11 @@ def test_a_dark_curve_is_logarithmic_and_its_compliance_is_marked():
 
 
 def test_distributions_and_trends(batch):
-    assert sum(bar.get_height() for bar in batch.plot().axes[0].patches) == batch.ok.sum() < 40
+    assert (
+        sum(bar.get_height() for bar in batch.plot().axes[0].patches)
+        == batch.ok.sum() - sum("no_diode" in codes for codes in batch.warnings)
+        < 40
+    )
     assert batch.plot("trends").axes[0].get_xlabel() == "Time"
     _, ax = plt.subplots()
     batch.plot(against="irradiance", quantities="photocurrent", ax=ax)
@@ -78,7 +82,7 @@ def test_distributions_and_trends(batch):
     [
         ({"kind": "pie"}, "Unknown kind"),
         ({"curve": 40}, "no curve 40"),
-        ({"against": "status"}, "a number or a time"),
+        ({"against": [f"p{k}" for k in range(40)]}, "at most 30 labels"),
         ({"against": [1, 2]}, "each of the 40"),
         ({"quantities": "m"}, "Unknown quantity"),
         ({"curve": 0, "density": True}, "needs the area"),
@@ -87,6 +91,40 @@ def test_distributions_and_trends(batch):
 def test_refusals(batch, options, message):
     with pytest.raises(jaxpv.InputError, match=message):
         batch.plot(**options)
+
+
+@pytest.mark.parametrize(
+    ("names", "last"),
+    [
+        (["10.03.2024 12:00", "11.03.2024 12:00"], "2024-03-11T12:00"),
+        (["2024-03-10 12:00:00", "2024-03-11 12:00:00.5"], "2024-03-11T12:00:00.5"),
+        (["03/10/2024", "03/14/2024"], "2024-03-14"),
+        (["03/10/2024", "03/11/2024"], None),
+        (["1-1-2", "1-2-2"], None),
+    ],
+)
+def test_names_are_times_only_if_they_can_be_read_one_way(names, last):
+    fit = jaxpv.fit(jaxpv.Curves.from_arrays(*cell_curve(noise=1e-3, repeats=2), curve=names))
+    assert fit.plot("trends", quantities="n").axes[0].lines[0].get_xdata()[1] == (np.datetime64(last) if last else 1)
+
+
+def test_an_overlay_and_groups(batch):
+    voltage, current = cell_curve(noise=1e-3, repeats=2)
+    fit = jaxpv.fit(jaxpv.Curves.from_arrays(voltage, current, curve=["up", "down"]))
+    np.testing.assert_allclose(line(fit.plot("overlay"), "Curve down").get_ydata(), 1e3 * current[1])
+    assert fit.plot(curve="down").axes[0].get_title("left") == "Curve down"
+    ax = batch.plot(against=["dim"] * 20 + ["bright"] * 20, quantities="i_sc").axes[0]
+    group, i_sc = ax.lines[0].get_data()
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["bright", "dim"]
+    assert i_sc[group < 0.5].min() > i_sc[group > 0.5].max()
+
+
+def test_dark_and_dead_pixels_stay_out_of_the_figures_of_merit():
+    voltage, lit = cell_curve(noise=1e-3, repeats=3)
+    fit = jaxpv.fit(voltage, [*lit, cell_curve(noise=1e-3, photocurrent=0)[1], 1e-3 * (0.5 - voltage + 1e-3 * lit[0])])
+    ax = fit.plot("distributions", quantities="fill_factor").axes[0]
+    assert sum(bar.get_height() for bar in ax.patches) == 3
+    assert "1 dark" in ax.get_title("right")
 
 
 def test_names_stay_text():
