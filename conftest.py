@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -14,9 +15,14 @@ SHARED_DATA = Path(__file__).parent.parent / "shared" / "data"
 os.environ.setdefault("JAXPV_CACHE_DIR", str(Path(__file__).parent / ".pytest_cache" / "compiled"))
 # Compiling is most of the tests' time, and these halve it. With XLA_FLAGS="" they run on the code that users get.
 if jaxlib.__version__.startswith("0.10."):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1")
+    quick = ("cpu_use_fusion_emitters=false", "backend_optimization_level=1", "cpu_parallel_codegen_split_count=1")
+    os.environ.setdefault("XLA_FLAGS", " ".join(f"--xla_{flag}" for flag in quick))
 os.environ["MPLBACKEND"] = "agg"
 jaxpv.enable_compilation_cache()
+# Tracing makes many lasting objects, and notes where each came from.
+gc.set_threshold(200_000)
+os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
+jax.config.update("jax_traceback_in_locations_limit", 0)
 
 
 @pytest.fixture

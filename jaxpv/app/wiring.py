@@ -56,7 +56,7 @@ class Visit:
         return Request(self.curve(), options, texts, held)
 
     def show(self, result: Result | None) -> None:
-        """Put a result on the page, and its values in the fields. Held values stay, and so do typed ones if there is none."""
+        """Put a result on the page and in the fields. Held values stay; with no result, typed ones too."""
         model = result.row["model"] if result else self.fields.model()
         texts = {name: self.fields[f"{model}_{name}"]() for name in editable(model)}
         last = self.anchor[1]

@@ -176,7 +176,7 @@ def _as_axis(values: np.ndarray) -> np.ndarray | None:
     # Only a reading that fits every value counts. Dotted dates put the day first; others have to show their order.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        readings = [{"format": "ISO8601"}, {"dayfirst": True}, {"dayfirst": False}]
+        readings: list[dict[str, Any]] = [{"format": "ISO8601"}, {"dayfirst": True}, {"dayfirst": False}]
         parsed = (pd.to_datetime(texts, errors="coerce", utc=True, **reading) for reading in readings)
         whole = (times.dt.tz_localize(None).to_numpy() for times in parsed if times.count() == len(written))
         first = next(whole, None)

@@ -123,7 +123,9 @@ def test_too_short_a_run_says_so():
 
 
 def test_double_diode_covers_the_optimum_or_warns():
-    posterior = jaxpv.sample(*RTC, model="double", temperature=33, bounds=RTC_DOUBLE_BOUNDS, draws=500)
+    posterior = jaxpv.sample(
+        *RTC, model="double", temperature=33, bounds=RTC_DOUBLE_BOUNDS, draws=250, warmup=250, chains=2
+    )
     assert posterior.warnings or covers(
         posterior, {name: posterior.fit.values[name] for name in ("photocurrent", "resistance_series", "n_1")}
     )

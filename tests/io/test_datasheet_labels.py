@@ -23,7 +23,7 @@ from jaxpv.io.datasheet_labels import meaning
         ("Pmax temp. coeff.", "gamma_pmp", ""),
         ("muVoc [mV/K]", "beta_voc", "mV/K"),
         ("β", "beta_voc", ""),
-        ("Pmax (W)", None, "W"),
+        ("Pmax (W)", "p_mp", "W"),
         ("Isc NOCT", None, ""),
         ("TC Vmp (%/K)", None, "%/K"),
         ("T_NOCT", None, ""),
