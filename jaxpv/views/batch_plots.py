@@ -56,7 +56,7 @@ def series_of(shown: Shown, name: str) -> Series:
     if not finite.size:
         return Series(values * np.nan, symbol(name, mostly_density), False, None, _counted(notes))
     low, high = np.quantile(finite, [0.1, 0.9], method="nearest")
-    is_log = bool(low > 0 and high > 30 * low)
+    is_log = bool(low > 0 and high > 30 * low) and name not in _NEED_LIGHT and unit != "%"
     with np.errstate(divide="ignore", invalid="ignore"):
         forward = np.log if is_log else np.asarray
         width = forward(high) - forward(low)

@@ -119,7 +119,7 @@ def describe_fits(columns: Columns, parameter_units: Mapping[str, str], total: i
             quantity(row["i_sc"], "A", 3) + mark,
             quantity(row["v_oc"], "V", 3),
             quantity(100 * row["fill_factor"], "", 3),
-            *[quantity(100 * first("efficiency"), "", 3)] * has_efficiency,
+            *[f"{100 * first('efficiency'):.1f}".replace("nan", "-")] * has_efficiency,
             quantity(first("n", "n_1"), "", 3),
             quantity(first("resistance_series"), "Ω", 3),
             quantity(first("resistance_shunt", "resistance_shunt_1"), "Ω", 3),

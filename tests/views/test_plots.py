@@ -119,6 +119,12 @@ def test_an_overlay_and_groups(batch):
     assert i_sc[group < 0.5].min() > i_sc[group > 0.5].max()
 
 
+def test_efficiencies_that_span_decades_are_still_percentages():
+    curves = jaxpv.Curves.from_arrays(*cell_curve(noise=1e-3, repeats=2), area=[25.0, 2500.0], irradiance=1000.0)
+    drawn = jaxpv.fit(curves).plot("trends", quantities="efficiency").axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, pvlib.pvsystem.singlediode(**CELL)["p_mp"] * np.array([40, 0.4]), rtol=5e-3)
+
+
 def test_dark_and_dead_pixels_stay_out_of_the_figures_of_merit():
     voltage, lit = cell_curve(noise=1e-3, repeats=3)
     fit = jaxpv.fit(voltage, [*lit, cell_curve(noise=1e-3, photocurrent=0)[1], 1e-3 * (0.5 - voltage + 1e-3 * lit[0])])
