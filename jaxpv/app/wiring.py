@@ -44,8 +44,8 @@ class Visit:
         """The chosen curve's position. Right after new data, the field may still hold an old one."""
         return min(int(self.fields.curve() or 0), len(self.bench().curves) - 1)
 
-    def texts(self) -> dict[str, str]:
-        model = self.fields.model()
+    def texts(self, model: str | None = None) -> dict[str, str]:
+        model = model or self.fields.model()
         return {name: self.fields[f"{model}_{name}"]() for name in editable(model)}
 
     def request(self) -> Request:
@@ -58,8 +58,7 @@ class Visit:
     def show(self, result: Result | None) -> None:
         """Put a result on the page and in the fields. Held values stay; with no result, typed ones too."""
         model = result.row["model"] if result else self.fields.model()
-        texts = {name: self.fields[f"{model}_{name}"]() for name in editable(model)}
-        last = self.anchor[1]
+        texts, last = self.texts(model), self.anchor[1]
         new = result.texts() if result else {name: "" for name, text in texts.items() if text == last.get(name)}
         new = {name: text for name, text in new.items() if not (texts[name] and self.fields[f"{model}_{name}_held"]())}
         ui.update_select("model", selected=model)

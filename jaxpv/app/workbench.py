@@ -1,5 +1,7 @@
 """What one visitor has loaded and fitted. It knows nothing of the framework."""
 
+import dataclasses
+import functools
 import io
 import re
 from collections.abc import Mapping, Sequence
@@ -24,14 +26,15 @@ def editable(model: str) -> dict[str, str]:
     return {name: parameter_units(model)[name] for name in CIRCUITS[model]._reported_names()}
 
 
-class Result(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Result:
     """One curve of a fit. `kind` is "fit", "start" or "edited"."""
 
     fit: jaxpv.Fit
     position: int
     kind: str
 
-    @property
+    @functools.cached_property
     def row(self) -> dict[str, Any]:
         """Its row of results."""
         return row_at(self.fit._columns(), self.position)

@@ -60,7 +60,9 @@ class FitDrawing(Drawing):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.plot_kind is not None:
-            check_choice("kind of plot", self.plot_kind, ("curve", "curves", "overlay", "distributions", "trends"))
+            from jaxpv.views.fit_plots import KINDS
+
+            check_choice("kind of plot", self.plot_kind, KINDS)
 
     def show(self, results: Callable[[], Any], unread: Sequence[object]) -> None:
         """Draw and report the results, which are gathered only if that was asked for."""

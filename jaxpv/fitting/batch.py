@@ -6,7 +6,6 @@ a curve's own length alone, so its result never depends on its neighbours.
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -65,10 +64,9 @@ class Problems:
         """The given curves with a leading curve axis. Those at `places` are padded into `out`: (2, curve, width)."""
         points = self.points
         with np.errstate(over="ignore"):
-            for place, (values, padded) in itertools.product(
-                places, zip((points.voltage, points.current), out, strict=True)
-            ):
-                points.pad_into(padded[place], values, rows[place])
+            for place in places:
+                points.pad_into(out[0, place], points.voltage, rows[place])
+                points.pad_into(out[1, place], points.current, rows[place])
         scales = as_dtype((self.voltage_scale[rows], self.current_scale[rows]), out.dtype)
         return Sweep(*out, points.counts[rows].astype(np.int32), *scales)  # type: ignore[call-arg]
 

@@ -18,12 +18,11 @@ _TIME_WORD = re.compile(r"(?<![a-z])(?:time|date|(?:hours?|days?|age)(?![a-z]))"
 
 
 class Series(NamedTuple):
-    """A quantity in its axis's unit; NaN for the curves that are left out. `limits` leave out stray values."""
+    """A quantity in its axis's unit; NaN for the curves that are left out."""
 
     values: np.ndarray
     label: str
     is_log: bool
-    limits: tuple[float, float] | None
     note: str
 
 
@@ -54,7 +53,7 @@ def series_of(shown: Shown, name: str) -> Series:
     values = np.where(is_left, values * factor, np.nan)
     finite = values[np.isfinite(values)]
     if not finite.size:
-        return Series(values * np.nan, symbol(name, mostly_density), False, None, _counted(notes))
+        return Series(values * np.nan, symbol(name, mostly_density), False, _counted(notes))
     low, high = np.quantile(finite, [0.1, 0.9], method="nearest")
     is_log = bool(low > 0 and high > 30 * low) and name not in _NEED_LIGHT and unit != "%"
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -67,7 +66,7 @@ def series_of(shown: Shown, name: str) -> Series:
     prefix, unit = (1.0, unit) if is_log or unit in ("°C", "W/m²", "cm²") else axis_unit(high, unit)
     values = np.where(is_near, prefix * values, np.nan)
     label = symbol(name, mostly_density) + (f" ({unit})" if unit else "")
-    return Series(values, label, is_log, (np.nanmin(values), np.nanmax(values)), _counted(notes))
+    return Series(values, label, is_log, _counted(notes))
 
 
 def _counted(notes: dict[str, np.ndarray]) -> str:
@@ -90,8 +89,8 @@ def draw_distribution(ax: Any, series: Series) -> None:
     """A histogram, with a line at the median."""
     values = series.values[np.isfinite(series.values)]
     ax.set(xlabel=series.label, xscale="log" if series.is_log else "linear")
-    if series.limits:
-        low, high = series.limits
+    if values.size:
+        low, high = values.min(), values.max()
         margin = 0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1
         count = int(np.clip(2 * np.sqrt(len(values)), 7, 50))
         ax.hist(
@@ -167,7 +166,7 @@ def _as_axis(values: np.ndarray) -> np.ndarray | None:
     """Numbers or times, if that is what the values are."""
     import pandas as pd
 
-    if values.dtype.kind in "fiuM" or values.dtype.kind == "m":
+    if values.dtype.kind in "fiuMm":
         return values / np.timedelta64(1, "h") if values.dtype.kind == "m" else values
     texts = pd.Series(values).astype("string").replace("", None)
     written = texts.dropna()

@@ -189,7 +189,7 @@ def study_report(study: Any) -> str:
             Section("Do they differ?", "Each test, with each algorithm's mean rank.", [_frame_table(study.tests())]),
             Section("Pairs", pairs, [_frame_table(study.post_hoc())]),
         ]
-    runs, count = study.settings["runs"], len(study._tasks)
+    runs, count = study.settings["runs"], len(study.problems)
     lead = f"{len(study.algorithms)} algorithms, {runs} runs each, on {count} problem{'s' * (count > 1)}."
-    settings = {"problems": ", ".join(task.name for task in study._tasks), **study.settings}
+    settings = {"problems": ", ".join(study.problems), **study.settings}
     return render("Optimizers compared", lead, sections, settings)
