@@ -15,6 +15,8 @@ BENCHMARKS = (
     "single_diode",
     "two_diodes",
     "composed",
+    "noise",
+    "selection",
     "population",
     "posterior",
     "datasheet",

@@ -3,7 +3,7 @@
 import collections
 import enum
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -34,7 +34,12 @@ DATASHEET_ADVICE = {
     "gamma_without_beta": "gamma_pmp needs beta_voc too.",
 }
 
-PHYSICAL_IDEALITY = (0.5, 7.0)
+QUALITY_ADVICE = {
+    "good": "The circuit describes the curve, and its parameters are physical.",
+    "rough": "The key points hold, but don't quote the parameters.",
+    "poor": "Neither the parameters nor the key points hold. Use the measured key points.",
+}
+QUALITIES = tuple(QUALITY_ADVICE)
 
 
 class Notice(enum.IntFlag):
@@ -66,9 +71,12 @@ class Notice(enum.IntFlag):
     DOUBTFUL_TEMPERATURE = enum.auto()
     UNIT_OVERRIDDEN = enum.auto()
     IMPOSSIBLE_EFFICIENCY = enum.auto()
+    SAGGING_TAIL = enum.auto()
+    SMALL_CURRENTS_IGNORED = enum.auto()
+    UNPHYSICAL_PARAMETER = enum.auto()
 
 
-WARNING_ADVICE = {
+READING_ADVICE = {
     "units_assumed": "No unit is stated, so V and A are assumed. If wrong, set --voltage-unit or --current-unit.",
     "unit_overridden": "The file states another unit than the one you gave. Read such files in a run of their own.",
     "impossible_efficiency": "The efficiency is over 100 %. Check --current-unit, --area and --irradiance.",
@@ -77,18 +85,35 @@ WARNING_ADVICE = {
     "compliance": "Points at the instrument's current limit were left out. --keep-compliance keeps them.",
     "data_ignored": "Some columns of numbers were not taken for curves. --current-column reads them.",
     "no_conditions": "The table of conditions has no row for this curve. Check its name there.",
+    "doubtful_temperature": "The temperature is above 200 °C. In kelvin it makes n too low; give --temperature in °C.",
+}
+"""Notes on how a curve was read. The other warnings are doubts about a result."""
+
+WARNING_ADVICE = {
+    **READING_ADVICE,
     "no_diode": "The curve is a straight line or noise: the device is dead or shorted, or the sweep ends too early.",
-    "s_shape": "The curve flattens near or past Voc, as behind a blocking contact. Try --model opposed or contact.",
-    "steps": "The curve has steps, as from shading or mismatch. Try --model substrings, or measure again.",
-    "large_residuals": "The fit misses by over 5 %. Look at the curve; try --model auto or --weighting relative.",
-    "structured_residuals": "The errors follow a pattern, not noise. Try --model auto or --weighting relative.",
+    "s_shape": "The curve flattens near or past Voc, as behind a blocking contact. Try --model contact. If that misses "
+    "too, fit the part before the bend with --voltage-range.",
+    "steps": "The curve has steps, as from shading or mismatch. Try --model substrings. If that misses too, measure "
+    "again in even light.",
+    "sagging_tail": "The last points stall or fall back, as when the source overloads. Leave them out with "
+    "--voltage-range; the key remedy says where.",
+    "small_currents_ignored": "The largest currents decide the fit, and it misses the small ones. Try --weighting "
+    "relative.",
+    "large_residuals": "The fit misses by over 5 %. Follow the other warnings; if there are none, the curve is that "
+    "noisy, and needs more points or repeats.",
+    "structured_residuals": "The errors follow a pattern, not noise. Try --model auto. If that leaves one too, no "
+    "built-in circuit explains the curve, and the error bars allow for it.",
     "outliers": "A few points lie far off the curve and pull at the fit. Try --loss robust.",
-    "unphysical_ideality": "n is outside 0.5 to 7. Check --cells-in-series (half the cells, if they are half-cut) and "
-    "the unit of the voltage.",
-    "doubtful_temperature": "The temperature is above 200 °C. If it is in kelvin, n is too low; give it in °C.",
-    "at_bound": "A parameter ended on a bound and has no error bar; the key at_bound names it.",
-    "undetermined": "The data cannot determine a parameter; the key undetermined names it. Fix it, or measure more.",
-    "above_minimum": "The optimizer stopped short of the nearest minimum. Raise --evaluations, or allow the polish.",
+    "unphysical_ideality": "An ideality factor is outside 0.8 to 7. For a module, check --cells-in-series (half the "
+    "cells, if they are half-cut) and the unit of the voltage. For a cell, try --model auto.",
+    "unphysical_parameter": "A part has a value that none has, such as a bypass diode that drops over 1.5 V. Hold it "
+    "with --bound, or try another number of substrings.",
+    "at_bound": "A parameter ended on a bound and has no error bar; the key at_bound names it. Widen your --bound, or "
+    "hold it with --fix.",
+    "undetermined": "The data cannot determine a parameter; the key undetermined names it. Hold it with --fix, or "
+    "measure more.",
+    "above_minimum": "The optimizer stopped short of the nearest minimum. Raise --evaluations, or allow the --polish.",
     "poor_fit": "The draws fit much worse than the optimum. Check the priors against the data, and --sigma.",
     "high_r_hat": "The chains disagree. Raise --warmup and --draws, or fix a parameter that the data leaves open.",
     "low_ess": "There are fewer than 400 effective draws. Raise --draws, or fix a parameter.",
@@ -116,6 +141,12 @@ def warning_codes(bits: np.ndarray) -> np.ndarray:
     return np.array([_codes(int(value)) for value in distinct], dtype=object)[position]
 
 
+def apart(codes: Iterable[str]) -> tuple[list[str], list[str]]:
+    """Statuses and warnings as the doubts about a result, and the notes on its reading."""
+    codes = [code for code in dict.fromkeys(codes) if code not in ("", "ok")]
+    return [code for code in codes if code not in READING_ADVICE], [code for code in codes if code in READING_ADVICE]
+
+
 def count_codes(columns: Mapping[str, np.ndarray]) -> dict[str, int]:
     """How many rows have each status other than "ok", and each warning."""
     statuses = collections.Counter(columns.get("status", ()))
@@ -128,6 +159,6 @@ def count_codes(columns: Mapping[str, np.ndarray]) -> dict[str, int]:
 
 
 def advice(code: str) -> str:
-    """What a status or a warning means, and what to do."""
-    known = {**STATUS_ADVICE, **DATASHEET_ADVICE, **WARNING_ADVICE}
+    """What a quality, a status or a warning means, and what to do."""
+    known = {**STATUS_ADVICE, **DATASHEET_ADVICE, **WARNING_ADVICE, **QUALITY_ADVICE}
     return known[check_choice("status or warning", code, known)]

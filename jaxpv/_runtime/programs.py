@@ -13,6 +13,21 @@ from jaxpv._runtime.compilation import compiler_options
 from jaxpv._runtime.devices import LANES, Devices
 from jaxpv._runtime.traces import with_stored_trace
 
+_MOST_LOADED = 120
+"""A loaded program takes some hundred memory mappings, and Linux allows a process 65,530."""
+_by_last_use: dict[tuple[int, Hashable], dict[Hashable, jax.stages.Compiled]] = {}
+_use_lock = threading.Lock()
+
+
+def _note_use(home: dict[Hashable, jax.stages.Compiled], signature: Hashable) -> None:
+    """Unload the program that was used longest ago, if there are too many."""
+    with _use_lock:
+        _by_last_use.pop((id(home), signature), None)
+        _by_last_use[id(home), signature] = home
+        if len(_by_last_use) > _MOST_LOADED:
+            oldest = next(iter(_by_last_use))
+            _by_last_use.pop(oldest).pop(oldest[1], None)
+
 
 class Program:
     """`function(*static, *arrays)`, of whose arrays each device gets an equal share of the first axis.
@@ -46,14 +61,16 @@ class Program:
         leaves, structure = jax.tree.flatten(arrays)
         signature = structure, *((leaf.shape, leaf.dtype) for leaf in leaves)
         with self._lock:
-            if signature not in self._compiled:
+            compiled = self._compiled.get(signature)
+            if compiled is None:
                 function, devices, identity = self.traceable(), self._devices, (self._function, self._static)
                 if len(devices) == 1:
                     function = with_stored_trace(function, arrays, devices.platform, identity)
                 options = compiler_options(devices.platform, is_own=is_own_code(identity, arrays), is_hot=self._is_hot)
                 jitted = jax.jit(function, in_shardings=devices.sharding, compiler_options=options)
-                self._compiled[signature] = jitted.lower(*arrays).compile()
-            return self._compiled[signature]
+                compiled = self._compiled[signature] = jitted.lower(*arrays).compile()
+        _note_use(self._compiled, signature)
+        return compiled
 
     def __call__(self, *arrays: object) -> Any:
         return self.compiled_for(*arrays)(*arrays)

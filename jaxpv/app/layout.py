@@ -95,12 +95,14 @@ def _circuit() -> ui.Tag:
             _with_hint(ui.input_numeric("cells_in_series", "Cells in series", _EMPTY, min=1), "as in the data, or 1"),
             ui.input_select("weighting", "Weighting", {"uniform": "uniform", "relative": "relative (dark curves)"}),
             ui.input_select("loss", "Loss", {"squared": "squared", "robust": "robust (outliers)"}),
+            _with_hint(ui.input_numeric("lowest_voltage", "Voltage range, from (V)", _EMPTY), "the first point"),
+            _with_hint(ui.input_numeric("highest_voltage", "to (V)", _EMPTY), "the last point"),
             class_="pairs",
         ),
         ui.div(
             ui.input_action_button("fit", "Fit", class_="btn-primary", title="All curves, each from its own start"),
             ui.input_action_button(
-                "auto", "Choose model", title="Fit every circuit, and keep the simplest that will do"
+                "auto", "Choose model", title="Keep the simplest physical circuit that explains each curve"
             ),
             ui.input_action_button("start", "Start only", title="Show where a fit would begin"),
             class_="buttons",

@@ -10,17 +10,18 @@ from shiny import ui
 import jaxpv
 from jaxpv.app.workbench import Result
 from jaxpv.tabular import columns_of
-from jaxpv.verdicts import advice
+from jaxpv.verdicts import advice, apart
 from jaxpv.views.figures import as_image
-from jaxpv.views.fit_table import figures_of
+from jaxpv.views.fit_table import figures_of, verdict_of
 from jaxpv.views.posterior_table import checks_of, statistics_of
-from jaxpv.views.terminal import row_at
+from jaxpv.views.terminal import Row, row_at
 
 _KINDS = {"fit": "Fitted, ± one standard error", "start": "The start, not fitted", "edited": "Your values, not fitted"}
+_COLOURS = {"good": "success", "rough": "warning", "poor": "danger"}
 _FIELDS = {"model auto": "“Choose model”"} | {
     flag: f"“{flag.replace('-', ' ').capitalize()}”"
     for flag in (
-        *("model", "weighting", "loss", "temperature", "cells-in-series", "separator"),
+        *("model", "weighting", "loss", "temperature", "cells-in-series", "voltage-range", "separator"),
         *("voltage-unit", "current-unit", "voltage-column", "current-column"),
     )
 }
@@ -41,6 +42,13 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> ui.Tag:
     return ui.tags.table(ui.tags.tr(*map(ui.tags.th, headings)), *(ui.tags.tr(*map(ui.tags.td, row)) for row in rows))
 
 
+def quality(row: Row) -> ui.Tag:
+    """A fit's word with its meaning, and why it got its circuit."""
+    word = row["quality"]
+    sentences = [advice(word)] * (word == "good") + verdict_of(row)
+    return alert(f"{word.capitalize()}. {' '.join(sentences)}", _COLOURS[word])
+
+
 def numbers(result: Result) -> ui.TagList | None:
     """The parameters, the errors and the key points."""
     row = result.row
@@ -50,16 +58,20 @@ def numbers(result: Result) -> ui.TagList | None:
     conditions = f"{row['points']} points, at {row['temperature']:.4g} °C with {row['cells_in_series']:g} in series"
     return ui.TagList(
         ui.h2(_KINDS[result.kind]),
+        quality(row) if result.kind == "fit" else None,
         _table([], parameters + errors if result.kind == "fit" else errors),
-        _table(["", "circuit", "measured"], key_points),
+        _table(["", "circuit", "measured"], key_points) if key_points else None,
         ui.p(conditions, class_="text-muted"),
     )
 
 
 def verdicts(status: str, warnings: str) -> list[ui.Tag]:
     """What a curve's status and warnings mean."""
-    codes = dict.fromkeys(code for code in (status, *warnings.split(";")) if code not in ("", "ok"))
-    return [alert(f"{code}: {advice(code)}", "danger" if code == status else "warning") for code in codes]
+    doubts, reading = apart((status, *warnings.split(";")))
+    return [
+        *(alert(f"{code}: {advice(code)}", "danger" if code == status else "warning") for code in doubts),
+        *(alert(f"About the reading, {code}: {advice(code)}", "secondary") for code in reading),
+    ]
 
 
 def posterior(sampled: jaxpv.Posterior) -> ui.TagList:

@@ -54,6 +54,8 @@ class Visit:
         if self.bench() is None:
             raise InputError("Paste a curve, drop a file or try the example first.")
         options, texts = {name: self.fields[name]() for name in _FIT_OPTIONS}, self.texts()
+        if (ends := (self.fields.lowest_voltage(), self.fields.highest_voltage())) != (None, None):
+            options["voltage_range"] = ends
         held = [name for name in texts if self.fields[f"{options['model']}_{name}_held"]()]
         return Request(self.curve(), options, texts, held)
 

@@ -13,7 +13,7 @@ import pandas as pd
 import jaxpv
 from jaxpv.errors import InputError
 from jaxpv.models.fields import reported
-from jaxpv.models.registry import CIRCUITS, parameter_units
+from jaxpv.models.registry import AUTO, CIRCUITS, parameter_units
 from jaxpv.storage.write import frame_columns
 from jaxpv.tabular import Columns, columns_of
 from jaxpv.views.terminal import Row, row_at
@@ -86,6 +86,8 @@ class Workbench:
         options: Any = {**request.options, "fixed": self._values(request, request.held)} | (
             {"model": model} if model else {}
         )
+        if model == AUTO and options["weighting"] == "uniform":
+            del options["weighting"]  # the field's default leaves it to the choice
         fit = jaxpv.fit(self.curves, **options)
         self.fits = {row: Result(fit, row, "fit") for row in range(len(fit))}
         return self.fits[request.curve]

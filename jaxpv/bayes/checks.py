@@ -3,18 +3,23 @@
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro import diagnostics
 from scipy import special, stats
 
+from jaxpv._runtime.precision import call
+from jaxpv.bayes.target import Lane
 from jaxpv.fitting.engine.batch import Batch, for_each_curve
-from jaxpv.fitting.engine.coordinates import canonical_order, encode
+from jaxpv.fitting.engine.coordinates import canonical_order, encode, values_at
 from jaxpv.fitting.engine.descent import converge
-from jaxpv.fitting.engine.objective import Problem, Recipe, cost_of
+from jaxpv.fitting.engine.objective import Problem, Recipe, errors, weighted
 from jaxpv.fitting.engine.starts import guessed_start, spread_draws
+from jaxpv.fitting.noise.process import Filter, surprises_of_one
 from jaxpv.optimize import Status
 
+STATISTICS = ("mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
 MOST_R_HAT = 1.01
 LEAST_EFFECTIVE_SIZE = 400
 _DRAWS_COMPARED = 64
@@ -54,9 +59,32 @@ def mixing(draws: np.ndarray) -> Mixing:
         return Mixing(*(np.where(is_constant, np.nan, values) for values in (r_hat, effective_size(scores), tail)))
 
 
+def statistics_of(draws: np.ndarray) -> np.ndarray:
+    """The `STATISTICS` of (chain, draw, quantity), as (quantity, statistic)."""
+    if np.isnan(draws).all():
+        return np.full((draws.shape[-1], len(STATISTICS)), np.nan)
+    with np.errstate(invalid="ignore"):
+        quantiles = np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1), method="nearest")
+        spread = np.where(quantiles[1] == quantiles[2], 0, draws.std(axis=(0, 1), ddof=1))
+    return np.stack(
+        [np.where(spread == 0, quantiles[0], draws.mean(axis=(0, 1))), spread, *quantiles, *mixing(draws)], 1
+    )
+
+
+def worst_mixing(statistics: np.ndarray) -> Mixing:
+    """Each curve's, from its statistics as (curve, quantity, statistic)."""
+    r_hat, bulk, tail = np.moveaxis(statistics[..., -3:], -1, 0)
+    return Mixing(np.fmax.reduce(r_hat, axis=1), np.fmin.reduce(bulk, axis=1), np.fmin.reduce(tail, axis=1))
+
+
 @for_each_curve
-def _costs(recipe: Recipe, problem: Problem, values: Array) -> Array:
-    return jax.vmap(lambda one: cost_of(recipe, recipe.circuit(*one), problem))(values)
+def _costs(recipe: Recipe, problem: Problem, kalman: Filter | None, values: Array) -> Array:
+    def cost(one: Array) -> Array:
+        r = weighted(recipe.objective, errors(recipe.objective, recipe.circuit(*one), problem.sweep), problem)
+        r = r if kalman is None else surprises_of_one(kalman, r) / jnp.sqrt(kalman.variance)
+        return jnp.sum(r * r, where=problem.sweep.measured) / 2
+
+    return jax.vmap(cost)(values)
 
 
 def _excess(costs: np.ndarray, best: np.ndarray, points: np.ndarray, infers_noise: bool) -> np.ndarray:
@@ -66,27 +94,34 @@ def _excess(costs: np.ndarray, best: np.ndarray, points: np.ndarray, infers_nois
 
 
 def compare_with_optimum(
-    recipe: Recipe, batch: Batch, optimum: np.ndarray, values: np.ndarray, infers_noise: bool, seed: int
+    recipe: Recipe, batch: Batch, lane: Lane, values: np.ndarray, infers_noise: bool, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """For draws of (lane, chain, draw, parameter): the worst chain's typical excess in χ², and if optima rival."""
     lanes, chains, draws, size = values.shape
+    box = jax.tree.map(lambda leaf: leaf[:, None], batch.coordinates)
+    optima, has_converged = _other_optima(recipe, batch, seed)
     thinned = values[:, :, np.linspace(0, draws - 1, _DRAWS_COMPARED).astype(int)].reshape(lanes, -1, size)
-    costs = batch.run(_costs, recipe, np.concatenate([optimum[:, None], thinned], axis=1), group=1)
-    points = batch.counts[:, None]
+    compared = np.concatenate([lane.optimum[:, None], call(values_at, (recipe.circuit,), box, optima), thinned], axis=1)
+    costs = batch.run(_costs, recipe, lane.kalman, compared, group=1)
     with np.errstate(all="ignore"):
-        excess = np.median(_excess(costs[:, 1:], costs[:, :1], points, infers_noise).reshape(lanes, chains, -1), axis=2)
+        softened = costs[:, :1] + (costs[:, 1:] - costs[:, :1]) / lane.softening[:, None]
+        of_optima, of_draws = np.split(
+            _excess(softened, costs[:, :1], batch.counts[:, None], infers_noise), [_OTHER_STARTS], axis=1
+        )
+        visited = encode(recipe.circuit, box, values.reshape(lanes, -1, size))
+        low, high = visited.min(axis=1, keepdims=True), visited.max(axis=1, keepdims=True)
+        margin = 0.25 * (high - low) + 1e-6 * np.abs(high)
+    elsewhere = ((optima < low - margin) | (optima > high + margin)).any(axis=2)
+    excess = np.median(of_draws.reshape(lanes, chains, -1), axis=2).max(axis=1)
+    return excess, ((of_optima < _AS_GOOD) & elsewhere & has_converged).any(axis=1)
 
+
+def _other_optima(recipe: Recipe, batch: Batch, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where fits from further starts end, as (lane, start, coordinate), and whether they have converged."""
+    lanes, size = batch.coordinates.lower.shape
     field = batch.select(np.repeat(np.arange(lanes), _OTHER_STARTS))
     uniform = np.tile(spread_draws(np.random.default_rng(seed + 1), _OTHER_STARTS, size), (lanes, 1))
     found = converge(recipe, field, field.run(guessed_start, recipe.circuit, uniform * np.nan, uniform))
     order = np.broadcast_to(canonical_order(recipe.circuit, field.coordinates, found.x), found.x.shape)
     optima = np.take_along_axis(found.x, order, axis=1).reshape(lanes, -1, size)
-    with np.errstate(all="ignore"):
-        visited = encode(
-            recipe.circuit, jax.tree.map(lambda leaf: leaf[:, None], batch.coordinates), values.reshape(lanes, -1, size)
-        )
-        low, high = visited.min(axis=1, keepdims=True), visited.max(axis=1, keepdims=True)
-        margin = 0.25 * (high - low) + 1e-6 * np.abs(high)
-        as_good = _excess(found.cost.reshape(lanes, -1), costs[:, :1], points, infers_noise) < _AS_GOOD
-    elsewhere = ((optima < low - margin) | (optima > high + margin)).any(axis=2)
-    return excess.max(axis=1), (as_good & elsewhere & (found.status == Status.CONVERGED).reshape(lanes, -1)).any(axis=1)
+    return optima, (found.status == Status.CONVERGED).reshape(lanes, -1)

@@ -3,18 +3,17 @@
 import jax
 import numpy as np
 
-from jaxpv.bayes.chains import Design, Lane
+from jaxpv._runtime.precision import call
+from jaxpv.bayes.optimum import Optimum
 from jaxpv.bayes.priors import NOISE, Priors, for_each_lane, support_of
+from jaxpv.bayes.target import Design, Lane
 from jaxpv.bayes.whitening import whiten
 from jaxpv.errors import InputError
-from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.engine.batch import Batch
 from jaxpv.fitting.engine.constraints import entries
-from jaxpv.fitting.engine.coordinates import make_coordinates
-from jaxpv.fitting.engine.descent import evaluate
+from jaxpv.fitting.engine.coordinates import make_coordinates, values_at
 from jaxpv.fitting.engine.request import Request
 from jaxpv.fitting.engine.setup import Setup
-from jaxpv.fitting.engine.weights import Reweighting
 from jaxpv.models import Circuit
 
 _LEAST_NOISE = 1e-9
@@ -43,23 +42,13 @@ def within_supports(circuit: type[Circuit], request: Request, priors: Priors) ->
     return request.changed(bounds=bounds)
 
 
-def make_lanes(
-    design: Design,
-    setup: Setup,
-    fit: Outcome,
-    batch: Batch,
-    priors: Priors,
-    target_acceptance: float,
-) -> Lane:
+def make_lanes(design: Design, setup: Setup, batch: Batch, optimum: Optimum, priors: Priors) -> Lane:
     """Each curve's whitening, from the curvature at its optimum."""
-    circuit, rows, free = design.circuit, batch.rows, list(design.free)
-    x, declared, names = fit.solved.x[rows], list(circuit.parameters().values()), list(circuit.parameters())
-    inliers, points = Reweighting(setup.recipe, batch, None).inliers(x)
-    found = evaluate(setup.recipe.plain, inliers, x)
-    freedom = np.maximum(points - len(free), 1)
-    deviation = (
-        np.maximum(np.sqrt(2 * found.cost / freedom), _LEAST_NOISE) if design.infers_noise else np.ones(len(rows))
-    )
+    circuit, rows, free, x = design.circuit, batch.rows, list(design.free), optimum.x
+    declared, names = list(circuit.parameters().values()), list(circuit.parameters())
+    freedom = np.maximum(optimum.is_seen.sum(axis=1) - len(free), 1)
+    squares = np.sum(optimum.errors**2, axis=1, where=optimum.is_seen)
+    deviation = np.maximum(np.sqrt(squares / freedom), _LEAST_NOISE) if design.infers_noise else np.ones(len(rows))
 
     # Chains move ln I0 itself, since a prior's support is no box in the pivoted coordinate.
     box, to_pivoted = batch.coordinates, np.tile(np.eye(len(names)), (len(rows), 1, 1))
@@ -70,7 +59,8 @@ def make_lanes(
     centre = np.linalg.solve(to_pivoted, x[..., None])[..., 0]
     # Where the data says nothing, the typical range stands in for the prior.
     vague = np.diag([one.transform.width(*one.typical) ** -2.0 for one in declared])
-    precision = to_pivoted.transpose(0, 2, 1) @ (found.hessian / deviation[:, None, None] ** 2 + vague) @ to_pivoted
+    curvature = optimum.hessian / (optimum.softening * deviation**2)[:, None, None]
+    precision = to_pivoted.transpose(0, 2, 1) @ (curvature + vague) @ to_pivoted
     lower, upper = _supports(circuit, setup, batch)
 
     scale = setup.scaled.voltage_scale if design.objective == "voltage" else setup.scaled.current_scale
@@ -88,12 +78,10 @@ def make_lanes(
             matrix = np.pad(matrix, (0, 1))
             matrix[-1, -1] = 2 * freedom[lane]
         maps.append(whiten(ends[0], matrix, *ends[1:]))
-    optimum = np.stack([fit.figures[name][rows] for name in names], axis=1)
-    string_voltage = setup.request.string_voltage[rows]
-    whitening = jax.tree.map(lambda *leaves: np.stack(leaves), *maps)
-    return Lane(
-        whitening, optimum, for_each_lane(priors, len(rows))[1], string_voltage, np.full(len(rows), target_acceptance)
-    )
+    values = np.where(setup.constraints.fixed[rows], setup.constraints.lower[rows], call(values_at, (circuit,), box, x))
+    whitening, numbers = jax.tree.map(lambda *leaves: np.stack(leaves), *maps), for_each_lane(priors, len(rows))[1]
+    least_errors, string_voltage = optimum.errors * unit[:, None], setup.request.string_voltage[rows]
+    return Lane(whitening, values, numbers, string_voltage, least_errors, optimum.kalman, optimum.softening)
 
 
 def _supports(circuit: type[Circuit], setup: Setup, batch: Batch) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from jax import Array
 from jaxpv._runtime.precision import Values
 from jaxpv.bayes.priors import NOISE, Priors, default_noise_prior, default_prior, read_priors
 from jaxpv.errors import check_choice
+from jaxpv.fitting.noise.process import Filter, surprises_of_one
 from jaxpv.models import Circuit, thermal_voltage
 from jaxpv.models.registry import find_circuit
 from jaxpv.models.sweep import scales_of
@@ -30,6 +31,16 @@ class Assumptions(NamedTuple):
     sigma: Values
     noise_shape: Values
     string_voltage: Values
+    kalman: Filter | None = None
+    """That of the errors over `noise_shape`, if they are not independent and alike."""
+
+
+class Density(NamedTuple):
+    """The logarithms of the priors and of the likelihood, and the errors in units of their noise."""
+
+    prior: Array
+    likelihood: Array
+    errors: Array
 
 
 def site_names(circuit: type[Circuit], priors: Priors) -> list[str]:
@@ -54,7 +65,7 @@ def numpyro_model(
     cells_in_series: Values = 1,
     measured: Values = True,
 ) -> Circuit:
-    """The NumPyro model of one curve that `jaxpv.sample` samples, for use in models of your own.
+    """The NumPyro model of one curve with independent noise, as `jaxpv.sample` has it, for models of your own.
 
     It has a sample site for each free parameter, `noise` unless `sigma` is given, and `observed`, and
     it returns the circuit. The curve must be in jaxpv's orientation. Sample it in float64, from the
@@ -82,27 +93,29 @@ def numpyro_model(
 
 def log_density(
     assumptions: Assumptions, voltage: Array, current: Array, measured: Array, sites: Mapping[str, Array]
-) -> Array:
-    """The logarithm of the model's density, given each site's value.
+) -> Density:
+    """The model's density, given each site's value.
 
     NumPyro's `log_density` would do it with a stack of handlers that all threads share.
     """
-    terms = []
+    terms, errors = [], []
 
     def score(name: str, distribution: dist.Distribution, obs: Array | None = None) -> Array:
         value = sites[name] if obs is None else obs
         terms.append(distribution.log_prob(value).sum())
+        if obs is not None:
+            errors.append(jnp.where(measured, (obs - distribution.base_dist.loc) / distribution.base_dist.scale, 0))
         return value
 
     _generate(score, assumptions, voltage, current, measured)
-    return sum(terms[1:], terms[0])
+    return Density(sum(terms[1:-1], terms[0]), terms[-1], errors[0])
 
 
 def _generate(
     sample: Callable[..., Values], assumptions: Assumptions, voltage: Values, current: Values, measured: Values
 ) -> Circuit:
     """The model, with `sample` in the place of `numpyro.sample`."""
-    circuit, objective, likelihood, priors, fixed, sigma, noise_shape, string_voltage = assumptions
+    circuit, objective, likelihood, priors, fixed, sigma, noise_shape, string_voltage, kalman = assumptions
     voltage_scale, current_scale = scales_of(jnp.asarray(voltage), jnp.asarray(current))
     values = {}
     for (name, declared), site in zip(circuit.parameters().items(), site_names(circuit, priors), strict=True):
@@ -121,6 +134,14 @@ def _generate(
     if sigma is None:
         prior = priors[NOISE] if NOISE in priors else default_noise_prior(scale if noise_shape is None else 1.0)
         sigma = sample(NOISE, prior) * (1 if noise_shape is None else noise_shape)
-    errors = dist.Normal(expected, sigma) if likelihood == "normal" else dist.StudentT(STUDENT_DEGREES, expected, sigma)
-    sample("observed", errors.mask(measured), obs=observed)
+    if kalman is not None:
+        shape = 1 if noise_shape is None else noise_shape
+        expected = observed - shape * surprises_of_one(kalman, (observed - expected) / shape)
+        sigma = sigma * jnp.sqrt(kalman.variance)
+    sample("observed", scatter(likelihood, expected, sigma).mask(measured), obs=observed)
     return device
+
+
+def scatter(likelihood: str, expected: Values, sigma: Values) -> dist.Distribution:
+    """The distribution of the measured values."""
+    return dist.Normal(expected, sigma) if likelihood == "normal" else dist.StudentT(STUDENT_DEGREES, expected, sigma)

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxpv._runtime.precision import Values
-from jaxpv._runtime.threads import map_in_threads
 from jaxpv.bayes import checks
+from jaxpv.bayes.checks import STATISTICS
 from jaxpv.curves.container import with_details
 from jaxpv.errors import import_extra
-from jaxpv.fitting.result import ByName, Fit
+from jaxpv.fitting.engine.batch import take
+from jaxpv.fitting.result import ByName, Fit, warning_bits
 from jaxpv.tabular import ByCurve, columns_of, position_of
 from jaxpv.verdicts import Notice, flagged, warning_codes
 
@@ -22,29 +23,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-STATISTICS = ("mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
-
 
 class Sampled(NamedTuple):
-    """What the chains gave, with a leading curve axis.
+    """What the chains gave, with a leading curve axis. Its mappings are ordered ones, whose order JAX keeps.
 
     Attributes:
         draws: By quantity.
         sampler: Its own statistics of each draw.
+        statistics: (curve, quantity, statistic).
+        method: The sampler that made the draws.
+        unknowns: How many parameters were free.
         excess: By how much the draws fit worse than the optimum, in χ².
-        notices: The fit's warnings, as bits.
     """
 
     draws: Mapping[str, np.ndarray]
     sampler: Mapping[str, np.ndarray]
+    statistics: np.ndarray
+    method: np.ndarray
+    unknowns: np.ndarray
     excess: np.ndarray
     has_other_optima: np.ndarray
-    notices: np.ndarray
-
-    def take(self, rows: np.ndarray) -> "Sampled":
-        """Those of some curves."""
-        draws, sampler = ({name: values[rows] for name, values in one.items()} for one in (self.draws, self.sampler))
-        return Sampled(draws, sampler, self.excess[rows], self.has_other_optima[rows], self.notices[rows])
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -73,37 +71,9 @@ class Posterior(ByCurve):
         return ByName({name: self._shaped(values) for name, values in self._sampled.draws.items()})
 
     @functools.cached_property
-    def _statistics(self) -> np.ndarray:
-        """(curve, quantity, statistic)."""
-
-        def of_curve(row: int) -> np.ndarray:
-            draws = np.stack([values[row] for values in self._sampled.draws.values()], axis=-1)
-            if np.isnan(draws).all():
-                return np.full((draws.shape[-1], len(STATISTICS)), np.nan)
-            with np.errstate(invalid="ignore"):
-                quantiles = np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1), method="nearest")
-                spread = np.where(quantiles[1] == quantiles[2], 0, draws.std(axis=(0, 1), ddof=1))
-            return np.stack(
-                [
-                    np.where(spread == 0, quantiles[0], draws.mean(axis=(0, 1))),
-                    spread,
-                    *quantiles,
-                    *checks.mixing(draws),
-                ],
-                axis=1,
-            )
-
-        return np.reshape(
-            map_in_threads(of_curve, range(len(self))), (len(self), len(self._sampled.draws), len(STATISTICS))
-        )
-
-    @functools.cached_property
     def _worst(self) -> dict[str, np.ndarray]:
-        r_hat, bulk, tail = np.moveaxis(self._statistics[..., -3:], -1, 0)
         return {
-            "r_hat": np.fmax.reduce(r_hat, axis=1),
-            "ess_bulk": np.fmin.reduce(bulk, axis=1),
-            "ess_tail": np.fmin.reduce(tail, axis=1),
+            **checks.worst_mixing(self._sampled.statistics)._asdict(),
             "divergences": self._sampled.sampler["diverging"].sum(axis=(1, 2)),
             "chi_square_excess": self._sampled.excess,
         }
@@ -113,7 +83,7 @@ class Posterior(ByCurve):
         worst, sampled = self._worst, ~np.isnan(np.atleast_1d(self.fit.rmse))
         failed = {
             # A draw is expected to exceed the optimum by one unit of χ² for each free parameter.
-            Notice.POOR_FIT: ~(self._sampled.excess < 10 + 4 * self.settings["unknowns"]),
+            Notice.POOR_FIT: ~(self._sampled.excess < 10 + 4 * self._sampled.unknowns),
             Notice.HIGH_R_HAT: ~(worst["r_hat"] < checks.MOST_R_HAT),
             Notice.LOW_ESS: ~(np.minimum(worst["ess_bulk"], worst["ess_tail"]) >= checks.LEAST_EFFECTIVE_SIZE),
             Notice.DIVERGENCES: worst["divergences"] > 0,
@@ -136,7 +106,7 @@ class Posterior(ByCurve):
     @property
     def warnings(self) -> Values:
         """Every check that failed, `other_optima`, and the fit's warnings about the data, joined by semicolons."""
-        bits = self._sampled.notices & ~(Notice.AT_BOUND | Notice.UNDETERMINED).value
+        bits = warning_bits(self.fit) & ~(Notice.AT_BOUND | Notice.UNDETERMINED).value
         for notice, flags in {**self._failures, Notice.OTHER_OPTIMA: self._sampled.has_other_optima}.items():
             bits = bits | flagged(flags, notice)
         return self._shaped(warning_codes(bits))
@@ -148,7 +118,7 @@ class Posterior(ByCurve):
         fit = self.fit[rows[0] if is_single else rows]
         # The fit's bounds are narrowed to the priors, so those stay as they were given.
         own = {name: value for name, value in fit.settings.items() if name in self.settings and name != "bounds"}
-        return Posterior(fit, {**self.settings, **own}, self._sampled.take(rows), is_single)
+        return Posterior(fit, {**self.settings, **own}, take(self._sampled, rows), is_single)
 
     def __repr__(self) -> str:
         from jaxpv.views.posterior_table import describe_posterior
@@ -166,22 +136,23 @@ class Posterior(ByCurve):
         import pandas as pd
 
         index = pd.MultiIndex.from_product([range(len(self)), self._sampled.draws], names=["curve", "quantity"])
-        frame = pd.DataFrame(self._statistics.reshape(-1, len(STATISTICS)), index, list(STATISTICS))
+        frame = pd.DataFrame(self._sampled.statistics.reshape(-1, len(STATISTICS)), index, list(STATISTICS))
         return frame.droplevel("curve") if self._is_single else frame
 
     def _columns(self) -> dict[str, np.ndarray]:
         """Each curve's status, each quantity's statistics, and the worst of the diagnostics."""
         fitted, described = columns_of(self.fit), columns_of(self.fit.curves)
-        columns = {name: fitted[name] for name in ("source", "curve", "status", "warnings", "model")}
+        columns = {name: fitted[name] for name in ("source", "curve", "status", "quality", "warnings", "model")}
         columns |= {
             "status": np.atleast_1d(np.asarray(self.status, object)),
             "warnings": np.atleast_1d(np.asarray(self.warnings, object)),
         }
         for k, name in enumerate(self._sampled.draws):
-            columns |= {f"{name}_{statistic}": self._statistics[:, k, j] for j, statistic in enumerate(STATISTICS[:5])}
-        columns |= self._worst | {
-            name: fitted[name] for name in ("objective", "rmse", "temperature", "cells_in_series")
-        }
+            columns |= {
+                f"{name}_{statistic}": self._sampled.statistics[:, k, j] for j, statistic in enumerate(STATISTICS[:5])
+            }
+        columns |= {**self._worst, "sampler": self._sampled.method}
+        columns |= {name: fitted[name] for name in ("objective", "rmse", "temperature", "cells_in_series")}
         own = ("source", "curve", "warnings", "temperature", "cells_in_series")
         return with_details(columns, {name: values for name, values in described.items() if name not in own})
 

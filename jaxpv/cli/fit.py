@@ -52,7 +52,7 @@ def fit(
     output: Output, drawing: FitDrawing, options: Annotated[Keywords, FlagsOf(FitOptions)], scale: Scale, inputs: Inputs
 ) -> None:
     """Fit an equivalent circuit to each curve. Large input is read, fitted and written in chunks."""
-    from jaxpv.models.registry import circuits_of
+    from jaxpv.fitting.result import circuits_in
     from jaxpv.storage.write import check_room
     from jaxpv.views.fit_table import describe_fits
     from jaxpv.views.shown import shown_of
@@ -66,7 +66,7 @@ def fit(
     jaxpv.enable_compilation_cache()
     result = jaxpv.fit(curves, **options)
     columns = columns_of(result)
-    output.deliver(columns, lambda: describe_fits(columns, circuits_of(options["model"]), len(result)))
+    output.deliver(columns, lambda: describe_fits(columns, circuits_in(result), len(result)))
     drawing.show(lambda: shown_of(result), curves.unread)
     finish(result.ok.all() and not curves.unread)
 
@@ -74,7 +74,7 @@ def fit(
 def _fit_in_chunks(
     output: Output, drawing: FitDrawing, scale: Scale, sources: list["Source"], options: Keywords
 ) -> bool:
-    from jaxpv.models.registry import circuits_of
+    from jaxpv.models.registry import circuits_shown
     from jaxpv.storage.write import as_columns
     from jaxpv.views.fit_table import describe_fits
 
@@ -84,7 +84,8 @@ def _fit_in_chunks(
         say_skipped(totals.unread)
 
         def table() -> str:
-            return describe_fits(as_columns(next(journal.tables())), circuits_of(options["model"]), totals.curves)
+            columns = as_columns(next(journal.tables()))
+            return describe_fits(columns, circuits_shown(options["model"], set(columns["model"])), totals.curves)
 
         output.deliver_chunks(journal.tables, table, totals.curves, totals.codes, journal.folder)
         drawing.show(run.shown, totals.unread)

@@ -56,7 +56,7 @@ class Curves(Tabular):
     Attributes:
         details: One array a key, with one entry a curve: `source`, `curve`, `current_unit`,
             `orientation`, and any conditions such as `temperature`.
-        left_out: By curve, the points at the instrument's current limit.
+        left_out: By curve, the points at the instrument's current limit, or outside a fit's `voltage_range`.
         unread: The files that gave no curves.
         settings: The options of `jaxpv.read` that were given.
     """

@@ -1,7 +1,5 @@
 """Shapes that no circuit of parallel diodes can have, since its curve only ever gets steeper."""
 
-import statistics
-
 import numpy as np
 
 from jaxpv.verdicts import Notice
@@ -9,32 +7,68 @@ from jaxpv.verdicts import Notice
 _BINS = 40
 _DENT = 0.025
 """How far, as a fraction of the current's range, a curve must fall below its concave hull."""
+_DEVIATIONS = 5
+"""Of the noise. The hull rests on the highest points, so noise alone makes dents of three or four."""
+_MOST_SAGGING = 6
+
+
+def sound_points(voltage: np.ndarray, current: np.ndarray) -> int:
+    """How many points come before a tail that falls back or abruptly stalls, as when the source overloads."""
+    count, lowest, steps = len(voltage), int(np.argmin(current)), np.diff(current)
+    if count < 12:
+        return count
+    least = max(0.02 * np.ptp(current), 2 * _DEVIATIONS * _noise(voltage, current))
+    # On the steep part, an error of the voltage can put two points out of order.
+    is_beyond = voltage > voltage[lowest] + 0.002 * np.ptp(voltage)
+    end = count
+    if lowest > 0.7 * count and is_beyond[-1] and current[-1] - current[lowest] > least:
+        end = lowest + 1
+    slope = steps / np.maximum(np.diff(voltage), 0.2 * np.ptp(voltage) / count)
+    for last in range(max(end - 1 - min(_MOST_SAGGING, count // 10), 3), end - 1):
+        usual, span = slope[last - 3 : last].max(), voltage[end - 1] - voltage[last]
+        is_abrupt = slope[last] > 0.4 * usual and current[end - 1] - current[last] > 0.4 * usual * span
+        if is_abrupt and -usual * span > least and current[last] < 0:
+            return last + 1
+    return end
 
 
 def shape_notice(voltage: np.ndarray, current: np.ndarray) -> Notice:
     """STEPS if the curve flattens at a good part of its photocurrent, S_SHAPE if it does near or past Voc."""
     top = np.interp(0, voltage, current)
+    is_lit = top > 0.01 * np.ptp(current)
     # The dent that matters lies in forward bias, and would vanish beside currents far past Voc.
-    near = (voltage >= min(0, voltage[-1]) - 0.05 * voltage[-1]) & (
-        current > -3 * top if top > 0.01 * np.ptp(current) else True
-    )
-    if np.count_nonzero(near) < 8:
+    near = (voltage >= min(0, voltage[-1]) - 0.05 * voltage[-1]) & ((current > -3 * top) | ~is_lit)
+    if np.count_nonzero(near) < 8 or not np.ptp(voltage[near]) > 0:
         return Notice(0)
-    voltage, current = _binned_medians(np.stack([voltage[near], current[near]]))
+    voltage, current = _binned_means(voltage[near], current[near])
     corners = _concave_hull(voltage.tolist(), current.tolist())
-    dent = (np.interp(voltage, voltage[corners], current[corners]) - current) / (np.ptp(current) or 1)
-    noise = statistics.median(np.abs(np.diff(dent, 2)).tolist()) / 1.65
-    if np.count_nonzero(dent > _DENT + 3 * noise) < 2:
+    dent = np.interp(voltage, voltage[corners], current[corners]) - current
+    is_deep = dent > _DENT * np.ptp(current) + _DEVIATIONS * _noise(voltage, dent)
+    if np.count_nonzero(is_deep) < 2:
         return Notice(0)
-    return Notice.STEPS if _has_terrace(voltage, current, top) else Notice.S_SHAPE
+    if _has_terrace(voltage, current, top, is_deep):
+        return Notice.STEPS
+    # A dent in the plateau is the light's flicker.
+    return Notice.S_SHAPE if not is_lit or (current[is_deep] < 0.7 * top).any() else Notice(0)
 
 
-def _binned_medians(rows: np.ndarray) -> np.ndarray:
-    """The medians of each row in runs of nearly equal length, the longer ones first."""
-    size, longer = divmod(rows.shape[1], min(_BINS, rows.shape[1]))
-    head, tail = np.split(rows, [longer * (size + 1)], axis=1)
-    runs = [np.sort(part.reshape(len(rows), -1, length)) for part, length in ((head, size + 1), (tail, size))]
-    return np.hstack([(run[..., (run.shape[2] - 1) // 2] + run[..., run.shape[2] // 2]) / 2 for run in runs])
+def _noise(voltage: np.ndarray, current: np.ndarray) -> float:
+    """The usual distance of a point from the chord of its neighbours, as a standard deviation."""
+    if len(voltage) < 5:
+        return np.inf
+    along = np.diff(voltage)[:-1] / np.maximum(voltage[2:] - voltage[:-2], 1e-300)
+    return float(np.median(np.abs(current[1:-1] - current[:-2] - along * (current[2:] - current[:-2])))) / 0.83
+
+
+def _binned_means(voltage: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those of equal spans of the voltage, so that a bunch of points counts as one. Single spikes go first."""
+    smooth = current.copy()
+    smooth[1:-1] = np.median([current[:-2], current[1:-1], current[2:]], axis=0)
+    bins = np.rint((voltage - voltage[0]) / np.ptp(voltage) * _BINS).astype(int)
+    counts = np.bincount(bins)
+    return np.bincount(bins, voltage)[counts > 0] / counts[counts > 0], np.bincount(bins, smooth)[counts > 0] / counts[
+        counts > 0
+    ]
 
 
 def _concave_hull(x: list[float], y: list[float]) -> list[int]:
@@ -49,10 +83,10 @@ def _concave_hull(x: list[float], y: list[float]) -> list[int]:
     return corners
 
 
-def _has_terrace(voltage: np.ndarray, current: np.ndarray, top: float) -> bool:
-    """Whether a gentle stretch with steep ones before and after it lies well inside the power quadrant."""
-    steepness = (current[:-2] - current[2:]) / np.maximum(voltage[2:] - voltage[:-2], 1e-300)
+def _has_terrace(voltage: np.ndarray, current: np.ndarray, top: float, is_deep: np.ndarray) -> bool:
+    """Whether a dent holds a gentle stretch, with steep ones before and after it, well inside the power quadrant."""
+    steepness = (current[:-2] - current[2:]) / (voltage[2:] - voltage[:-2])
     before, after = np.maximum.accumulate(steepness), np.maximum.accumulate(steepness[::-1])[::-1]
     inside = (current[1:-1] > 0.12 * top) & (current[1:-1] < 0.97 * top) & (top > 0.05 * np.ptp(current))
     is_steep = np.minimum(before, after) > 0.3 * np.ptp(current) / np.ptp(voltage)
-    return bool((inside & is_steep & (steepness < 0.6 * np.minimum(before, after))).any())
+    return bool((is_deep[1:-1] & inside & is_steep & (steepness < 0.6 * np.minimum(before, after))).any())

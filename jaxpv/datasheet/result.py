@@ -11,7 +11,10 @@ from jaxpv.datasheet.checks import STATUSES, Sheet
 from jaxpv.datasheet.reference import Reference
 from jaxpv.errors import InputError
 from jaxpv.tabular import Index, Tabular
-from jaxpv.verdicts import PHYSICAL_IDEALITY, Notice, warning_codes
+from jaxpv.verdicts import Notice, warning_codes
+
+_PHYSICAL_IDEALITY = (0.5, 7.0)
+"""Wider than a fit's range, since three rounded points leave n far less certain than a curve does."""
 
 
 class Datasheet(Reference, Tabular):
@@ -53,7 +56,7 @@ class Datasheet(Reference, Tabular):
             Notice.COEFFICIENT_MISSED: (np.abs(self.beta_voc_miss) > 1e-8 * self._given.v_oc)
             | (np.abs(self.gamma_pmp_miss) > 1e-6),
             Notice.DOUBTFUL_ALPHA: ((alpha < 0) | (alpha > 0.0025)) & self.ok,
-            Notice.UNPHYSICAL_IDEALITY: (self.n < PHYSICAL_IDEALITY[0]) | (self.n > PHYSICAL_IDEALITY[1]),
+            Notice.UNPHYSICAL_IDEALITY: (self.n < _PHYSICAL_IDEALITY[0]) | (self.n > _PHYSICAL_IDEALITY[1]),
         }
         return warning_codes(np.asarray(sum(notice.value * np.asarray(flag) for notice, flag in flags.items())))
 

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from jaxpv.curves.container import CurveData, as_curves, notices_of
 from jaxpv.errors import InputError, check_choice
-from jaxpv.fitting.assess.findings import Findings
+from jaxpv.fitting.assess.diagnoses import diagnose
+from jaxpv.fitting.assess.findings import Findings, Part
 from jaxpv.fitting.engine.request import Request
 from jaxpv.fitting.pipeline import fit_circuit
 from jaxpv.fitting.result import Fit
-from jaxpv.fitting.selection import fit_and_choose
-from jaxpv.models.registry import AUTO, CIRCUITS, find_circuit
+from jaxpv.fitting.selection.search import fit_and_choose
+from jaxpv.models.registry import AUTO, CIRCUITS, circuits_shown, find_circuit
 from jaxpv.options.common import Model
 from jaxpv.options.declaration import called_like
 from jaxpv.options.fit import FitOptions
@@ -64,11 +65,14 @@ def find(request: Request, model: Model) -> Findings:
     """Fit the named circuit, or choose one for each curve, and give each curve its warnings."""
     curves = request.curves
     if isinstance(model, str) and model == AUTO:
-        outcomes, choice = fit_and_choose(request)
+        parts, evaluations, choice = fit_and_choose(request)
+        circuits = circuits_shown(AUTO, [part.outcome.circuit for part in parts])
     else:
-        outcomes, choice = [fit_circuit(find_circuit(model), request)], np.zeros(len(curves), int)
+        outcome = fit_circuit(find_circuit(model), request)
+        parts, evaluations, choice = [Part(np.arange(len(curves)), request, outcome)], outcome.solved.evaluations, {}
+        circuits = [outcome.circuit]
     notices = notices_of(curves) | flagged(request.temperature > _LOOKS_LIKE_KELVIN, Notice.DOUBTFUL_TEMPERATURE)
     if not request.options.start_only:
-        for k, outcome in enumerate(outcomes):
-            notices |= outcome.notices(curves, choice == k)
-    return Findings(request, outcomes, choice, notices)
+        for part in parts:
+            notices[part.rows] |= diagnose(part.request, part.outcome)
+    return Findings(request, parts, circuits, notices, evaluations, choice)

@@ -13,6 +13,7 @@ from jaxpv._runtime.precision import Values
 from jaxpv.curves import Curves
 from jaxpv.curves.container import per_area, with_details
 from jaxpv.fitting.assess.findings import Findings
+from jaxpv.fitting.assess.remedies import remedies
 from jaxpv.fitting.assess.summary import ErrorMeasures
 from jaxpv.fitting.methods import find_method
 from jaxpv.models import Circuit, KeyPoints
@@ -72,10 +73,17 @@ class Fit(ByCurve):
     @functools.cached_property
     def model(self) -> Any:
         """The fitted circuit; `model[k]` is one curve's. If "auto" chose several kinds, a list of them."""
-        if len(self._findings.chosen) == 1:
-            return self._shaped(self._findings.chosen[0].model)
-        models = [outcome.model for outcome in self._findings.outcomes]
-        return [models[choice][row] for row, choice in enumerate(self._findings.choice.tolist())]
+        chosen, figures = self._findings.chosen, self._by_name("figures")
+        batches = {circuit: circuit(**{name: figures[name] for name in circuit.parameters()}) for circuit in chosen}
+        if len(chosen) == 1:
+            return self._shaped(batches[chosen[0]])
+        kinds = self._findings.pick(lambda one: chosen.index(one.circuit))
+        return [batches[chosen[kind]][row] for row, kind in enumerate(kinds.tolist())]
+
+    @property
+    def quality(self) -> Values:
+        """ "good" if the parameters can be quoted, "rough" if only the key points hold, and otherwise "poor"."""
+        return self._shaped(self._findings.quality)
 
     @property
     def status(self) -> Values:
@@ -114,7 +122,7 @@ class Fit(ByCurve):
     @property
     def evaluations(self) -> Values:
         """How often a circuit was evaluated on the curve, over all starts."""
-        return self._shaped(np.sum([outcome.solved.evaluations for outcome in self._findings.outcomes], axis=0))
+        return self._shaped(self._findings.evaluations)
 
     @property
     def curves(self) -> Curves:
@@ -134,16 +142,17 @@ class Fit(ByCurve):
     @property
     def units(self) -> dict[str, str]:
         """The unit of each parameter, ideality factor and derived figure: "A", "V", "W", "ohm" or "1"."""
-        return parameter_units(
-            *(outcome.circuit for outcome in (self._findings.chosen if self._is_single else self._findings.outcomes))
-        )
+        return parameter_units(*(self._findings.chosen if self._is_single else self._findings.circuits))
 
     @property
     def settings(self) -> Mapping[str, Any]:
         """The options that were given, so that the fit can be repeated."""
-        model = AUTO if len(self._findings.outcomes) > 1 else circuit_name(self._findings.outcomes[0].circuit)
-        method = find_method(self._findings.request.options.method).name
-        return {**self.curves.settings, "model": model, "method": method, **self._findings.request.settings()}
+        method, given = find_method(self._findings.request.options.method).name, self._findings.request.settings()
+        return {**self.curves.settings, "model": self._model_name, "method": method, **given}
+
+    @property
+    def _model_name(self) -> str:
+        return AUTO if self._findings.choice else circuit_name(self._findings.circuits[0])
 
     def _names(self) -> np.ndarray:
         return self.curves.details["curve"]
@@ -152,11 +161,11 @@ class Fit(ByCurve):
         return Fit(self._findings.take(rows), is_single)
 
     def __repr__(self) -> str:
-        from jaxpv.views.fit_table import describe_fits
+        from jaxpv.views.fit_table import describe_fits, tally
         from jaxpv.views.terminal import with_advice
 
         columns = self._columns()
-        count = f"{np.sum(self.ok):,} of {len(self):,} curves ok" if len(self) != 1 else ""
+        count = tally(columns) if len(self) != 1 else ""
         table = describe_fits(columns, circuits_in(self), len(self), most=10) if len(self) else ""
         return with_advice(f"{count}\n{table}".strip(), columns)
 
@@ -175,6 +184,7 @@ class Fit(ByCurve):
             "source": described["source"],
             "curve": described["curve"],
             "status": self.status,
+            "quality": self.quality,
             "warnings": self.warnings,
             "model": self._findings.pick(lambda one: np.array(circuit_name(one.circuit), object)),
             **{name: values[name] for name in self.units},
@@ -185,6 +195,8 @@ class Fit(ByCurve):
             **{f"{name}_stderr": column for name, column in self.stderr.items()},
             "at_bound": self._findings.pick(lambda one: one.named(one.solved.summary.spread.at_bound)),
             "undetermined": self._findings.pick(lambda one: one.named(one.solved.summary.spread.undetermined)),
+            "remedy": remedies(self._findings, self._model_name),
+            **self._findings.choice,
             "temperature": self.temperature,
             "cells_in_series": self.cells_in_series,
         }
@@ -237,5 +249,10 @@ class Fit(ByCurve):
 
 
 def circuits_in(fit: Fit) -> list[type[Circuit]]:
-    """The circuits that were tried."""
-    return [outcome.circuit for outcome in fit._findings.outcomes]
+    """The circuits whose keys its results have."""
+    return list(fit._findings.circuits)
+
+
+def warning_bits(fit: Fit) -> np.ndarray:
+    """Each curve's warnings."""
+    return fit._findings.notices

@@ -35,6 +35,7 @@ class Parameter:
     cells: float = 1.0
     is_physical: bool = False
     is_barrier: bool = False
+    most_plausible: float = math.inf
 
     @property
     def transform(self) -> Transform:
@@ -55,6 +56,7 @@ def parameter(
     is_source: bool = False,
     default: float | None = None,
     needs_reverse_bias: bool = False,
+    most_plausible: float = math.inf,
 ) -> Any:
     """Declare a field of a `Circuit`.
 
@@ -77,6 +79,7 @@ def parameter(
         is_source: Whether it is a current that light makes, which is rightly zero in the dark.
         default: Its value, in SI units, in a circuit that is made without it.
         needs_reverse_bias: Whether a sweep without reverse bias cannot see it. A fit of one holds it at its default.
+        most_plausible: A value, in SI units, that no real part exceeds. A fit that clearly does so warns.
     """
     check_choice("unit", unit, ("A", "V", "ohm", "1"))
     check_choice("coordinate", coordinate, TRANSFORMS)
@@ -87,7 +90,9 @@ def parameter(
     if needs_reverse_bias and default is None:
         raise InputError("A parameter that needs reverse bias needs a default, for the sweeps that have none.")
     roles = ideality, thermal_voltage, symbol, label, is_source
-    return _field(Parameter(unit, coordinate, typical, limits, *roles, default, needs_reverse_bias))
+    return _field(
+        Parameter(unit, coordinate, typical, limits, *roles, default, needs_reverse_bias, most_plausible=most_plausible)
+    )
 
 
 def _field(declared: Parameter) -> Any:

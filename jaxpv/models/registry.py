@@ -1,6 +1,7 @@
 """The built-in circuits by name."""
 
 import dataclasses
+from collections.abc import Collection
 
 from jaxpv.errors import InputError, check_choice
 from jaxpv.models.circuit import Circuit
@@ -14,7 +15,6 @@ from jaxpv.models.circuits.single_diode import SingleDiode
 from jaxpv.models.circuits.substrings import Substrings
 from jaxpv.models.circuits.tandem import Tandem
 from jaxpv.models.circuits.triple import TripleDiode
-from jaxpv.models.composition.composed import Composed
 
 CIRCUITS: dict[str, type[Circuit]] = {
     "single": SingleDiode,
@@ -30,6 +30,8 @@ CIRCUITS: dict[str, type[Circuit]] = {
 }
 """Each comes after those that it contains. One that is added here appears wherever circuits are listed."""
 AUTO = "auto"
+_ALWAYS_SHOWN = ("single", "double", "opposed")
+"""The results of "auto" have the keys of these, and of the others only if some curve gets them."""
 
 
 def find_circuit(model: object) -> type[Circuit]:
@@ -50,9 +52,15 @@ def circuit_name(circuit: type[Circuit]) -> str:
 
 
 def circuits_of(*models: object) -> list[type[Circuit]]:
-    """The classes that `model` arguments name, where "auto" stands for the built-in ones that are not composed."""
-    candidates = [circuit for circuit in CIRCUITS.values() if not issubclass(circuit, Composed)]
-    return [find_circuit(one) for model in models for one in (candidates if model == AUTO else [model])]
+    """The classes that `model` arguments name, where "auto" stands for all that are built in."""
+    return [find_circuit(one) for model in models for one in (CIRCUITS.values() if model == AUTO else [model])]
+
+
+def circuits_shown(model: object, chosen: Collection[object]) -> list[type[Circuit]]:
+    """Those whose keys the results of a fit have. `chosen` holds the classes or names that its curves got."""
+    if model != AUTO:
+        return circuits_of(model)
+    return [one for name, one in CIRCUITS.items() if name in _ALWAYS_SHOWN or name in chosen or one in chosen]
 
 
 def parameter_units(*models: object) -> dict[str, str]:

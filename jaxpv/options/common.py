@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from jaxpv.options.declaration import COUNT, NAME, NUMBER, Flag, option
-from jaxpv.options.parsing import assignments, parse_range
+from jaxpv.options.parsing import assignments, one_range, parse_range
 
 if TYPE_CHECKING:
     import jax
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Model: TypeAlias = "str | type[Circuit]"
 DeviceChoice: TypeAlias = "str | jax.Device | Sequence[str | jax.Device] | None"
 ByParameter: TypeAlias = Mapping[str, ArrayLike]
+VoltageRange: TypeAlias = tuple[ArrayLike | None, ArrayLike | None]
 Ranges: TypeAlias = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]]
 
 DEFAULT_EVALUATIONS = 50_000
@@ -44,6 +45,16 @@ def bounds() -> Any:
     parse = functools.partial(assignments, "--bound", parse=parse_range, form="n=1:2")
     text = "Ranges for parameters, such as n=1:2. Either end may be left open. In Python as {'n': (1, None)}."
     return option(None, text, Flag(list[str], "NAME=LOW:HIGH", "bound", parse))
+
+
+def noise_model() -> Any:
+    text = "auto estimates each curve's drift and how its noise varies; independent takes it as white, as weighted."
+    return option("auto", text, NAME)
+
+
+def voltage_range() -> Any:
+    text = "Fit only the points in this range of V, such as 0:0.7. Either end may be left open. In Python as (0, 0.7)."
+    return option(None, text, Flag(str, "LOW:HIGH", parse=functools.partial(one_range, "--voltage-range")))
 
 
 def device() -> Any:

@@ -33,6 +33,15 @@ class Flag(NamedTuple):
 NAME, NUMBER, COUNT, SWITCH = Flag(str, "NAME"), Flag(float), Flag(int), Flag(bool)
 
 
+class Unset(str):
+    """A default that can be told from the same word given by the user, also after the command line has parsed it."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        return self
+
+
 def option(default: object, text: str, flag: Flag | None = None) -> Any:
     """A field of a dataclass of options. `text` documents it; the command line stops at "In Python"."""
     return dataclasses.field(default=default, metadata={"text": text, "flag": flag})

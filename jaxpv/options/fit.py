@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from jaxpv.options import common
-from jaxpv.options.common import ByParameter, DeviceChoice, Model, Ranges
-from jaxpv.options.declaration import COUNT, NAME, NUMBER, SWITCH, Flag, option
+from jaxpv.options.common import ByParameter, DeviceChoice, Model, Ranges, VoltageRange
+from jaxpv.options.declaration import COUNT, NAME, NUMBER, SWITCH, Flag, Unset, option
 from jaxpv.options.parsing import assignments, parameter_names
 
 if TYPE_CHECKING:
@@ -34,7 +34,11 @@ class FitOptions:
         NAME,
     )
     loss: str = option("squared", "squared, absolute, or robust against outliers.", NAME)
-    weighting: str = option("uniform", "uniform; or relative or log, so that small currents count too.", NAME)
+    weighting: str = option(
+        Unset("uniform"),
+        "uniform; or relative or log, so that small currents count too. Unless given, the auto model chooses it.",
+        NAME,
+    )
     temperature: ArrayLike | None = common.temperature()
     cells_in_series: ArrayLike | None = common.cells_in_series()
     fixed: ByParameter | None = common.fixed()
@@ -63,3 +67,5 @@ class FitOptions:
     )
     device: DeviceChoice = common.device()
     seed: int = common.seed()
+    noise_model: str = common.noise_model()
+    voltage_range: VoltageRange | None = common.voltage_range()

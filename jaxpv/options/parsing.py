@@ -28,6 +28,14 @@ def parse_range(text: str) -> tuple[float | None, float | None]:
     return float(low) if low.strip() else None, float(high) if high.strip() else None
 
 
+def one_range(flag: str, text: str) -> tuple[float | None, float | None]:
+    """The value of a flag that takes a range."""
+    try:
+        return parse_range(text)
+    except ValueError:
+        raise InputError(f"Cannot read {flag} {text}. Write it like {flag} 0:0.7.") from None
+
+
 def split_names(texts: list[str] | None) -> list[str]:
     """Names from an option that may be repeated, or may list them with commas."""
     return [name.strip() for text in texts or () for name in text.split(",") if name.strip()]

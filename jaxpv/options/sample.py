@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from jaxpv.options import common
-from jaxpv.options.common import ByParameter, DeviceChoice, Model, Ranges
+from jaxpv.options.common import ByParameter, DeviceChoice, Model, Ranges, VoltageRange
 from jaxpv.options.declaration import COUNT, NAME, NUMBER, option
 
 if TYPE_CHECKING:
@@ -36,7 +36,11 @@ class SampleOptions:
     chains: int = option(4, "For each curve.", COUNT)
     draws: int = option(2000, "For each chain, after its warm-up.", COUNT)
     warmup: int = option(500, "The steps in which each chain adapts.", COUNT)
-    target_acceptance: float = option(0.85, "Raise it towards 1 against divergences.", NUMBER)
+    target_acceptance: float = option(
+        0.85, "That of the first attempt. After divergences it is raised to 0.99.", NUMBER
+    )
     device: DeviceChoice = common.device()
     progress: bool = common.progress()
     seed: int = common.seed()
+    noise_model: str = common.noise_model()
+    voltage_range: VoltageRange | None = common.voltage_range()

@@ -109,7 +109,9 @@ def _typed(key: str, values: Sequence[object]) -> np.ndarray | list[bool] | list
     texts = list(map(as_text, values))
     if key in ("success", "diverging"):
         return [text == "True" for text in texts]
-    if key not in ("source", "sweep", *LIST_KEYS) and not any(re.match(r"0\d|.*_", text) for text in texts):
+    if key not in ("source", "sweep", "remedy", "reason", "sampler", *LIST_KEYS) and not any(
+        re.match(r"0\d|.*_", text) for text in texts
+    ):
         for kind in (np.int64,) if key in ("curve", "name") else (np.int64, np.float64):
             with contextlib.suppress(ValueError, OverflowError):
                 return np.array([text or "nan" for text in texts]).astype(kind)

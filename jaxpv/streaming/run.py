@@ -13,9 +13,10 @@ import pyarrow as pa
 
 from jaxpv._runtime.progress import progress_bar
 from jaxpv.curves import Curves
+from jaxpv.curves.parts import is_within, only
 from jaxpv.curves.points import offsets_of
 from jaxpv.errors import InputError, check_integer
-from jaxpv.models.registry import circuits_of
+from jaxpv.models.registry import circuits_shown
 from jaxpv.options.declaration import values_of
 from jaxpv.reading.api import nothing_read
 from jaxpv.reading.sources import Source
@@ -45,14 +46,17 @@ class Run(NamedTuple):
         for home in np.unique(homes).tolist():
             curves: Any = self.job.read(self.chunks[home])[0]
             parts.append(curves[rows[homes == home] - firsts[home]])
-        return Curves.concatenate(parts)[np.argsort(np.argsort(homes, kind="stable"))]
+        found, wanted = Curves.concatenate(parts), self.job.fitting.voltage_range
+        found = found if wanted is None else only(found, is_within(found, wanted))
+        return found[np.argsort(np.argsort(homes, kind="stable"))]
 
     def shown(self) -> Shown:
         """The results for plots and reports. This holds all rows in memory."""
         columns = as_columns(pa.concat_tables(self.journal.tables()))
         settings = {**self.job.reading.given(), **values_of(self.job.fitting)}
         given = {name: value for name, value in settings.items() if value is not None and name != "device"}
-        return Shown(columns, self.curves_at, circuits_of(self.job.fitting.model), given, self.totals.unread)
+        circuits = circuits_shown(self.job.fitting.model, set(columns["model"]))
+        return Shown(columns, self.curves_at, circuits, given, self.totals.unread)
 
 
 @contextlib.contextmanager

@@ -60,7 +60,8 @@ def _dots(count: int) -> Style:
 def draw_curve(ax: "Axes", trace: Trace, view: View, in_full: bool = True) -> list["Artist"]:
     """The main panel, and the handles for its legend. A small one has no power curve."""
     status = trace.row.get("status", "ok")
-    title = plain(trace.title, 60 if in_full else 34) + ("" if status == "ok" else f": {status}")
+    lead = f"{trace.row['quality'].capitalize()}: " if "quality" in trace.row else ""
+    title = lead + plain(trace.title, (60 if in_full else 34) - len(lead)) + ("" if status == "ok" else f": {status}")
     ax.set_title(title, fontsize="medium" if in_full else "small", loc="left")
     ax.set_xlabel("Voltage (V)")
     if not trace.voltage.size:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxpv.errors import InputError, check_choice
 from jaxpv.tabular import position_of
+from jaxpv.verdicts import QUALITIES
 from jaxpv.views import batch_plots
 from jaxpv.views.curve_plot import choose_view, draw_curve, draw_overlay, draw_residuals, write_figures
 from jaxpv.views.figures import AxesChoice, new_figure, new_panels
@@ -73,6 +74,9 @@ def plot_fits(
         title = f"{ok:,} starts, not fitted" if shown.settings.get("start_only") else f"The {ok:,} fits that are ok"
         if ok < shown.size:
             title += f", of {shown.size:,}"
+        if not shown.settings.get("start_only"):
+            words = shown.columns["quality"][shown.columns["status"] == "ok"]
+            title += f" ({', '.join(f'{np.count_nonzero(words == word):,} {word}' for word in QUALITIES)})"
         if along is None:
             title += "; a line marks the median"
         panels[0].figure.suptitle(title, fontsize="medium")

@@ -10,6 +10,7 @@ from jaxpv.models.parameters import Parameter
 from jaxpv.models.registry import circuit_name, circuits_of, parameter_units
 from jaxpv.options.common import Model
 from jaxpv.tabular import Columns
+from jaxpv.verdicts import QUALITIES, advice, apart
 from jaxpv.views.curve_table import conditions_of, key_points_of, units_of
 from jaxpv.views.numbers import quantity, short_name, unit_names
 from jaxpv.views.terminal import (
@@ -40,6 +41,7 @@ def describe_fits(columns: Columns, circuits: Sequence[type[Circuit]], total: in
     headline = dict(list(_headline(by_name[usual]).items())[:_PARAMETER_COLUMNS])
     has_efficiency = "efficiency" in columns
     labels = [
+        "fit",
         "Isc ",
         "Voc",
         "FF %",
@@ -52,12 +54,18 @@ def describe_fits(columns: Columns, circuits: Sequence[type[Circuit]], total: in
         left = _headline(by_name[row["model"]])
         parameters = [_take_like(name, declared, left, row) for name, declared in headline.items()]
         error = quantity(row["rmse"], "V" if row["objective"] == "voltage" else "A", 3)
-        cells.append([*_merits(row, has_efficiency), *parameters, error])
+        cells.append([row["quality"], *_merits(row, has_efficiency), *parameters, error])
         notes.append(_notes(row, left, by_name[row["model"]].derived_units, is_usual=row["model"] == usual))
     lines = [*_by_source(rows, labels, cells, notes), *rest_of(total, len(rows))]
     if any(row["current_unit"] != "A" for row in rows):
         lines.append("* A density: currents are per cm², and resistances times cm².")
     return "\n".join(lines)
+
+
+def tally(columns: Columns) -> str:
+    """How many fits have each quality, and how many are ok."""
+    words = ", ".join(f"{np.count_nonzero(columns['quality'] == word):,} {word}" for word in QUALITIES)
+    return f"{words}; {np.count_nonzero(columns['status'] == 'ok'):,} of {len(columns['status']):,} curves ok"
 
 
 def _headline(circuit: type[Circuit]) -> dict[str, Parameter]:
@@ -83,8 +91,8 @@ def _merits(row: Row, has_efficiency: bool) -> list[str]:
     mark = "*" if row["current_unit"] != "A" else " "
     cells = [
         quantity(row["i_sc"], "A", 3) + mark,
-        quantity(row["v_oc"], "V", 3),
-        quantity(100 * row["fill_factor"], "", 3),
+        quantity(row["v_oc"] or np.nan, "V", 3),
+        quantity(100 * row["fill_factor"] or np.nan, "", 3),
     ]
     if has_efficiency:
         cells.append(f"{100 * row['efficiency']:.1f}".replace("nan", "-"))
@@ -98,12 +106,15 @@ def _notes(row: Row, others: Mapping[str, Parameter], derived: Mapping[str, str]
         values = [f"{name}={quantity(row[name], unit_names('A')[unit], 3)}" for name, unit in derived.items()]
         values += [f"{short_name(name, others)}={_value(row, name, one)}" for name, one in others.items()]
         lines += wrapped(f"    {', '.join(values)}", "    ")
-    codes = [code for code in (row["status"], *row["warnings"].split(";")) if code not in ("ok", "", "units_assumed")]
-    notes = [f"{code} ({row[code].replace(';', ', ')})" if row.get(code) else code for code in codes]
-    if not is_usual:
-        notes.insert(0, f"{row['model']} model")
-    if notes:
-        lines += wrapped(f"  ! {', '.join(notes)}", "    ")
+    doubts, reading = apart((row["status"], *row["warnings"].split(";")))
+    notes = [f"{code} ({row[code].replace(';', ', ')})" if row.get(code) else code for code in doubts]
+    kinds = {
+        " ": [f"{row['model']} model"] * (not is_usual) + ["relative weighting"] * (row.get("weighting") == "relative"),
+        "!": notes + [row["remedy"]] * bool(row["remedy"]),
+        "  read:": [code for code in reading if code != "units_assumed"],
+    }
+    for mark, words in kinds.items():
+        lines += wrapped(f"  {mark} {', '.join(words)}", "    ") if words else []
     return lines
 
 
@@ -113,7 +124,7 @@ def _by_source(
     """A line a curve with its notes below, under the name of each file."""
     room = WIDTH - len(aligned([["", *row] for row in (labels, *cells)])[0])
     names = [shorten(inert(row["curve"]), max(room, 8)) for row in rows]
-    head, *lines = aligned([["curve", *labels], *([name, *row] for name, row in zip(names, cells, strict=True))])
+    head, *lines = aligned([["curve", *labels], *([name, *row] for name, row in zip(names, cells, strict=True))], 2)
     yield head
     for k, row in enumerate(rows):
         if row["source"] and (k == 0 or row["source"] != rows[k - 1]["source"]):
@@ -133,7 +144,8 @@ def figures_of(row: Row, circuits: Sequence[Model]) -> list[list[list[str]]]:
 
     def remark(name: str) -> str:
         flags = {"on a bound": row["at_bound"], "undetermined": row["undetermined"]}
-        otherwise = "fixed" if row[f"{name}_stderr"] == 0 and name not in derived else ""
+        is_held = row[f"{name}_stderr"] == 0 and name not in derived
+        otherwise = ("dark" if row[name] == row["i_sc"] == 0 else "fixed") if is_held else ""
         return next((text for text, names in flags.items() if name in names.split(";")), otherwise)
 
     return [
@@ -145,13 +157,25 @@ def figures_of(row: Row, circuits: Sequence[Model]) -> list[list[list[str]]]:
         [
             [name, shown(name, unit), quantity(row[f"measured_{name}"], units[unit])]
             for name, unit in key_points_of(row).items()
+            if row["i_sc"] != 0
         ],
     ]
 
 
 def _one_fit(row: Row, circuits: Sequence[Model]) -> Iterator[str]:
-    yield heading(row)
+    yield heading(row, lead=f"{row['quality'].capitalize()} fit of ")
     yield from wrapped(f"{row['model']} model, {row['points']} points, {conditions_of(row)}")
     if not np.isnan(row["rmse"]):
         (fitted, errors, key_points), gap = figures_of(row, circuits), ["", "", ""]
-        yield from aligned([gap, *fitted, gap, *errors, gap, ["", "fitted", "measured"], *key_points], left=3)
+        key_points = [gap, ["", "fitted", "measured"], *key_points] if key_points else []
+        yield from aligned([gap, *fitted, gap, *errors, *key_points], left=3)
+    for sentence in verdict_of(row):
+        yield from ("", *wrapped(sentence, ""))
+
+
+def verdict_of(row: Row) -> list[str]:
+    """What one fit's quality means unless it is good, why it got its circuit, and what would mend it."""
+    doubt = "" if row["quality"] == "good" or np.isnan(row["rmse"]) else advice(row["quality"])
+    if doubt and row["i_sc"] == 0:
+        doubt = "The circuit does not describe this dark curve, so don't quote the parameters."
+    return list(filter(None, (doubt, row.get("reason"), row["remedy"].capitalize())))

@@ -35,8 +35,9 @@ def statistics_of(posterior: "Posterior", curve: int, row: Row) -> list[list[str
 
 def checks_of(posterior: "Posterior", row: Row) -> str:
     """The checks that are no part of the table, as a sentence or two."""
+    first = f"{row['divergences']} divergences" if row["sampler"] == "nuts" else "Metropolis took over from NUTS"
     return (
-        f"{row['divergences']} divergences. A typical draw fits worse than the optimum by "
+        f"{first}. A typical draw fits worse than the optimum by "
         f"{row['chi_square_excess']:.1f} in χ²; about {posterior.settings['unknowns']} is expected."
     )
 
@@ -45,7 +46,7 @@ def describe_posterior(posterior: "Posterior", most: int = 20) -> str:
     """For each of the first curves its checks, and a line a quantity."""
     lines = []
     for curve, row in enumerate(rows_of(columns_of(posterior), most)):
-        lines += [heading(row), ""]
+        lines += [heading(row, lead=f"{row['quality'].capitalize()} fit of "), ""]
         if not np.isnan(row["rmse"]):
             cells = statistics_of(posterior, curve, row)
             # Wide posteriors have long numbers. The checks give way first, since the status sums them up.

@@ -9,11 +9,11 @@ import numpy as np
 
 from jaxpv.curves.container import Unread
 from jaxpv.tabular import columns_of
-from jaxpv.verdicts import advice, count_codes
+from jaxpv.verdicts import QUALITY_ADVICE, advice, apart, count_codes
 from jaxpv.views.batch_plots import conditions_that_vary
 from jaxpv.views.figures import as_image, title_of
 from jaxpv.views.fit_plots import plot_fits, plot_trace
-from jaxpv.views.fit_table import figures_of
+from jaxpv.views.fit_table import figures_of, tally, verdict_of
 from jaxpv.views.numbers import quantity, scaled, short_name, unit_names
 from jaxpv.views.page import Picture, Section, Table, render
 from jaxpv.views.posterior_table import checks_of, statistics_of
@@ -42,11 +42,13 @@ def fit_report(shown: Shown) -> str:
         tables = []
         if trace.model is not None:
             fitted, errors, key_points = figures_of(trace.row, shown.circuits)
-            tables = [Table([], fitted + errors, (0, 1, 2)), Table(["", "fitted", "measured"], key_points, (0, 1, 2))]
-        sections.append(Section("The fit", tables=tables, pictures=[_picture(trace)._replace(is_small=False)]))
+            tables = [Table([], fitted + errors, (0, 1, 2))]
+            tables += [Table(["", "fitted", "measured"], key_points, (0, 1, 2))] * bool(key_points)
+        text = " ".join(verdict_of(trace.row))
+        sections.append(Section("The fit", text, tables, [_picture(trace)._replace(is_small=False)]))
     elif shown.size:
         drawn = worst[columns["points"][worst] > 0][:_MOST_CURVES]
-        text = "Those that are not ok come first, and then those that miss most of their curve's variance."
+        text = "Those that are not ok come first, then the poor and the rough, each by how much they miss."
         sections.append(
             Section("The worst fits", text, pictures=list(map(_picture, shown.traces(drawn) if drawn.size else ())))
         )
@@ -70,14 +72,14 @@ def fit_report(shown: Shown) -> str:
 
 def _picture(trace: Trace) -> Picture:
     row = trace.row
-    notes = [row["status"], *filter(None, row["warnings"].split(";"))]
+    notes = [row["quality"], row["status"], *apart(row["warnings"].split(";"))[0]]
     caption = f"{trace.title}: {', '.join(notes)}. R² = {quantity(row['r_squared'], '', 6)}"
+    caption += row["remedy"] and f"; {row['remedy']}"
     return Picture(as_image(lambda: plot_trace(trace)), f"The curve and its fit: {trace.title}", caption, is_small=True)
 
 
 def _lead(columns: Mapping[str, np.ndarray]) -> str:
-    count, warned = len(columns["status"]), np.count_nonzero(columns["warnings"] != "")
-    return f"{np.count_nonzero(columns['status'] == 'ok'):,} of {count:,} ok; {warned:,} with a warning."
+    return f"{tally(columns)}."
 
 
 def _files(columns: Mapping[str, np.ndarray]) -> str:
@@ -88,14 +90,16 @@ def _files(columns: Mapping[str, np.ndarray]) -> str:
 
 
 def _warnings(columns: Mapping[str, np.ndarray], unread: Sequence[Unread]) -> list[Section]:
-    codes = sorted(count_codes(columns).items(), key=lambda item: -item[1])
-    table = Table(
-        ["curves", "code", "what it means, and what to do"],
-        [[f"{n:,}", code, advice(code)] for code, n in codes],
-        (1, 2),
-    )
+    counts = {word: int(np.count_nonzero(columns["quality"] == word)) for word in QUALITY_ADVICE} | count_codes(columns)
+    doubts, reading = apart(sorted(count_codes(columns), key=lambda code: -counts[code]))
+    kinds = {"Quality": [word for word in QUALITY_ADVICE if counts[word]], "Warnings": doubts, "Reading": reading}
+    headings = ["curves", "code", "what it means, and what to do"]
+    sections = [
+        Section(title, tables=[Table(headings, [[f"{counts[code]:,}", code, advice(code)] for code in codes], (1, 2))])
+        for title, codes in kinds.items()
+        if codes
+    ]
     skipped = Table([], [list(one) for one in unread[:_MOST_UNREAD]], (0, 1))
-    sections = [Section("Warnings", tables=[table])] if codes else []
     if unread:
         sections.append(Section("Files that gave no curves", f"{len(unread):,} in all.", [skipped]))
     return sections
@@ -126,7 +130,7 @@ def _table(
     """The given rows: which curve, the numbers in one unit a column, and the verdicts."""
     kinds = set(columns["current_unit"][rows].tolist())
     units = unit_names(kinds.pop() if len(kinds) == 1 else "A")
-    before = [name for name in ("source", "curve", "status") if name != "source" or any(columns[name][rows])]
+    before = [name for name in ("source", "curve", "quality", "status") if name != "source" or any(columns[name][rows])]
     before += [name for name in ("model", "current_unit") if len(set(columns[name][rows].tolist())) > 1]
     headings, cells = list(before), [list(map(str, columns[name][rows].tolist())) for name in before]
     if "source" in before:
@@ -139,8 +143,15 @@ def _table(
         short = short_name(name, shown.declared)
         headings.append(f"{short} ({unit})" if unit else short)
         cells.append([quantity(factor * value) for value in values[rows].tolist()])
-    cells.append([codes.replace(";", ", ") for codes in columns["warnings"][rows]])
-    return Table([*headings, "warnings"], list(zip(*cells, strict=True)), (*range(len(before)), len(headings)), True)
+    kinds_of_code = [apart(codes.split(";")) for codes in columns["warnings"][rows]]
+    after = {
+        "warnings": [", ".join(doubts) for doubts, _ in kinds_of_code],
+        **{name: [text or "" for text in columns[name][rows]] for name in ("remedy", "reason") if name in columns},
+        "reading": [", ".join(reading) for _, reading in kinds_of_code],
+    }
+    after = {name: texts for name, texts in after.items() if name == "warnings" or any(texts)}
+    text = (*range(len(before)), *range(len(headings), len(headings) + len(after)))
+    return Table([*headings, *after], list(zip(*cells, *after.values(), strict=True)), text, True)
 
 
 def posterior_report(posterior: "Posterior") -> str:

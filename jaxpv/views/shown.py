@@ -66,10 +66,13 @@ class Shown(NamedTuple):
         return [name for name in dict.fromkeys(names) if not np.isnan(self.columns[name]).all()]
 
     def worst_first(self) -> np.ndarray:
-        """The rows that are not ok, and then by the share of the curve's variance that the fit misses."""
+        """The rows that are not ok, then by quality, and by the share of the curve's variance that the fit misses."""
         if "status" not in self.columns:
             return np.arange(self.size)
-        return np.lexsort((np.nan_to_num(self.columns["r_squared"], nan=np.inf), self.columns["status"] == "ok"))
+        is_word = [self.columns["quality"] == word for word in ("rough", "good")]
+        return np.lexsort(
+            (np.nan_to_num(self.columns["r_squared"], nan=np.inf), *is_word, self.columns["status"] == "ok")
+        )
 
     def traces(self, rows: Sequence[int] | np.ndarray) -> list[Trace]:
         """The given curves."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
 from jaxpv.tabular import Columns
-from jaxpv.verdicts import advice, count_codes
+from jaxpv.verdicts import advice, apart, count_codes
 
 Row = Mapping[str, Any]
 """One row of results, in Python's own types."""
@@ -74,15 +74,19 @@ def title(row: Row) -> str:
     return inert(", ".join(filter(None, (row["source"], f"curve {row['curve']}"))))
 
 
-def heading(row: Row) -> str:
+def heading(row: Row, lead: str = "") -> str:
     """A curve's file, name and status, on one line."""
-    return f"{shorten(title(row), WIDTH - 2 - len(row['status']))}: {row['status']}"
+    return f"{lead}{shorten(title(row), WIDTH - 2 - len(lead + row['status']))}: {row['status']}"
 
 
 def advice_lines(codes: Mapping[str, int], total: int) -> list[str]:
-    """Each status and warning once, with its count and what to do."""
+    """Each status and warning once, with its count and what to do. Notes on the reading come last."""
     share = (lambda count: f" ({count:,} of {total:,})") if total > 1 else (lambda count: "")
-    return [line for code, count in codes.items() for line in wrapped(f"{code}{share(count)}: {advice(code)}")]
+    doubts, reading = (
+        [line for code in kind for line in wrapped(f"{code}{share(codes[code])}: {advice(code)}")]
+        for kind in apart(codes)
+    )
+    return doubts + ["", "About the reading:"] * bool(doubts and reading) + reading
 
 
 def rest_of(total: int, shown: int = MOST_ROWS) -> list[str]:

@@ -128,9 +128,8 @@ def test_too_short_a_run_says_so():
 
 
 def test_two_diodes_that_the_data_cannot_tell_apart_stay_in_order_and_in_bounds():
-    posterior = jaxpv.sample(
-        *RTC, model="double", temperature=33, bounds=RTC_DOUBLE_BOUNDS, draws=250, warmup=250, chains=2
-    )
+    posterior = jaxpv.sample(*RTC, model="double", temperature=33, bounds=RTC_DOUBLE_BOUNDS)
+    assert posterior.ok
     # The best known single diode, which this circuit contains.
     assert covers(posterior, {"photocurrent": 0.760788, "resistance_series": 0.0365469, "resistance_shunt": 52.8898})
     assert np.all(posterior.samples["n_1"] <= posterior.samples["n_2"]) and posterior.samples["n_2"].max() <= 2

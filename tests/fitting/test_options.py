@@ -134,3 +134,20 @@ def test_a_bad_start_still_ends_at_the_optimum(start):
 def test_wrong_options_are_refused(options, message):
     with pytest.raises(jaxpv.InputError, match=message):
         jaxpv.fit(*cell_curve(), **options)
+
+
+def test_a_voltage_range_fits_only_its_points():
+    voltage, current = cell_curve(60, 1e-3, repeats=2)
+    sigma, inside = np.linspace(1e-3, 2e-3, 60), (voltage >= voltage[5]) & (voltage <= 0.55)
+    part = jaxpv.fit(voltage[::-1], current[:, ::-1], sigma=sigma[::-1], voltage_range=(voltage[5], 0.55))
+    alone = jaxpv.fit(voltage[inside], current[:, inside], sigma=sigma[inside])
+    assert part.to_frame().equals(alone.to_frame())
+    assert len(part[1].curves.left_out[0].voltage) == (~inside).sum()
+    each = jaxpv.fit(voltage, current, voltage_range=(None, [0.55, -1]))
+    assert (list(each.status), each[0].settings["voltage_range"][1]) == (["ok", "no_points"], 0.55)
+
+
+@pytest.mark.parametrize("wrong", [0.5, (0.5, 0.1), (0, 1, 2), (0, np.nan), "0:1"], ids=str)
+def test_a_wrong_voltage_range_is_refused(wrong):
+    with pytest.raises(jaxpv.InputError, match="voltage_range"):
+        jaxpv.fit(*cell_curve(), voltage_range=wrong)

@@ -41,24 +41,3 @@ def test_double_diode_is_ordered_and_no_worse_than_the_single():
 def test_fixed_ideality_factors_keep_their_places():
     fit = jaxpv.fit(*cell_curve(noise=1e-3), model="double", fixed={"n_1": 2, "n_2": 1})
     assert (fit.values.n_1, fit.values.n_2, fit.stderr.n_1) == (2, 1, 0)
-
-
-def test_auto_keeps_the_simpler_circuit_unless_the_data_asks_for_more():
-    kinds = [cec_curves(60), cec_curves(5, noise=0), double_curves(10, noise=1e-6), opposed_curves(10, noise=1e-4)]
-    voltage, current = (np.concatenate([curves[k] for curves in kinds]) for k in (0, 1))
-    fit = jaxpv.fit(voltage, current, model="auto")
-    frame = fit.to_frame()
-    assert frame.model.tolist() == ["single"] * 65 + ["double"] * 10 + ["opposed"] * 10
-    assert frame.n.notna().tolist() == [True] * 65 + [False] * 20
-    for row in (0, 70, 80):
-        misses = fit.model[row].current(voltage[row]) - current[row]
-        assert np.sqrt(np.mean(misses**2)) == pytest.approx(fit.rmse[row], rel=1e-6)
-    assert isinstance(jaxpv.fit(*cell_curve(noise=1e-3), model="auto").model, jaxpv.SingleDiode)
-
-
-def test_auto_on_a_measured_s_shape(shared_data):
-    curves = jaxpv.read(shared_data / "instruments" / "empa-soak.csv")
-    fit = jaxpv.fit(curves, model="auto")
-    assert isinstance(fit.model, jaxpv.OpposedDiode)
-    assert fit.rmse[0] <= 0.94e-3
-    assert jaxpv.fit(curves).warnings[0] == "s_shape"

@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import jaxpv
-from jaxpv._runtime.devices import ACCELERATOR_SIZES, Devices
+from jaxpv._runtime import programs
+from jaxpv._runtime.devices import ACCELERATOR_SIZES, Devices, find_devices
 from jaxpv._runtime.programs import Program
 from tests.devices import CELL, cell_curve
 
@@ -126,3 +127,14 @@ def test_float32_on_the_module_matrix(shared_data):
 def test_refusals(options, message):
     with pytest.raises(jaxpv.InputError, match=message):
         jaxpv.fit(*cell_curve(), **options)
+
+
+def test_programs_that_were_used_longest_ago_are_unloaded(monkeypatch):
+    monkeypatch.setattr(programs, "_MOST_LOADED", 2)
+    monkeypatch.setattr(programs, "_by_last_use", {})
+    program = programs.Program(find_devices("cpu:0"), lambda x: -x, (), False)
+    first, second = (program.compiled_for(np.ones(size, np.float32)) for size in (1, 2))
+    for size in (1, 3):
+        program(np.ones(size, np.float32))
+    assert program.compiled_for(np.ones(1, np.float32)) is first
+    assert program.compiled_for(np.ones(2, np.float32)) is not second

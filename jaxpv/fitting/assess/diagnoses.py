@@ -1,18 +1,15 @@
-"""Judging each fit: the warnings that say when a circuit is wrong for its curve."""
+"""The warnings that say when a circuit is wrong for its curve. Each has a test of its own, so none hides another."""
 
-from typing import NamedTuple
-
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxpv._runtime.compilation import materialise
-from jaxpv._runtime.precision import Values
-from jaxpv.curves import Curves
 from jaxpv.curves.container import points_of
-from jaxpv.curves.shape import shape_notice
-from jaxpv.fitting.engine.objective import Problem, observed
-from jaxpv.verdicts import PHYSICAL_IDEALITY, Notice, flagged
+from jaxpv.curves.shape import shape_notice, sound_points
+from jaxpv.fitting.assess.outcome import Outcome
+from jaxpv.fitting.assess.physics import has_implausible_value, has_unphysical_ideality
+from jaxpv.fitting.assess.quality import DESCRIBES, local_error
+from jaxpv.fitting.engine.request import Request
+from jaxpv.fitting.noise.screening import is_coloured
+from jaxpv.verdicts import Notice, flagged
 
 # As fractions of the reference current. Nearly every real curve leaves some pattern, so one counts
 # only where it could move the maximum power by about half a percent.
@@ -21,83 +18,58 @@ _LARGE = 0.05
 _OUTLIER = 0.05
 _STRAIGHT = 0.032
 """About the bend of a curve with a fill factor of 0.29."""
+_FAR_PAST_V_OC = 3.0
+"""Of the largest current over Isc."""
 
 
-class Symptoms(NamedTuple):
-    """Statistics of one curve's errors, relative to Isc, or to a tenth of the largest current if that is more.
-
-    Attributes:
-        size: Their root mean square.
-        overall: The same, relative to the largest current.
-        likeness: The correlation between neighbours.
-        largest: The largest magnitude.
-        bend: The curve's root mean square distance from a straight line, over its range of currents.
-        line_ratio: That distance over the circuit's own.
-    """
-
-    size: Values
-    overall: Values
-    likeness: Values
-    largest: Values
-    bend: Values
-    line_ratio: Values
+def diagnose(request: Request, outcome: Outcome) -> np.ndarray:
+    """Each curve's warnings as bits."""
+    spread, declared = outcome.solved.summary.spread, outcome.circuit.parameters().values()
+    # A source at zero is what a dark curve should have.
+    is_notable = np.array([not one.is_source for one in declared])
+    with np.errstate(all="ignore"):
+        return (
+            _of_residuals(request, outcome)
+            | flagged(has_unphysical_ideality(outcome), Notice.UNPHYSICAL_IDEALITY)
+            | flagged(has_implausible_value(outcome), Notice.UNPHYSICAL_PARAMETER)
+            | flagged(spread.at_bound @ is_notable, Notice.AT_BOUND)
+            | flagged(spread.undetermined.any(axis=1), Notice.UNDETERMINED)
+            | flagged((outcome.status == 0) & ~outcome.solved.converged, Notice.ABOVE_MINIMUM)
+        )
 
 
-def find_symptoms(objective: str, problem: Problem, misses: Array, i_sc: Array) -> Symptoms:
-    """The symptoms of one curve, whose errors are 0 in the padding."""
-    sweep = problem.sweep
-    voltage, current = sweep.normalised()
-    reference = jnp.maximum(jnp.minimum(i_sc, sweep.current_scale), 0.1 * sweep.current_scale)
-    reference, scale = (sweep.voltage_scale,) * 2 if objective == "voltage" else (reference, sweep.current_scale)
-    if problem.sigma is None and problem.floor is None:
-        relative = misses * (1 / reference)
-    else:
-        # A weighted fit may let large currents go, and a robust one lets its outliers go.
-        relative = misses / jnp.maximum(reference, jnp.abs(observed(objective, sweep)))
-        relative = relative if problem.sigma is None else jnp.where(jnp.isinf(problem.sigma), 0, relative)
-    relative = materialise(relative)
-    mean_square = sweep.mean(relative**2)
-    likeness = (relative[1:] * relative[:-1]).sum() / (sweep.points * mean_square)
-
-    across, along = (
-        materialise(jnp.where(sweep.measured, values - sweep.mean(values), 0)) for values in (voltage, current)
-    )
-    variance = sweep.mean(along**2)
-    off_line = jnp.sqrt(jnp.maximum(variance - sweep.mean(across * along) ** 2 / sweep.mean(across**2), 0))
-    own = jnp.sqrt(sweep.mean(misses**2)) / sweep.current_scale
-    line_ratio = off_line / own if objective == "current" else jnp.full_like(own, jnp.inf)
-    return Symptoms(
-        jnp.sqrt(mean_square),
-        jnp.sqrt(mean_square) * reference / scale,
-        likeness,
-        jnp.abs(relative).max(),
-        off_line / jnp.sqrt(12 * variance),
-        line_ratio,
-    )
-
-
-def diagnose(
-    curves: Curves, symptoms: Symptoms, ideality: np.ndarray, ideality_stderr: np.ndarray, loose: np.ndarray
-) -> np.ndarray:
-    """Each curve's warnings as bits. `loose` holds those for parameters on a bound or undetermined."""
-    points = points_of(curves).counts
+def _of_residuals(request: Request, outcome: Outcome) -> np.ndarray:
+    points, symptoms = points_of(request.curves).counts, outcome.solved.summary.symptoms
     size, likeness = symptoms.size, symptoms.likeness
     # Noise alone gives a likeness of 0 ± 1/√N, and a fit makes it lower still.
-    is_patterned = likeness * np.sqrt(points) > np.minimum(2.5, 0.35 * np.sqrt(points))
-    patterned = is_patterned & (size * np.sqrt(np.maximum(likeness, 0)) > _PATTERN)
-    has_outliers = ~patterned & (symptoms.largest > np.maximum(_OUTLIER, np.clip(0.6 * np.sqrt(points), 4, 5.5) * size))
+    is_alike = likeness * np.sqrt(points) > np.minimum(2.5, 0.35 * np.sqrt(points))
+    patterned = is_alike & (size * np.sqrt(np.maximum(likeness, 0)) > _PATTERN)
+    stands_out = symptoms.largest > np.maximum(_OUTLIER, np.clip(0.6 * np.sqrt(points), 4, 5.5) * size)
+    has_outliers = np.where(patterned, symptoms.spike > np.maximum(_OUTLIER, 8 * symptoms.roughness), stands_out)
     # Plain noise on a dark curve is large only beside the whole curve.
     large = (symptoms.overall > _LARGE) | ((patterned | has_outliers) & (size > _LARGE))
-    margin = 2 * np.where(np.isfinite(ideality_stderr), ideality_stderr, 0)
-    unphysical = (ideality + margin < PHYSICAL_IDEALITY[0]) | (ideality - margin > PHYSICAL_IDEALITY[1])
-    misfit = np.select(
-        [large, patterned, has_outliers],
-        [Notice.LARGE_RESIDUALS.value, Notice.STRUCTURED_RESIDUALS.value, Notice.OUTLIERS.value],
-    )
-    notices = misfit | loose | flagged(unphysical, Notice.UNPHYSICAL_IDEALITY)
-    for row in np.flatnonzero(patterned).tolist():
-        # A shape that explains the misfit explains the odd parameters too.
-        notices[row] = shape_notice(*curves[row]).value or notices[row]
     no_better_than_line = points * np.log(np.maximum(symptoms.line_ratio, 1e-3) ** 2) < 8
     no_diode = (symptoms.bend < _STRAIGHT) | (no_better_than_line & ~patterned)
-    return np.where(no_diode, Notice.NO_DIODE.value, notices)
+    notices = (
+        flagged(no_diode, Notice.NO_DIODE)
+        | flagged(large, Notice.LARGE_RESIDUALS)
+        | flagged(patterned, Notice.STRUCTURED_RESIDUALS)
+        | flagged(has_outliers, Notice.OUTLIERS)
+        | flagged(~no_diode & ignores_small_currents(request, outcome), Notice.SMALL_CURRENTS_IGNORED)
+    )
+    for row in np.flatnonzero(patterned | stands_out).tolist():
+        voltage, current = request.curves[row]
+        sound = sound_points(voltage, current)
+        shape = shape_notice(voltage[:sound], current[:sound]) if patterned[row] else Notice(0)
+        notices[row] |= (shape | Notice.SAGGING_TAIL if sound < len(voltage) else shape).value
+    return notices
+
+
+def ignores_small_currents(request: Request, outcome: Outcome) -> np.ndarray:
+    """Whether equal weights have spent the circuit on currents far larger than those that it misses."""
+    if not request.weighs_equally or request.options.objective == "voltage":
+        return np.zeros(len(outcome.status), bool)
+    is_wide = outcome.is_dark | (outcome.current_scale > _FAR_PAST_V_OC * outcome.figures["i_sc"])
+    # Under white noise, equal weights are the best there are.
+    is_white = ~is_coloured(outcome.solved.summary.colour)
+    return is_wide & ~is_white & (local_error(outcome) > 2 * DESCRIBES)

@@ -1,4 +1,4 @@
-"""Standard errors from the curvature of the cost, carried to parameters and key points to first order."""
+"""Standard errors from the curvature of the cost and the noise, carried to parameters and key points to first order."""
 
 import functools
 from typing import NamedTuple
@@ -14,6 +14,20 @@ from jaxpv._runtime.precision import Values, call
 from jaxpv.fitting.engine.coordinates import Coordinates, decode, of_diodes, pinned
 from jaxpv.models import Circuit
 from jaxpv.optimize.levenberg_marquardt import with_jacobian
+
+
+class Information(NamedTuple):
+    """What one curve's error bars rest on.
+
+    Attributes:
+        hessian: The cost's curvature.
+        variance: That of a residual.
+        meat: The covariance of the cost's gradient; NaN if the residuals are independent and alike.
+    """
+
+    hessian: Values
+    variance: Values
+    meat: Values
 
 
 class Spread(NamedTuple):
@@ -33,9 +47,10 @@ def _figures(circuit: type[Circuit], coordinates: Coordinates, x: Array) -> Arra
 
 
 def figures_and_spread(
-    circuit: type[Circuit], box: Coordinates, x: Array, hessian: Array, variance: Array
+    circuit: type[Circuit], box: Coordinates, x: Array, information: Information
 ) -> tuple[Array, Spread]:
     """The parameters followed by the key points and derived figures, and their errors."""
+    hessian, variance, meat = information
     eps, size = float(jnp.finfo(x.dtype).eps), x.size
     movable = box.lower < box.upper
     at_bound = movable & pinned(box, x)
@@ -44,19 +59,25 @@ def figures_and_spread(
     free = materialise(movable & ~(at_bound & of_diodes(circuit)) & (curvature > 0))
     ridge = 50 * eps * jnp.eye(size, dtype=x.dtype)
     inverse = jnp.where(free[:, None] & free, linalg.invert_positive(linalg.restrict(hessian * (1 + ridge), free)), 0)
-    covariance = materialise(inverse * variance)
+    sandwich = (materialise((inverse[:, :, None] * meat).sum(1))[:, :, None] * inverse).sum(1)
+    covariance = materialise(jnp.where(jnp.isnan(meat), inverse * variance, sandwich))
 
     figures, jacobian = materialise(with_jacobian(functools.partial(_figures, circuit, box), x))
     # Relative slopes, since the square of an infinite shunt's stand-in would overflow.
     unit = jnp.where(figures == 0, 1, jnp.abs(figures))
     slopes = materialise(jacobian / unit)
-    relative = jnp.sqrt(jnp.abs((materialise((covariance[:, :, None] * slopes).sum(1)) * slopes).sum(0)))
+
+    def carried(covariance: Array, slopes: Array) -> Array:
+        return jnp.sqrt(jnp.abs((materialise((covariance[:, :, None] * slopes).sum(1)) * slopes).sum(0)))
+
+    relative = carried(covariance, slopes)
     stderr = relative * unit
 
     declared = circuit.parameters().values()
     is_linear = np.array([one.transform.reaches_zero for one in declared])
     ranges = box.scale * jnp.asarray([one.typical[1] - one.typical[0] for one in declared], x.dtype)
-    looseness = jnp.where(is_linear, stderr[:size] / ranges, relative[:size])
+    # A bar that only drift or misfit makes wide is still given, so that it shows how wide.
+    looseness = carried(inverse * variance, slopes[:, :size]) * jnp.where(is_linear, unit[:size] / ranges, 1)
     is_singular = ~free | ~(jnp.abs(linalg.diagonal(inverse)) * curvature < 1e-3 / eps)
     is_loose = ~(looseness <= jnp.asarray([one.transform.loosest for one in declared], x.dtype))
     undetermined = movable & ~at_bound & (is_singular | is_loose)

@@ -6,21 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpv.curves import Curves
-from jaxpv.fitting.assess.diagnoses import Symptoms, diagnose
 from jaxpv.fitting.assess.error_bars import Spread, correlations
 from jaxpv.fitting.assess.summary import ErrorMeasures, Summary
+from jaxpv.fitting.assess.symptoms import Symptoms
 from jaxpv.fitting.engine.batch import put, take
 from jaxpv.fitting.engine.constraints import Constraints
 from jaxpv.fitting.engine.coordinates import Coordinates
 from jaxpv.fitting.engine.setup import Setup
+from jaxpv.fitting.noise.screening import Colour
 from jaxpv.models import Circuit, KeyPoints
 from jaxpv.models.fields import reported
-from jaxpv.verdicts import PHYSICAL_IDEALITY, STATUSES, Notice, flagged
+from jaxpv.verdicts import STATUSES
 
 
 class Solved(NamedTuple):
-    """One batch's results. `mean_square` and `variance` are those of its weighted residuals."""
+    """One batch's results.
+
+    `mean_square` and `variance` are those of its weighted residuals. `deviance` is minus twice the logarithm of their
+    likelihood under the curve's noise, up to a constant for each curve.
+    """
 
     rows: np.ndarray
     x: np.ndarray
@@ -28,6 +32,7 @@ class Solved(NamedTuple):
     evaluations: np.ndarray
     mean_square: np.ndarray
     variance: np.ndarray
+    deviance: np.ndarray
     summary: Summary
 
 
@@ -41,6 +46,8 @@ class Outcome:
     stderr: dict[str, np.ndarray]
     box: Coordinates
     solved: Solved
+    is_dark: np.ndarray
+    current_scale: np.ndarray
 
     @property
     def model(self) -> Circuit:
@@ -52,28 +59,11 @@ class Outcome:
         """How many parameters were free."""
         return (self.box.lower < self.box.upper).sum(axis=1)
 
-    def notices(self, curves: Curves, wanted: np.ndarray) -> np.ndarray:
-        """The warnings of the fits that are wanted, as bits; 0 for the others."""
-        spread, declared = self.solved.summary.spread, self.circuit.parameters().values()
-        # A source at zero is what a dark curve should have.
-        is_notable = np.array([not one.is_source for one in declared])
-        loose = flagged(spread.at_bound @ is_notable, Notice.AT_BOUND)
-        loose |= flagged(spread.undetermined.any(axis=1), Notice.UNDETERMINED)
-        first = next((one.ideality for one in declared if one.ideality), "")
-        ideality, error = (values.get(first, np.full(len(wanted), np.nan)) for values in (self.figures, self.stderr))
-        symptoms = self.solved.summary.symptoms
-        symptoms = symptoms._replace(likeness=np.where(wanted, symptoms.likeness, 0))
-        with np.errstate(all="ignore"):
-            notices = diagnose(curves, symptoms, ideality, error, loose)
-        for barrier in (self.figures[str(one.ideality)] for one in declared if one.is_barrier):
-            is_outside = (barrier < PHYSICAL_IDEALITY[0]) | (barrier > PHYSICAL_IDEALITY[1])
-            notices |= flagged(is_outside, Notice.UNPHYSICAL_IDEALITY)
-        return np.where(wanted, notices | flagged((self.status == 0) & ~self.solved.converged, Notice.ABOVE_MINIMUM), 0)
-
     def take(self, rows: np.ndarray) -> "Outcome":
         """That of some curves."""
         figures, stderr = ({name: values[rows] for name, values in one.items()} for one in (self.figures, self.stderr))
-        return Outcome(self.circuit, self.status[rows], figures, stderr, take(self.box, rows), take(self.solved, rows))
+        others = take((self.box, self.solved, self.is_dark, self.current_scale), rows)
+        return Outcome(self.circuit, self.status[rows], figures, stderr, *others)
 
     def named(self, flags: np.ndarray) -> np.ndarray:
         """The parameters that each row of flags marks, joined by semicolons."""
@@ -123,7 +113,8 @@ def assemble(setup: Setup, parts: Sequence[Solved]) -> Outcome:
     figures |= dict(zip(_consequences(circuit), summary.figures[:, size:].T, strict=True))
     stderr |= dict(zip(_consequences(circuit), summary.spread.stderr[:, size:].T, strict=True))
 
-    return Outcome(circuit, status, figures, stderr, setup.scaled.coordinates, solved)
+    scaled = setup.scaled
+    return Outcome(circuit, status, figures, stderr, scaled.coordinates, solved, setup.is_dark, scaled.current_scale)
 
 
 def _consequences(circuit: type[Circuit]) -> list[str]:
@@ -156,10 +147,9 @@ def _blank(count: int, circuit: type[Circuit]) -> Solved:
     figures = size + len(_consequences(circuit))
     spread = Spread(missing(figures), np.zeros((count, size), bool), np.zeros((count, size), bool), missing(size, size))
     measures = ErrorMeasures(*(missing() for _ in ErrorMeasures._fields))
-    summary = Summary(missing(figures), spread, measures, Symptoms(*(missing() for _ in Symptoms._fields)))
-    return Solved(
-        np.arange(count), missing(size), np.zeros(count, bool), np.zeros(count, np.int64), missing(), missing(), summary
-    )
+    symptoms, colour = Symptoms(*(missing() for _ in Symptoms._fields)), Colour(*(missing() for _ in Colour._fields))
+    summary, progress = Summary(missing(figures), spread, measures, symptoms, colour), np.zeros(count, np.int64)
+    return Solved(np.arange(count), missing(size), progress > 0, progress, missing(), missing(), missing(), summary)
 
 
 def _snap_to_bounds(values: np.ndarray, constraints: Constraints, tolerance: float) -> np.ndarray:

@@ -7,11 +7,13 @@ from jax import Array
 
 from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.precision import Values
-from jaxpv.fitting.assess.diagnoses import Symptoms, find_symptoms
-from jaxpv.fitting.assess.error_bars import Spread, figures_and_spread
+from jaxpv.fitting.assess.error_bars import Information, Spread, figures_and_spread
+from jaxpv.fitting.assess.symptoms import Symptoms, find_symptoms
 from jaxpv.fitting.engine.batch import for_each_curve
 from jaxpv.fitting.engine.coordinates import decode, stack
-from jaxpv.fitting.engine.objective import Problem, Recipe, errors, observed
+from jaxpv.fitting.engine.objective import Problem, Recipe, observed
+from jaxpv.fitting.noise.linearised import errors_and_slopes
+from jaxpv.fitting.noise.screening import Colour, find_colour
 from jaxpv.models import Sweep
 
 
@@ -32,17 +34,20 @@ class Summary(NamedTuple):
     spread: Spread
     measures: ErrorMeasures
     symptoms: Symptoms
+    colour: Colour
 
 
 @for_each_curve
-def summarise(recipe: Recipe, problem: Problem, x: Array, hessian: Array, variance: Array) -> Summary:
-    """The summary of the circuit at x, given the cost's curvature there and the variance of a residual."""
-    figures, spread = figures_and_spread(recipe.circuit, problem.coordinates, x, hessian, variance)
+def summarise(recipe: Recipe, problem: Problem, x: Array, information: Information) -> Summary:
+    """The summary of the circuit at x."""
+    figures, spread = figures_and_spread(recipe.circuit, problem.coordinates, x, information)
     model = materialise(decode(recipe.circuit, problem.coordinates, x, exact=True))
-    misses = materialise(jnp.where(problem.sweep.measured, errors(recipe.objective, model, problem.sweep), 0))
+    misses, slopes = errors_and_slopes(recipe.objective, model, problem.sweep)
+    misses, slopes = materialise((jnp.where(problem.sweep.measured, misses, 0), slopes))
     measures = _error_measures(misses, observed(recipe.objective, problem.sweep), problem.sweep)
-    symptoms = find_symptoms(recipe.objective, problem, misses, i_sc=figures[x.size])
-    return Summary(jnp.concatenate([stack(model), figures[x.size :]]), spread, measures, symptoms)
+    symptoms = find_symptoms(recipe.objective, problem, misses, slopes, i_sc=figures[x.size])
+    colour = find_colour(recipe.objective, problem, misses, slopes)
+    return Summary(jnp.concatenate([stack(model), figures[x.size :]]), spread, measures, symptoms, colour)
 
 
 def _error_measures(misses: Array, measured: Array, sweep: Sweep) -> ErrorMeasures:

@@ -41,7 +41,7 @@ def take(tree: Tree, rows: np.ndarray | int | None) -> Tree:
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
-def put(tree: Tree, rows: np.ndarray, values: Tree) -> None:
+def put(tree: Tree, rows: np.ndarray | tuple[np.ndarray | slice, ...], values: Tree) -> None:
     """Overwrite the given rows of every leaf."""
     for leaf, new in zip(jax.tree.leaves(tree), jax.tree.leaves(values), strict=True):
         leaf[rows] = new
@@ -58,6 +58,7 @@ class ScaledCurves:
     devices: Devices
     sigma: np.ndarray | None = None
     floor: np.ndarray | None = None
+    least_width: int = 0
 
     def sweeps(self, rows: np.ndarray, out: np.ndarray, places: Sequence[slice] = (slice(None),)) -> Sweep:
         """The given curves with a leading curve axis. Those at `places` are padded into `out`: (2, curve, width)."""
@@ -71,7 +72,7 @@ class ScaledCurves:
 
     def widths(self, rows: np.ndarray) -> np.ndarray:
         """The padded length of each of the given curves."""
-        return WIDTHS[np.searchsorted(WIDTHS, self.points.counts[rows])]
+        return WIDTHS[np.searchsorted(WIDTHS, np.maximum(self.points.counts[rows], self.least_width))]
 
     def batch(self, rows: np.ndarray) -> "Batch":
         """The given curves, padded to the width of the longest."""

@@ -107,6 +107,11 @@ def stack(model: Circuit) -> Values:
     return xp.stack(xp.broadcast_arrays(*values), axis=-1)
 
 
+def values_at(circuit: type[Circuit], coordinates: Coordinates, x: jax.Array) -> jax.Array:
+    """The parameters at coordinates x, along a last axis."""
+    return stack(decode(circuit, coordinates, x))
+
+
 def pinned(coordinates: Coordinates, x: Values) -> Values:
     """Which coordinates lie on a bound, or are fixed."""
     return (x <= coordinates.lower) | (x >= coordinates.upper)

@@ -80,7 +80,7 @@ class Joint:
             # Each curve's own parameters start where the curvature says they will move.
             guess = x + np.clip(np.einsum("lps,ls->lp", response, (trial - x)[:, self.shared]), -1 - abs(x), 1 + abs(x))
             found = converge(recipe, batch.holding(self.is_shared, trial), np.where(self.is_shared, trial, guess))
-            gradient, hessian, new_response = self._reduced(batch, found)
+            gradient, hessian, new_response = self.reduced(batch, found)
             model = lm.Quadratic(self._sum(found.cost), self._sum(gradient).T, self._sum(hessian).transpose(1, 2, 0))
             state = call(lm.advance, (), state, model, rules)
             accepted = (state.model.cost == model.cost)[self.group]
@@ -90,7 +90,7 @@ class Joint:
         assert best is not None  # a new descent is always running
         return best._replace(status=np.maximum(state.status[self.group], best.status), steps=steps)
 
-    def _reduced(self, batch: Batch, found: lm.Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def reduced(self, batch: Batch, found: lm.Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each lane's gradient and curvature in the shared parameters, and how its own follow those."""
         own = ~self.is_shared & ~pinned(batch.coordinates, found.x)
         hessian, identity = np.nan_to_num(found.hessian, posinf=0, neginf=0), np.eye(len(self.is_shared))
@@ -104,7 +104,7 @@ class Joint:
 
     def informed(self, batch: Batch, found: lm.Solution) -> np.ndarray:
         """Each lane's curvature with what the rest of its group knows of the shared parameters added."""
-        _, schur, _ = self._reduced(batch, found)
+        _, schur, _ = self.reduced(batch, found)
         hessian = found.hessian.copy()
         hessian[np.ix_(np.arange(len(batch)), self.shared, self.shared)] += self.total(schur) - schur
         return hessian

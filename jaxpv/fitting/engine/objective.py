@@ -54,6 +54,11 @@ def observed(objective: str, sweep: Sweep) -> Array:
     return sweep.voltage if objective == "voltage" else sweep.current
 
 
+def scale_of(objective: str, sweep: Sweep) -> Array:
+    """The curve's scale in the unit of the objective's errors."""
+    return sweep.voltage_scale if objective == "voltage" else sweep.current_scale
+
+
 def errors(objective: str, model: Circuit, sweep: Sweep) -> Array:
     """Measured minus calculated at each point, in V for the voltage objective and otherwise in A."""
     if objective == "voltage":
@@ -69,7 +74,7 @@ def divisor(objective: str, problem: Problem) -> Array:
         return problem.sigma
     if problem.floor is not None:
         return jnp.ones_like(problem.floor)
-    return problem.sweep.voltage_scale if objective == "voltage" else problem.sweep.current_scale
+    return scale_of(objective, problem.sweep)
 
 
 def weighted(objective: str, misses: Array, problem: Problem) -> Array:

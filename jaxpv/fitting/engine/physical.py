@@ -14,12 +14,17 @@ _MOST_VOLTS_A_CELL = 5.0
 """A sweep that goes higher is of a string whose cells were not counted, so that n says nothing."""
 
 
-def kept_physical(circuit: type[Circuit], request: Request) -> np.ndarray:
-    """Which parameters get these bounds: those that ask for them, unless the user has limited them."""
+def has_uncounted_cells(request: Request) -> np.ndarray:
+    """Whether each curve's voltage is too high for its `cells_in_series`."""
+    return points_of(request.curves).ends()[1] > _MOST_VOLTS_A_CELL * request.cells_in_series
+
+
+def kept_physical(circuit: type[Circuit], request: Request, everywhere: bool = False) -> np.ndarray:
+    """Which parameters get these bounds: those that ask for them or all that can, unless the user has limited them."""
     named = {*(request.options.fixed or ()), *(request.options.bounds or ())}
-    return np.array(
-        [one.is_physical and not {name, one.ideality} & named for name, one in circuit.parameters().items()]
-    )
+    declared = circuit.parameters().items()
+    is_asked = np.array([bool(one.ideality) if everywhere else one.is_physical for _, one in declared])
+    return is_asked & [not {name, one.ideality} & named for name, one in declared]
 
 
 def physical_range(thermal: Values, volts_a_cell: Values, *allowed: Values) -> tuple[Values, Values]:
@@ -32,18 +37,20 @@ def physical_range(thermal: Values, volts_a_cell: Values, *allowed: Values) -> t
     return xp.where(is_open, np.nan, low), xp.where(is_open, np.nan, high)
 
 
-def with_physical_bounds(circuit: type[Circuit], request: Request, *allowed: np.ndarray) -> Request:
+def with_physical_bounds(
+    circuit: type[Circuit], request: Request, *allowed: np.ndarray, everywhere: bool = False
+) -> Request:
     """The request with bounds on the ideality factors that the user left free.
 
     They widen to hold the user's start and the `allowed` values, which are by (curve, parameter) and may be NaN.
     """
-    if not any(one.is_physical for one in circuit.parameters().values()):
+    if not (everywhere or any(one.is_physical for one in circuit.parameters().values())):
         return request
     options, string_voltage = request.options, request.string_voltage
     start = read_constraints(circuit, string_voltage, options.fixed, options.bounds, options.start).start
     volts_a_cell, bounds = points_of(request.curves).ends()[1] / request.cells_in_series, dict(options.bounds or {})
     declared = list(circuit.parameters().items())
-    for k in np.flatnonzero(kept_physical(circuit, request)):
+    for k in np.flatnonzero(kept_physical(circuit, request, everywhere)):
         name, one = declared[k]
         inside = (values[:, k] for values in (start, *allowed))
         low, high = physical_range(one.cells * string_voltage, volts_a_cell, *inside)

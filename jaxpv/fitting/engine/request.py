@@ -9,16 +9,19 @@ from numpy.typing import ArrayLike
 
 from jaxpv.curves import Curves
 from jaxpv.curves.arrays import per_curve
-from jaxpv.curves.container import for_each_point, points_of
+from jaxpv.curves.container import for_each_point, points_of, revised
+from jaxpv.curves.parts import is_within, only
 from jaxpv.errors import InputError, check_choice, check_integer
 from jaxpv.fitting.engine.objective import LOSSES, OBJECTIVES
 from jaxpv.fitting.engine.weights import WEIGHTINGS
 from jaxpv.models import Circuit, thermal_voltage
+from jaxpv.models.registry import AUTO
 from jaxpv.models.thermal import check_conditions
-from jaxpv.options.declaration import values_of
+from jaxpv.options.declaration import Unset, values_of
 from jaxpv.options.fit import FitOptions
 
 PRECISIONS = ("float64", "float32", "mixed")
+NOISE_MODELS = ("auto", "independent")
 STANDARD_TEMPERATURE = 25.0
 
 _ALWAYS_SHOWN = ("temperature", "cells_in_series", "objective", "loss", "weighting", "precision", "seed")
@@ -35,10 +38,13 @@ class Request:
     cells_in_series: np.ndarray
     sigma: np.ndarray | None
     sigma_voltage: np.ndarray | None
+    least_width: int = 0
 
     @classmethod
     def checked(cls, curves: Curves, options: FitOptions) -> Self:
         """Check all that doesn't depend on the circuit or the method."""
+        if options.voltage_range is not None:
+            curves = only(curves, is_within(curves, options.voltage_range))
         request = cls(
             curves,
             FitOptions(**values_of(options)),
@@ -54,6 +60,16 @@ class Request:
         """Each curve's Ns·kT/q."""
         return thermal_voltage(self.temperature, self.cells_in_series)
 
+    @property
+    def estimates_noise(self) -> bool:
+        """Whether error bars rest on a model of each curve's own noise."""
+        return self.options.noise_model == "auto" and not (self.options.absolute_sigma or self.options.start_only)
+
+    @property
+    def weighs_equally(self) -> bool:
+        """Whether all points' errors count alike."""
+        return self.options.weighting == "uniform" and self.sigma is None
+
     def changed(self, **options: Any) -> Self:
         """The same curves, conditions and noise, with other options."""
         return dataclasses.replace(self, options=dataclasses.replace(self.options, **options))
@@ -68,6 +84,16 @@ class Request:
             return None if isinstance(given, Circuit) and type(given) is not circuit else given
 
         return self.changed(fixed=kept(options.fixed), bounds=kept(options.bounds), start=kept(options.start))
+
+    def of_one_width(self, width: int) -> Self:
+        """The request with longer curves thinned evenly to this many points, and shorter ones padded to it."""
+        points = points_of(self.curves)
+        places = np.rint(np.linspace(0, 1, width) * np.maximum(points.counts[:, None] - 1, 0)).astype(int)
+        keep = np.zeros(points.voltage.size, bool)
+        keep[(points.offsets[:-1, None] + places)[points.counts > 0]] = True
+        sigma, sigma_voltage = (None if one is None else one[keep] for one in (self.sigma, self.sigma_voltage))
+        curves = revised(self.curves, np.zeros(len(points), np.int64), points.where(keep))
+        return dataclasses.replace(self, curves=curves, sigma=sigma, sigma_voltage=sigma_voltage, least_width=width)
 
     def take(self, rows: np.ndarray) -> Self:
         """The request for some of its curves."""
@@ -89,6 +115,7 @@ class Request:
                 bounds=by_name(options.bounds, is_range=True),
                 start=by_name(options.start),
                 group=of_rows(options.group),
+                voltage_range=None if options.voltage_range is None else tuple(map(of_rows, options.voltage_range)),
             ),
             curves=self.curves[rows],
             temperature=self.temperature[rows],
@@ -104,7 +131,11 @@ class Request:
             value = getattr(self, name, given)
             if isinstance(value, np.ndarray) and value.size and (value == value.flat[0]).all():
                 value = value.flat[:1].tolist()[0]
-            is_given = value is not getattr(FitOptions, name) and not (isinstance(value, Mapping) and not value)
+            default = getattr(FitOptions, name)
+            is_default = value is default or (isinstance(value, str) and value == default)
+            is_given = not is_default and not (isinstance(value, Mapping) and not value)
+            if name == "weighting" and isinstance(given, Unset) and self.options.model == AUTO:
+                continue
             if name in _ALWAYS_SHOWN or (is_given and name not in _NEVER_SHOWN):
                 settings[name] = value
         return settings
@@ -143,6 +174,7 @@ def _check_options(options: FitOptions) -> None:
     check_choice("loss", options.loss, LOSSES)
     check_choice("weighting", options.weighting, WEIGHTINGS)
     check_choice("precision", options.precision, PRECISIONS)
+    check_choice("noise_model", options.noise_model, NOISE_MODELS)
     check_integer("seed", options.seed, 0)
     if options.weighting != "uniform" and options.sigma is not None:
         raise InputError("weighting and sigma both set the weights. Give one of them.")

@@ -7,6 +7,7 @@ import numpy as np
 from jaxpv._runtime.devices import find_devices
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.curves.container import points_of
+from jaxpv.curves.darkness import is_dark
 from jaxpv.curves.points import Points
 from jaxpv.fitting.engine.batch import ScaledCurves
 from jaxpv.fitting.engine.constraints import Constraints, read_constraints
@@ -28,6 +29,7 @@ class Setup(NamedTuple):
 
     Attributes:
         status: Each curve's index in STATUSES, 0 if it can be fitted.
+        is_dark: Whether each curve was measured in the dark.
         unseen: By (curve, parameter), those that are held at their defaults because the sweep cannot see them.
     """
 
@@ -37,6 +39,7 @@ class Setup(NamedTuple):
     constraints: Constraints
     sharing: Sharing | None
     status: np.ndarray
+    is_dark: np.ndarray
     unseen: np.ndarray
 
     @property
@@ -53,6 +56,9 @@ def set_up(circuit: type[Circuit], request: Request, optimizer: "optax.GradientT
     constraints, unseen = _holding_unseen(circuit, constraints, points, sharing)
     own = ~constraints.fixed & ~(sharing.is_shared if sharing else np.False_)
     status, voltage_scale, current_scale = _inspect(points, np.maximum(own.sum(axis=1), 2))
+    dark = is_dark(points, current_scale) & (status == 0)
+    if not options.start_only:
+        constraints = _without_light(circuit, constraints, dark, sharing)
     lower, usable = constraints.lower, status == 0
     if sharing:
         voltage_scale, current_scale = (sharing.largest(scale, usable) for scale in (voltage_scale, current_scale))
@@ -65,9 +71,10 @@ def set_up(circuit: type[Circuit], request: Request, optimizer: "optax.GradientT
     sigma = request.sigma
     if options.weighting == "relative" and floor is not None:
         sigma, floor = np.hypot(points.current, points.spread(floor)), None
-    scaled = ScaledCurves(points, voltage_scale, current_scale, box, find_devices(options.device), sigma, floor)
+    devices = find_devices(options.device)
+    scaled = ScaledCurves(points, voltage_scale, current_scale, box, devices, sigma, floor, request.least_width)
     recipe = Recipe(circuit, options.objective, options.loss, optimizer)
-    return Setup(request, recipe, scaled, constraints, sharing, status, unseen)
+    return Setup(request, recipe, scaled, constraints, sharing, status, dark, unseen)
 
 
 def _holding_unseen(
@@ -86,6 +93,18 @@ def _holding_unseen(
     held = np.where(np.isnan(constraints.start), defaults, constraints.start)
     lower, upper = (np.where(unseen, held, end) for end in (constraints.lower, constraints.upper))
     return constraints._replace(lower=lower, upper=upper), unseen
+
+
+def _without_light(
+    circuit: type[Circuit], constraints: Constraints, dark: np.ndarray, sharing: Sharing | None
+) -> Constraints:
+    """The constraints with the sources of dark curves held at zero. Left free, one would only patch a misfit."""
+    is_source = np.array([one.is_source for one in circuit.parameters().values()])
+    held = dark[:, None] & is_source & ~constraints.is_limited & ~(sharing.is_shared if sharing else np.False_)
+    if not held.any():
+        return constraints
+    lower, upper = (np.where(held, 0.0, end) for end in (constraints.lower, constraints.upper))
+    return constraints._replace(lower=lower, upper=upper)
 
 
 def _inspect(points: Points, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -103,6 +103,7 @@ def _with_count(count: int) -> type[Circuit]:
             coordinate="reciprocal",
             symbol="V_by",
             label="bypass diode's drop",
+            most_plausible=1.5,
         ),
     }
     about = {

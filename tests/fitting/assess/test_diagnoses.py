@@ -4,9 +4,13 @@ import pvlib
 import pytest
 
 import jaxpv
-from bench.generated import olikh_curve
+from bench.generated import double_current, olikh_curve, varied_curves
+from bench.measured import awkward_sweeps
+from jaxpv.curves.container import points_of
+from jaxpv.curves.darkness import is_dark
+from jaxpv.curves.shape import shape_notice, sound_points
 from jaxpv.verdicts import WARNING_ADVICE, Notice
-from tests.devices import CELL, cell_curve
+from tests.devices import CELL, KT_25, cell_curve
 
 V, CLEAN = cell_curve(100, low=0)
 NOISE = np.random.default_rng(0).standard_normal(100)
@@ -52,8 +56,68 @@ def test_every_warning_has_advice():
 
 
 def test_measured_faults_are_flagged(shared_data):
-    assert list(jaxpv.fit(jaxpv.read(shared_data / "instruments" / "tfsc-stepped.txt")).warnings) == ["steps"]
-    assert list(jaxpv.fit(jaxpv.read(shared_data / "instruments" / "ossila-dead.csv")).warnings) == ["no_diode"] * 4
+    for name, expected in (("tfsc-stepped.txt", ["steps"]), ("ossila-dead.csv", ["no_diode"] * 4)):
+        fit = jaxpv.fit(jaxpv.read(shared_data / "instruments" / name))
+        assert [codes.split(";")[0] for codes in fit.warnings] == expected
+        assert set(fit.quality) == {"poor"}
+
+
+def test_no_warning_hides_another():
+    voltage, current = shaded(0.5)
+    current[30] += 0.2
+    codes = jaxpv.fit(36 * voltage, current).warnings.split(";")
+    assert {"steps", "structured_residuals", "outliers", "unphysical_ideality"} <= set(codes)
+
+
+def test_every_ideality_factor_is_checked():
+    current = double_current(V, [0.76, 1e-8, 3e-3, 0.036, 53.7, 1.3 * KT_25, 9 * KT_25])
+    fit = jaxpv.fit(V, current, model="double")
+    np.testing.assert_allclose([fit.values.n_1, fit.values.n_2], [1.3, 9], rtol=1e-4)
+    assert (fit.warnings, fit.quality) == ("unphysical_ideality", "rough")
+
+
+@pytest.mark.parametrize("family", ["bunched", "repeated voltages", "capacitor load", "voltage noise", "combined"])
+def test_noise_and_bunched_points_make_no_shape(family):
+    sweeps = awkward_sweeps(family, 300)
+    for voltage, current in jaxpv.Curves.from_arrays(sweeps.voltage, sweeps.current):
+        assert not shape_notice(voltage, current)
+        assert sound_points(voltage, current) == len(voltage)
+
+
+@pytest.mark.parametrize("sag", [[0.9, 0.7, 0.72, 0.7, 0.5], [1.01, 1.0, 1.02, 1.01], [0.8]])
+def test_a_sagging_tail_is_no_s_shape(sag):
+    voltage, current = cell_curve(100, 1e-3, high=0.7)
+    current[-len(sag) :] = current[-len(sag) - 1] * np.array(sag)
+    codes = jaxpv.fit(voltage, current).warnings.split(";")
+    assert "sagging_tail" in codes and "s_shape" not in codes
+
+
+@pytest.mark.parametrize("model", ["single", "double"])
+def test_a_dark_curve_has_no_photocurrent_however_it_is_missed(model):
+    voltage, current = cell_curve(60, photocurrent=0.0, high=0.8)
+    current = current * (1 + 0.3 * voltage**2) + 1e-7
+    row = jaxpv.fit(voltage, current, model=model).to_frame().iloc[0]
+    assert (row.status, row.photocurrent, row.v_oc, row.fill_factor) == ("ok", 0, 0, 0)
+    assert jaxpv.fit(voltage, current, bounds={"photocurrent": (1e-3, None)}).values.photocurrent > 0
+
+
+def test_only_dark_curves_are_taken_for_dark():
+    generated = varied_curves(800)
+    points = points_of(jaxpv.Curves.from_arrays(generated.voltage, generated.current))
+    found, truth = is_dark(points, points.reduce(np.maximum, np.abs(points.current))), generated.parameters[:, 0] == 0
+    assert not found[~truth].any() and found[truth].mean() > 0.85
+    dim = cell_curve(100, 1e-7, photocurrent=1e-4, resistance_shunt=1e5, high=0.7)
+    assert jaxpv.fit(*dim).values.photocurrent == pytest.approx(1e-4, rel=0.01)
+
+
+def test_the_awkward_files(shared_data):
+    dark = jaxpv.fit(jaxpv.read(shared_data / "awkward" / "fit-dark.txt")[0])
+    assert dark.values.photocurrent == dark.values.v_oc == dark.values.fill_factor == 0
+    curve = jaxpv.read(shared_data / "awkward" / "fit-sagging-tail.txt")[0]
+    row = jaxpv.fit(curve).to_frame().iloc[0]
+    assert (row.quality, row.remedy, "s_shape" in row.warnings) == ("poor", "try --voltage-range :0.91", False)
+    part = jaxpv.fit(curve, voltage_range=(None, 0.91))
+    assert (part.quality, part.values.n) == ("good", pytest.approx(1.48, abs=0.01))
 
 
 def test_good_measured_curves_are_quiet(shared_data):

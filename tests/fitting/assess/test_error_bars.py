@@ -64,7 +64,10 @@ def test_no_error_bars_without_spare_points():
 def test_intervals_with_noise_in_the_voltage():
     voltage, current = cell_curve(100, noise=5e-4, repeats=1000)
     voltage = voltage + 3e-4 * np.random.default_rng(1).standard_normal(current.shape)
-    aware, naive = jaxpv.fit(voltage, current, sigma=5e-4, sigma_voltage=3e-4), jaxpv.fit(voltage, current)
+    aware, naive = (
+        jaxpv.fit(voltage, current, sigma=5e-4, sigma_voltage=3e-4),
+        jaxpv.fit(voltage, current, noise_model="independent"),
+    )
     assert all(0.92 <= share <= 0.98 for share in coverage(aware))
     assert min(coverage(naive)) < 0.8
     assert aware.values.n.std() < 0.7 * naive.values.n.std()

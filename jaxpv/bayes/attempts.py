@@ -1,0 +1,121 @@
+"""Sampling each curve until its chains pass: NUTS, then NUTS with a higher acceptance, then independence Metropolis."""
+
+import collections
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from jaxpv._runtime.progress import progress_bar
+from jaxpv._runtime.threads import map_in_threads
+from jaxpv.bayes import chains, checks
+from jaxpv.bayes.draws import by_name, ordered
+from jaxpv.bayes.independence import run_independence
+from jaxpv.bayes.launch import make_lanes
+from jaxpv.bayes.optimum import find_optimum
+from jaxpv.bayes.priors import NOISE, Priors, for_each_lane
+from jaxpv.bayes.result import Sampled
+from jaxpv.bayes.target import Design, Draws, Lane, blank_draws
+from jaxpv.errors import InputError
+from jaxpv.fitting.assess.outcome import Outcome
+from jaxpv.fitting.engine.batch import Batch, put, take
+from jaxpv.fitting.engine.setup import Setup
+from jaxpv.fitting.noise.screening import is_coloured
+from jaxpv.options.sample import SampleOptions
+
+_CAREFUL_ACCEPTANCE = 0.99
+_FEW_DIVERGENCES = 0.01
+"""Of the draws. More are a cliff or a funnel, which smaller steps don't cure."""
+_THINNINGS = (24, 96)
+"""Those of the two attempts with independence Metropolis."""
+_EFFICIENT = 0.1
+"""Effective draws for each draw. Chains that have this many and still fail a check were only too short."""
+
+
+class Sampling:
+    """One call's curves, with their fit."""
+
+    def __init__(self, setup: Setup, fitted: Outcome, priors: Priors, options: SampleOptions) -> None:
+        self.setup, self.fitted, self.priors, self.options = setup, fitted, priors, options
+        self.circuit, self.infers_noise = setup.recipe.circuit, options.sigma is None
+
+    def run(self) -> Sampled:
+        """All curves' draws. Those of a curve that could not be fitted are NaN."""
+        count, options = len(self.setup.status), self.options
+        sampled = self._assessed(np.arange(count), blank_draws(self.circuit, count, options.chains, options.draws), "")
+        rows = np.flatnonzero(~np.isnan(self.fitted.solved.summary.measures.rmse))
+        with progress_bar(len(rows) * chains.stretches(options.warmup, options.draws), options.progress) as advance:
+            for design, has_colour, batch in self._batches(rows):
+                optimum = find_optimum(self.setup.recipe, batch, self.fitted.solved.x[batch.rows], has_colour)
+                lanes = make_lanes(design, self.setup, batch, optimum, self.priors)
+                part = self._attempts(design, batch, lanes, functools.partial(advance, len(batch)))
+                values = np.stack([part.draws[name] for name in self.circuit.parameters()], axis=-1)
+                excess, has_other_optima = checks.compare_with_optimum(
+                    self.setup.recipe.plain, batch, lanes, values, self.infers_noise, options.seed
+                )
+                put(sampled, batch.rows, part._replace(excess=excess, has_other_optima=has_other_optima))
+        return sampled
+
+    def _batches(self, rows: np.ndarray) -> Iterator[tuple[Design, bool, Batch]]:
+        """Curves that share a compiled sampler: alike in their free parameters, in their kind of noise and in width."""
+        options, is_free = self.options, ~self.setup.constraints.fixed
+        if not is_free.any(axis=1).all():
+            raise InputError("All parameters are fixed, so there is nothing to sample.")
+        has_colour = is_coloured(self.fitted.solved.summary.colour) & self.infers_noise
+        has_colour &= self.setup.request.estimates_noise
+        kinds, kind = np.unique(np.column_stack([has_colour, is_free])[rows], axis=0, return_inverse=True)
+        common = self.circuit, options.objective, options.likelihood, for_each_lane(self.priors, 0)[0]
+        for k, (colour, *free) in enumerate(kinds.tolist()):
+            design = Design(
+                *common, tuple(np.flatnonzero(free).tolist()), self.infers_noise, options.chains, options.warmup
+            )
+            for batch in self.setup.scaled.batches(rows[kind.ravel() == k], copies=64):
+                yield design, colour, batch
+
+    def _attempts(self, design: Design, batch: Batch, lanes: Lane, tick: Callable[[], None]) -> Sampled:
+        options = self.options
+        run = chains.Run(options.draws, options.target_acceptance, options.seed, chains.lockstep(design, batch))
+        sampled = self._assessed(batch.rows, chains.run_chains(design, batch, lanes, run, tick), "nuts")
+
+        divergences = sampled.sampler["diverging"].mean(axis=(1, 2))
+        has_finished = ~np.isnan(sampled.statistics[:, 0, 0])
+        again = np.flatnonzero((divergences > 0) & (divergences < _FEW_DIVERGENCES) & has_finished)
+        if again.size and options.target_acceptance < _CAREFUL_ACCEPTANCE:
+            careful = run._replace(target_acceptance=_CAREFUL_ACCEPTANCE)
+            draws = chains.run_chains(design, batch.select(again), take(lanes, again), careful)
+            put(sampled, again, self._assessed(batch.rows[again], draws, "nuts"))
+
+        for thinning in _THINNINGS:
+            again = np.flatnonzero(self._has_struggled(sampled))
+            if again.size:
+                some = batch.select(again), take(lanes, again)
+                draws = run_independence(design, *some, options.draws, thinning, options.seed)
+                put(sampled, again, self._assessed(batch.rows[again], draws, "metropolis"))
+        return sampled
+
+    def _has_struggled(self, sampled: Sampled) -> np.ndarray:
+        """Whether chains have failed for another reason than that they were asked for too few draws."""
+        r_hat, *sizes = checks.worst_mixing(sampled.statistics)
+        effective, asked = np.minimum(*sizes), self.options.chains * self.options.draws
+        has_passed = (r_hat < checks.MOST_R_HAT) & (effective >= checks.LEAST_EFFECTIVE_SIZE)
+        was_short = (effective >= _EFFICIENT * asked) & (_EFFICIENT * asked < checks.LEAST_EFFECTIVE_SIZE)
+        return sampled.sampler["diverging"].any(axis=(1, 2)) | ~(has_passed | was_short)
+
+    def _assessed(self, rows: np.ndarray, draws: Draws, method: str) -> Sampled:
+        """Some curves' draws by name, with their statistics. They have yet to be compared with the optimum."""
+        values = ordered(self.circuit, self.setup, self.priors, draws.values)
+        named = by_name(self.circuit, values, self.setup.request.string_voltage[rows])
+        if self.infers_noise:
+            named[NOISE] = np.where(np.isnan(values[..., 0]), np.nan, draws.noise)
+        statistics = map_in_threads(
+            lambda k: checks.statistics_of(np.stack([one[k] for one in named.values()], axis=-1)), range(len(rows))
+        )
+        return Sampled(
+            collections.OrderedDict((name, np.array(one)) for name, one in named.items()),
+            collections.OrderedDict(diverging=draws.diverging, n_steps=draws.steps, energy=draws.energy),
+            np.reshape(statistics, (len(rows), len(named), len(checks.STATISTICS))),
+            np.full(len(rows), method, object),
+            (~self.setup.constraints.fixed[rows]).sum(axis=1),
+            np.full(len(rows), np.nan),
+            np.zeros(len(rows), bool),
+        )

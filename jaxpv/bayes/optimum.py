@@ -1,0 +1,91 @@
+"""Each curve's best fit under the likelihood that is sampled, with the curvature there."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpv._runtime.precision import call
+from jaxpv.fitting.engine.batch import Batch, for_each_curve
+from jaxpv.fitting.engine.descent import REACH
+from jaxpv.fitting.engine.objective import Problem, Recipe
+from jaxpv.fitting.engine.weights import Reweighting
+from jaxpv.fitting.noise.lanes import linearised, noise_of
+from jaxpv.fitting.noise.process import Filter, Noise, kalman_filter, surprises_of_one
+from jaxpv.optimize import levenberg_marquardt as lm
+
+_STEPS = 25
+_DOUBT = 1.2
+"""Of the variance. Weights that were estimated from a curve fit it a little better than the true ones would."""
+
+
+class Optimum(NamedTuple):
+    """One row a lane. Errors are weighted and in units of the curve's scale; `Lane` explains the last two.
+
+    Attributes:
+        errors: Made independent and alike.
+        is_seen: False for padding and outliers.
+        hessian: That of half the sum of their squares.
+    """
+
+    x: np.ndarray
+    errors: np.ndarray
+    is_seen: np.ndarray
+    hessian: np.ndarray
+    kalman: Filter | None
+    softening: np.ndarray
+
+
+def find_optimum(recipe: Recipe, batch: Batch, x: np.ndarray, is_coloured: bool) -> Optimum:
+    """From the fit at x. That is the optimum already if the noise is white."""
+    inliers, points = Reweighting(recipe, batch, None).inliers(x)
+    box, weight = batch.coordinates, _weights(recipe, batch)
+    is_movable = box.lower < box.upper
+    # Without its bounds, so that a parameter which rests on one has a slope too.
+    open_box = box._replace(lower=np.where(is_movable, -np.inf, x), upper=np.where(is_movable, np.inf, x))
+    unbounded = dataclasses.replace(inliers, coordinates=open_box)
+    is_seen, kalman = linearised(recipe, unbounded, x, False).weight > 0, None
+
+    def near(x: np.ndarray) -> tuple[np.ndarray, lm.Quadratic]:
+        linear = linearised(recipe, unbounded, x, False)
+        series = np.concatenate([linear.errors[..., None], linear.jacobian], axis=2) * weight[..., None]
+        series = series if kalman is None else batch.run(_standardised, None, kalman, series, group=batch.group_size())
+        seen = np.where(is_seen[..., None], series, 0)
+        sums = np.einsum("lka,lkb->abl", seen, seen)
+        return series[..., 0], lm.Quadratic(sums[0, 0] / 2, sums[0, 1:], sums[1:, 1:])
+
+    softening = np.ones(len(batch))
+    if is_coloured:
+        (white, drift, memory), misfit, *_ = noise_of(recipe, inliers, x, False)
+        # The misfit counts as one measurement: as if each point had all of it for its variance.
+        white, drift = white * weight**2 + misfit[:, None], drift * weight
+        level = np.mean(white + drift**2, axis=1, where=is_seen, keepdims=True)
+        noise = Noise(white / level, drift / np.sqrt(level), memory)
+        kalman = batch.run(_filter, None, noise, is_seen, group=batch.group_size())
+        rules = lm.Rules(box.lower.T, box.upper.T, _STEPS, REACH)
+        state = call(lm.begin, (), x.T, rules)
+        while lm.is_running(state, rules).any():
+            state = call(lm.advance, (), state, near(state.trial.T)[1], rules)
+        x, variance = state.x.T, 2 * state.model.cost / (points - is_movable.sum(axis=1))
+        softening = _DOUBT * np.fmax(level[:, 0] / variance, 1)
+    errors, quadratic = near(x)
+    return Optimum(x, errors, is_seen, np.moveaxis(quadratic.hessian, -1, 0), kalman, softening)
+
+
+def _weights(recipe: Recipe, batch: Batch) -> np.ndarray:
+    """What each error in units of the curve's scale is multiplied by, outliers too."""
+    scale = batch.scaled.voltage_scale if recipe.objective == "voltage" else batch.scaled.current_scale
+    return np.ones((len(batch), batch.width)) if batch.sigma is None else scale[batch.rows, None] / batch.sigma
+
+
+@for_each_curve
+def _filter(_: None, problem: Problem, noise: Noise, is_seen: Array) -> Filter:
+    return kalman_filter(noise, is_seen)
+
+
+@for_each_curve
+def _standardised(_: None, problem: Problem, kalman: Filter, series: Array) -> Array:
+    return jax.vmap(lambda one: surprises_of_one(kalman, one) / jnp.sqrt(kalman.variance), 1, 1)(series)

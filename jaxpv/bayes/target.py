@@ -1,0 +1,106 @@
+"""What the samplers sample: one curve's posterior, in the coordinates in which its parameters move."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import PyTreeDef
+
+from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.precision import Values
+from jaxpv.bayes.model import Assumptions, log_density, scatter, site_names
+from jaxpv.bayes.priors import NOISE
+from jaxpv.bayes.whitening import Whitening
+from jaxpv.fitting.engine.objective import Problem
+from jaxpv.fitting.noise.process import Filter
+from jaxpv.models import Circuit
+
+
+class Design(NamedTuple):
+    """What the compiled sampler is specialised for. `priors` is the structure of the user's."""
+
+    circuit: type[Circuit]
+    objective: str
+    likelihood: str
+    priors: PyTreeDef
+    free: tuple[int, ...]
+    infers_noise: bool
+    chains: int
+    warmup: int
+
+
+class Lane(NamedTuple):
+    """One curve's numbers beside its `Problem`.
+
+    Attributes:
+        optimum: The parameters that fit best under its noise, the fixed ones too.
+        least_errors: Theirs, made independent and alike, in the unit of the noise.
+        kalman: The filter of its noise, or None if that is white.
+        softening: What the logarithm of a likelihood's ratio to the optimum's is divided by. Above 1 it stands for
+            the doubt about a noise that was only estimated, and for a misfit.
+    """
+
+    whitening: Whitening
+    optimum: Values
+    prior_numbers: list[Values]
+    string_voltage: Values
+    least_errors: Values
+    kalman: Filter | None
+    softening: Values
+
+
+class Draws(NamedTuple):
+    """Arrays of (chain, draw, ...)."""
+
+    values: Values
+    noise: Values
+    diverging: Values
+    steps: Values
+    energy: Values
+
+
+def blank_draws(circuit: type[Circuit], *shape: int) -> Draws:
+    """Room for those of (curve, chain, draw)."""
+    values = np.full((*shape, len(circuit.parameters())), np.nan)
+    return Draws(values, np.full(shape, np.nan), np.zeros(shape, bool), np.zeros(shape, int), np.full(shape, np.nan))
+
+
+class Height(NamedTuple):
+    """The logarithm of the density is `base + gain / softening`. The gain is the likelihood's over the optimum."""
+
+    base: Array
+    gain: Array
+    errors: Array
+
+
+def parameters_at(design: Design, problem: Problem, lane: Lane, x: Array) -> tuple[Array, Array, Array]:
+    """All the circuit's parameters, the noise level, and the logarithm of their Jacobian by x."""
+    declared, values = list(design.circuit.parameters().values()), list(lane.optimum)
+    log_jacobian = log_noise = x[-1] if design.infers_noise else jnp.zeros_like(x[-1])
+    for position, k in zip(x, design.free, strict=False):
+        transform = declared[k].transform
+        values[k] = transform.value(position, problem.coordinates.scale[k])
+        log_jacobian += transform.log_slope(position)
+    return jnp.stack(values), jnp.exp(log_noise), log_jacobian
+
+
+def height_at(design: Design, problem: Problem, lane: Lane, x: Array) -> Height:
+    """The density of the public model in x."""
+    values, noise, log_jacobian = materialise(parameters_at(design, problem, lane, x))
+    priors, names = jax.tree.unflatten(design.priors, lane.prior_numbers), list(design.circuit.parameters())
+    sites = {NOISE: noise}
+    for k, site in enumerate(site_names(design.circuit, priors)):
+        sites[site] = values[k] / (
+            1 if site == names[k] else design.circuit.parameters()[names[k]].cells * lane.string_voltage
+        )
+    fixed = {name: values[k] for k, name in enumerate(names) if k not in design.free}
+    sigma, noise_shape = (None, problem.sigma) if design.infers_noise else (problem.sigma, None)
+    assumptions = Assumptions(
+        design.circuit, design.objective, design.likelihood, priors, fixed, sigma, noise_shape, lane.string_voltage
+    )._replace(kalman=lane.kalman)
+    sweep = problem.sweep
+    prior, likelihood, errors = log_density(assumptions, sweep.voltage, sweep.current, sweep.measured, sites)
+    highest = scatter(design.likelihood, 0.0, noise).mask(sweep.measured).log_prob(lane.least_errors).sum()
+    return Height(prior + log_jacobian + highest, likelihood - highest, errors)

@@ -1,0 +1,46 @@
+"""Whether fitted parameters are ones that a device can have."""
+
+import numpy as np
+
+from jaxpv.fitting.assess.outcome import Outcome
+from jaxpv.fitting.engine.physical import IDEALITY
+
+_ROUNDING = 1e-6
+
+
+def idealities(outcome: Outcome, field: str = "figures") -> np.ndarray:
+    """All the ideality factors, or their `stderr`, as (factor, curve)."""
+    names = [one.ideality for one in outcome.circuit.parameters().values() if one.ideality]
+    return np.reshape([getattr(outcome, field)[name] for name in names], (len(names), len(outcome.status)))
+
+
+def has_unphysical_ideality(outcome: Outcome) -> np.ndarray:
+    """Whether any is outside the physical range."""
+    values = idealities(outcome)
+    return np.logical_or.reduce((values < IDEALITY[0] * (1 - _ROUNDING)) | (values > IDEALITY[1] * (1 + _ROUNDING)))
+
+
+def has_implausible_value(outcome: Outcome) -> np.ndarray:
+    """Whether another parameter is clearly beyond what its part can have."""
+    beyond = np.zeros(len(outcome.status), bool)
+    for name, one in outcome.circuit.parameters().items():
+        if one.most_plausible < np.inf:
+            beyond |= outcome.figures[name] - outcome.stderr[name] > one.most_plausible
+    return beyond
+
+
+def is_physical(outcome: Outcome) -> np.ndarray:
+    """Whether all parameters are."""
+    return ~has_unphysical_ideality(outcome) & ~has_implausible_value(outcome)
+
+
+def is_pressed(outcome: Outcome) -> np.ndarray:
+    """Whether an ideality factor is physical only because a bound at the end of that range holds it."""
+    at_end = np.isclose(idealities(outcome)[..., None], IDEALITY, rtol=_ROUNDING).any(axis=-1)
+    return np.logical_or.reduce(at_end & (idealities(outcome, "stderr") > 0))
+
+
+def shows_a_diode(outcome: Outcome) -> np.ndarray:
+    """Whether some ideality factor is known to within half its value, if the circuit has any."""
+    values = idealities(outcome)
+    return (idealities(outcome, "stderr") < values / 2).any(axis=0) | (len(values) == 0)

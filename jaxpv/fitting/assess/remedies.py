@@ -1,0 +1,42 @@
+"""The flags that cure each curve's warnings, without those that its fit has used already."""
+
+import numpy as np
+
+from jaxpv.curves.shape import sound_points
+from jaxpv.fitting.assess.findings import Findings
+from jaxpv.fitting.assess.quality import DESCRIBES, local_error
+from jaxpv.fitting.noise.screening import is_coloured
+from jaxpv.models.registry import AUTO
+from jaxpv.verdicts import Notice, flagged
+
+_CURABLE = Notice.STRUCTURED_RESIDUALS | Notice.SMALL_CURRENTS_IGNORED | Notice.OUTLIERS | Notice.SAGGING_TAIL
+
+
+def remedies(findings: Findings, model: str) -> np.ndarray:
+    """Such as "try --model contact"; empty where none is needed or known. `model` is as the user named it."""
+    request, flags = findings.request, np.full(len(findings.notices), "", object)
+    # A misfit that is too small for a warning of its own can still keep a fit from being good.
+    is_missed = findings.pick(lambda one: (local_error(one) > DESCRIBES) & is_coloured(one.solved.summary.colour))
+    is_quiet = (findings.notices & _CURABLE.value == 0) & (not request.options.start_only)
+    notices = findings.notices | flagged(is_missed & is_quiet, Notice.STRUCTURED_RESIDUALS)
+    is_curable = (notices & _CURABLE.value > 0) & (notices & Notice.NO_DIODE.value == 0)
+    for bits in np.unique(notices[is_curable]).tolist():
+        flags[notices == bits] = _for_all(Notice(bits), model, request.options.loss)
+    for row in np.flatnonzero(is_curable & (notices & Notice.SAGGING_TAIL.value > 0)).tolist():
+        voltage, current = request.curves[row]
+        sound = sound_points(voltage, current)
+        flags[row] = f"try --voltage-range :{voltage[sound - 1 : sound + 1].mean():.4g}"
+    return flags
+
+
+def _for_all(notice: Notice, model: str, loss: str) -> str:
+    circuit = model
+    if model != AUTO and notice & Notice.STRUCTURED_RESIDUALS:
+        circuit = "substrings" if Notice.STEPS in notice else "contact" if Notice.S_SHAPE in notice else AUTO
+    flags = {
+        f"--model {circuit}": circuit != model,
+        "--weighting relative": Notice.SMALL_CURRENTS_IGNORED in notice and circuit != AUTO,
+        "--loss robust": Notice.OUTLIERS in notice and loss == "squared",
+    }
+    # A spreadsheet would take a leading hyphen for a formula.
+    return " ".join(["try", *(flag for flag, helps in flags.items() if helps)]) if any(flags.values()) else ""

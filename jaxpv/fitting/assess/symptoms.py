@@ -1,0 +1,102 @@
+"""Statistics of the errors that a fit leaves, from which its warnings and its quality follow."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.precision import Values
+from jaxpv.fitting.engine.objective import Problem, observed
+from jaxpv.models import Sweep
+
+_CLEAR_OF_NOISE = 40
+"""How many times its noise a dark current must be for a relative error to count in full."""
+
+
+class Symptoms(NamedTuple):
+    """Statistics of one curve's errors, relative to Isc, or to a tenth of the largest current if that is more.
+
+    Attributes:
+        size: Their root mean square.
+        overall: The same, relative to the largest current.
+        likeness: The correlation between neighbours.
+        largest: The largest magnitude.
+        bend: The curve's root mean square distance from a straight line, over its range of currents.
+        line_ratio: That distance over the circuit's own.
+        spike: The most by which one stands out from both its neighbours, beyond what the steps beside them explain.
+        roughness: How far one usually lies from the mean of its neighbours.
+        in_light: The root mean square error of the current, relative to Isc or to the current where that is larger.
+        in_dark: Its mean magnitude relative to the current, as far as that is clear of its noise.
+    """
+
+    size: Values
+    overall: Values
+    likeness: Values
+    largest: Values
+    bend: Values
+    line_ratio: Values
+    spike: Values
+    roughness: Values
+    in_light: Values
+    in_dark: Values
+
+
+def find_symptoms(objective: str, problem: Problem, misses: Array, slopes: Array, i_sc: Array) -> Symptoms:
+    """The symptoms of one curve, whose errors are 0 in the padding."""
+    sweep = problem.sweep
+    voltage, current = sweep.normalised()
+    reference = jnp.maximum(jnp.minimum(i_sc, sweep.current_scale), 0.1 * sweep.current_scale)
+    reference, scale = (sweep.voltage_scale,) * 2 if objective == "voltage" else (reference, sweep.current_scale)
+    if problem.sigma is None and problem.floor is None:
+        relative = misses * (1 / reference)
+    else:
+        # A weighted fit may let large currents go, and a robust one lets its outliers go.
+        relative = misses / jnp.maximum(reference, jnp.abs(observed(objective, sweep)))
+        relative = relative if problem.sigma is None else jnp.where(jnp.isinf(problem.sigma), 0, relative)
+    relative = materialise(relative)
+    mean_square = sweep.mean(relative**2)
+    likeness = (relative[1:] * relative[:-1]).sum() / (sweep.points * mean_square)
+
+    across, along = (
+        materialise(jnp.where(sweep.measured, values - sweep.mean(values), 0)) for values in (voltage, current)
+    )
+    variance = sweep.mean(along**2)
+    off_line = jnp.sqrt(jnp.maximum(variance - sweep.mean(across * along) ** 2 / sweep.mean(across**2), 0))
+    own = jnp.sqrt(sweep.mean(misses**2)) / sweep.current_scale
+    line_ratio = off_line / own if objective == "current" else jnp.full_like(own, jnp.inf)
+
+    rise, fall = relative[1:-1] - relative[:-2], relative[1:-1] - relative[2:]
+    is_inner = sweep.measured[2:]
+    height = jnp.where(is_inner & (rise * fall > 0), jnp.minimum(jnp.abs(rise), jnp.abs(fall)), 0)
+    spike = (height[1:-1] - 2 * jnp.maximum(jnp.abs(rise[:-2]), jnp.abs(fall[2:]))).max()
+    of_current = misses / slopes if objective == "voltage" else misses
+    of_current = materialise(
+        of_current if problem.sigma is None else jnp.where(jnp.isinf(problem.sigma), 0, of_current)
+    )
+    off_chord = jnp.abs(of_current[1:-1] - (of_current[:-2] + of_current[2:]) / 2)
+    return Symptoms(
+        jnp.sqrt(mean_square),
+        jnp.sqrt(mean_square) * reference / scale,
+        likeness,
+        jnp.abs(relative).max(),
+        off_line / jnp.sqrt(12 * variance),
+        line_ratio,
+        spike,
+        jnp.where(is_inner, jnp.abs(rise + fall), 0).sum() / (2 * sweep.points.astype(rise.dtype)),
+        *_local_errors(sweep, of_current, off_chord),
+    )
+
+
+def _local_errors(sweep: Sweep, misses: Array, off_chord: Array) -> tuple[Array, Array]:
+    """`in_light` and `in_dark`, for errors of the current."""
+    size = materialise(jnp.abs(sweep.current))
+    light = jnp.where(sweep.voltage >= jnp.minimum(sweep.voltage[-1], 0), sweep.current, 0).max()
+    # The noise is that of the smallest currents, where no misfit bends the errors.
+    weight = jnp.where(sweep.measured[2:], ((size[:-2] + size[1:-1] + size[2:]) / sweep.current_scale + 1e-12) ** -2, 0)
+    noise = (weight * off_chord).sum() / weight.sum()
+    # Its neighbours stand in for a point where the current passes through zero.
+    around = jnp.maximum(size[1:-1], jnp.minimum(size[:-2], size[2:]))
+    in_dark = jnp.abs(misses[1:-1]) / jnp.maximum(around, _CLEAR_OF_NOISE * noise + 1e-30 * sweep.current_scale)
+    in_light = jnp.where(misses == 0, 0, misses / jnp.maximum(light, size))
+    return jnp.sqrt(sweep.mean(in_light**2)), in_dark.sum() / sweep.points.astype(size.dtype)

@@ -1,0 +1,1 @@
+"""Each curve's own noise, estimated from the errors that its fit leaves."""

@@ -1,0 +1,76 @@
+"""A cheap test of whether a fit leaves white noise of one size. Only the others need a noise model."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.precision import Values
+from jaxpv.fitting.engine.objective import Problem, weighted
+from jaxpv.fitting.noise.linearised import shapes_of, weights_of
+
+_RUN = 8
+"""Every padded width is a multiple of it."""
+_SUSPICIOUS = 2.35
+"""White noise passes one of the tests' limits in about one curve of fifty."""
+_LEAST_FREEDOM = 6
+
+
+class Colour(NamedTuple):
+    """How far residuals are from white noise, in about its standard deviations; 0 if they are rounding errors.
+
+    Attributes:
+        pattern: In how alike neighbours are.
+        unevenness: In how their size goes along the curve.
+        log_variances: The summed logarithms of the variances that the weights stand for, in the curve's scale.
+    """
+
+    pattern: Values
+    unevenness: Values
+    log_variances: Values
+
+
+def find_colour(objective: str, problem: Problem, misses: Array, slopes: Array) -> Colour:
+    """That of one curve, whose errors are 0 in the padding."""
+    weight, box = materialise(weights_of(objective, problem, misses)), problem.coordinates
+    r = materialise(weighted(objective, misses, problem))
+    points, unknowns = (weight > 0).sum().astype(r.dtype), (box.lower < box.upper).sum().astype(r.dtype)
+    freedom, squares = points - unknowns, (r * r).sum()
+    likeness = ((r[1:] * r[:-1]).sum() + 0.5 * (r[2:] * r[:-2]).sum()) / squares
+    near = likeness * jnp.sqrt(points / 1.25) + pattern_of_a_fit(unknowns, points)
+    runs = (r.reshape(-1, _RUN).sum(1) ** 2).sum() / _RUN * freedom / squares
+    far = _deviations(runs, jnp.maximum(points / _RUN - 0.5 * unknowns, 1))
+
+    def excess(shape: Array) -> Array:
+        """Of the squares where this shape is large."""
+        share = materialise(shape * (1 / shape.sum()))
+        count = 1 / jnp.maximum((share**2).sum() - 1 / points, 1e-4)
+        return _deviations(count * (share * r * r).sum() * points / squares, count)
+
+    shapes = shapes_of(objective, problem.sweep, misses, slopes)
+    # Noise in proportion to the current shows in the calm around Voc. The offset is from simulated white noise.
+    calm = -excess(jnp.where(weight > 0, 1 / (shapes[1] + 0.1), 0)) + unknowns * lax.rsqrt(points) - 0.15
+    uneven = jnp.stack([calm, *(excess(shape * weight**2) for shape in shapes)])
+    is_resolved = squares > (weight**2).sum() * jnp.maximum(1e-11, 30 * jnp.finfo(r.dtype).eps) ** 2
+    can_tell = is_resolved & (freedom >= _LEAST_FREEDOM)
+    pattern, unevenness = (jnp.where(can_tell, one, 0) for one in (jnp.maximum(near, far), jnp.nanmax(uneven)))
+    is_uniform = problem.sigma is None and problem.floor is None
+    log_variances = jnp.zeros_like(points) if is_uniform else -2 * jnp.log(jnp.where(weight > 0, weight, 1)).sum()
+    return Colour(pattern, unevenness, log_variances)
+
+
+def pattern_of_a_fit(unknowns: Values, points: Values) -> Values:
+    """How much a fit lowers the pattern: it takes the smoothest parts out of the noise, so neighbours differ more."""
+    return 1.25 * unknowns / points**0.5
+
+
+def _deviations(chi_square: Array, freedom: Array) -> Array:
+    """The normal deviate that is as unlikely, by Fisher's approximation."""
+    return jnp.sqrt(2 * chi_square) - jnp.sqrt(2 * freedom - 1)
+
+
+def is_coloured(colour: Colour) -> np.ndarray:
+    """Which curves' residuals are no white noise of one size."""
+    return np.fmax(colour.pattern, colour.unevenness) > _SUSPICIOUS

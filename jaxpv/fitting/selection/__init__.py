@@ -1,0 +1,1 @@
+"""`model="auto"`: the simplest physical circuit that explains a curve down to its noise."""

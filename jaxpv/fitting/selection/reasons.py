@@ -1,0 +1,70 @@
+"""Why each curve got its circuit, in a sentence, and how much the choice matters."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from jaxpv.fitting.selection.standings import Standing, earns_its_parameters
+from jaxpv.fitting.selection.suggestions import suggestion_for
+
+_ABOUT_AS_WELL, _AS_ROUGHLY = 1.5, 3.0
+"""Of the error. The second holds among circuits that describe a curve which none of them explains in full."""
+
+NOTHING_LEFT = "The {} model leaves nothing but noise to explain."
+HOPELESS = "The curve shows no diode, so none but the {} model was tried."
+WEIGHTED = " The weighting is relative, since the largest currents would otherwise decide the fit."
+
+
+def explain(table: Standing, names: Sequence[str], best: np.ndarray) -> dict[str, np.ndarray]:
+    """The keys `reason`, `n_spread` and `resistance_series_spread`."""
+    curves = np.arange(len(best))
+    leeway = np.where(table.describes & table.leaves_a_pattern[best, curves], _AS_ROUGHLY, _ABOUT_AS_WELL)
+    is_rival = (table.error <= leeway * table.error[best, curves]) & table.is_physical & ~table.is_pressed
+    is_rival[best, curves] = True
+    has_earned = earns_its_parameters(table)
+    reasons = [
+        _choice(one, names, best[k], has_earned[:, k]) + _rivals(one, names, best[k], is_rival[:, k])
+        for k, one in ((k, jax.tree.map(lambda values, k=k: values[:, k], table)) for k in curves)
+    ]
+    return {
+        "reason": np.array(reasons, object),
+        **{f"{name}_spread": _spread(getattr(table, name), is_rival) for name in ("n", "resistance_series")},
+    }
+
+
+def _spread(values: np.ndarray, is_rival: np.ndarray) -> np.ndarray:
+    values = np.where(is_rival, values, np.nan)
+    return np.fmax.reduce(values) - np.fmin.reduce(values)
+
+
+def _choice(one: Standing, names: Sequence[str], best: int, has_earned: np.ndarray) -> str:
+    if best == 0:
+        others = np.flatnonzero(~np.isnan(one.error))[1:]
+        if has_earned[others].any() and one.is_physical[0]:
+            return f"The {names[0]} model stays, since those that fit better do so only with unphysical parameters."
+        tried = f"{_listed(names, others, 'or')} explains" if others.size else "its shape suggests none that explains"
+        return f"The {names[0]} model stays, since {'no fit of ' * bool(others.size)}{tried} more than drift would."
+    left = "though a pattern remains" if one.leaves_a_pattern[best] else "which is noise"
+    errors = (f"{100 * one.error[k]:.2g} %" for k in (0, best))
+    return (
+        f"With {suggestion_for(names[best]).adds}, the {names[best]} model lowers the error from "
+        f"{' to '.join(errors)}, {left}."
+    )
+
+
+def _rivals(one: Standing, names: Sequence[str], best: int, is_rival: np.ndarray) -> str:
+    others = np.flatnonzero(is_rival & (np.arange(len(names)) != best))
+    if not others.size:
+        return " No other circuit that was tried fits about as well with sound parameters."
+    n, ohms = one.n[is_rival], one.resistance_series[is_rival]
+    share = np.ptp(ohms) / ohms.max() if ohms.max() > 0 else 0
+    return (
+        f" The {_listed(names, others, 'and')} {'model fits' if others.size == 1 else 'models fit'} about as well: "
+        f"n moves from {np.fmin.reduce(n):.2f} to {np.fmax.reduce(n):.2f} among them, and Rs by {100 * share:.0f} %."
+    )
+
+
+def _listed(names: Sequence[str], which: np.ndarray, joint: str) -> str:
+    *first, last = (names[k] for k in which)
+    return f"{', '.join(first)} {joint} {last}" if first else last

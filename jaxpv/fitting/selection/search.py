@@ -1,0 +1,145 @@
+"""Trying ever richer circuits on the curves that the simplest leaves something to explain."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from jaxpv.curves.container import points_of
+from jaxpv.errors import InputError, check_choice
+from jaxpv.fitting.assess.findings import Part
+from jaxpv.fitting.engine.batch import WIDTHS
+from jaxpv.fitting.engine.physical import with_physical_bounds
+from jaxpv.fitting.engine.request import Request
+from jaxpv.fitting.pipeline import fit_circuit
+from jaxpv.fitting.selection import reasons
+from jaxpv.fitting.selection.standings import Standing, leaves_a_pattern, standing_of, table_of, winners
+from jaxpv.fitting.selection.suggestions import LAST_ROUND, read_signs, suggestion_for
+from jaxpv.fitting.selection.weighting import first_fits
+from jaxpv.models import Circuit, Composed
+from jaxpv.models.registry import AUTO, CIRCUITS, circuit_name, parameter_units
+
+_WIDTH = int(WIDTHS[1])
+
+
+def fit_and_choose(request: Request) -> tuple[list[Part], np.ndarray, dict[str, np.ndarray]]:
+    """Each curve's fit under its best circuit, its evaluations over all circuits, and the keys that say why."""
+    _check(request)
+    (name, simplest), count = next(iter(CIRCUITS.items())), len(request.curves)
+    firsts, evaluations = first_fits(simplest, request)
+    choice = {
+        "weighting": np.full(count, "", object),
+        "reason": np.full(count, reasons.NOTHING_LEFT.format(name), object),
+        "n_spread": np.zeros(count),
+        "resistance_series_spread": np.zeros(count),
+    }
+    parts = []
+    for first in firsts:
+        is_open = leaves_a_pattern(first)
+        parts.append(first.take(np.flatnonzero(~is_open)))
+        if is_open.any():
+            contest, rows = _Contest(first.take(np.flatnonzero(is_open))), first.rows[is_open]
+            contest.run()
+            parts += [part._replace(rows=rows[part.rows]) for part in contest.winning_parts()]
+            evaluations[rows] += contest.evaluations
+            for key, values in contest.explained().items():
+                choice[key][rows] = values
+        has_failed = first.rows[np.isnan(first.outcome.solved.summary.measures.rmse)]
+        for key, blank in (("reason", ""), ("n_spread", np.nan), ("resistance_series_spread", np.nan)):
+            choice[key][has_failed] = blank
+        choice["weighting"][first.rows] = first.request.options.weighting[:]
+        if first.request.options.weighting != request.options.weighting:
+            choice["reason"][first.rows] += reasons.WEIGHTED
+    return [part for part in parts if part.rows.size] or parts[:1], evaluations, choice
+
+
+def _check(request: Request) -> None:
+    options = request.options
+    if options.shared is not None or options.start_only:
+        raise InputError('model="auto" compares finished fits of single curves. Name the circuit instead.')
+    for given in (options.fixed, options.bounds, options.start):
+        if isinstance(given, Mapping):
+            for name in given:
+                check_choice("parameter", name, parameter_units(AUTO))
+
+
+def _for(circuit: type[Circuit], request: Request) -> Request:
+    """The request for a candidate, whose ideality factors are kept physical even if it would leave them free."""
+    own = request.limited_to(circuit)
+    return own if issubclass(circuit, Composed) else with_physical_bounds(circuit, own, everywhere=True)
+
+
+class _Contest:
+    """Some curves of one weighting, and the circuits that have been tried on them.
+
+    All are compared at one width, since each circuit takes seconds to compile for each. Only a winner sees all points.
+    """
+
+    def __init__(self, first: Part) -> None:
+        self.whole = first._replace(rows=np.arange(len(first.rows)))
+        self.signs, measured = read_signs(self.whole), first.request.curves.measured.i_sc
+        self.i_sc = np.where(np.isnan(measured), first.outcome.figures["i_sc"], measured)
+        request, simplest = first.request.of_one_width(_WIDTH), first.outcome.circuit
+        self.points = points_of(request.curves).counts
+        self.is_thinned = self.points < points_of(first.request.curves).counts
+        outcome = fit_circuit(simplest, request.limited_to(simplest)) if self.is_thinned.any() else first.outcome
+        self.first = Part(self.whole.rows, request, outcome)
+        self.tried = {simplest: self.first}
+        self.standings = [(self.first.rows, standing_of(self.first, self.i_sc))]
+        self.evaluations = np.zeros(len(first.rows), np.int64)
+
+    @property
+    def names(self) -> list[str]:
+        return [circuit_name(circuit) for circuit in self.tried]
+
+    def _table(self) -> tuple[Standing, np.ndarray]:
+        table = table_of(self.standings, len(self.points))
+        return table, winners(table)
+
+    def run(self) -> None:
+        """Each round tries what the signs suggest, on the curves that no physical circuit has explained yet."""
+        for number in range(LAST_ROUND + 1):
+            table, best = self._table()
+            at_best = best, self.first.rows
+            is_settled = ~table.leaves_a_pattern[at_best] & table.is_physical[at_best] & ~table.is_pressed[at_best]
+            signs = self.signs._replace(best=np.array(self.names, object)[best], is_described=table.describes[at_best])
+            for name, circuit in CIRCUITS.items():
+                suggestion = suggestion_for(name)
+                if suggestion.round == number and circuit not in self.tried:
+                    self._try(circuit, np.flatnonzero(suggestion.applies(signs) & ~is_settled & ~signs.is_hopeless))
+
+    def _try(self, circuit: type[Circuit], rows: np.ndarray) -> None:
+        if not rows.size:
+            return
+        request = self.first.request.take(rows)
+        simpler = None
+        inner = self.tried.get(circuit.contains) if circuit.contains else None
+        # The first fit has no physical bounds, so the others make their own.
+        if inner is not None and inner is not self.first and np.isin(rows, inner.rows).all():
+            simpler = inner.at(rows).outcome
+        part = self.tried[circuit] = Part(rows, request, fit_circuit(circuit, _for(circuit, request), simpler))
+        self.standings.append((rows, standing_of(part, self.i_sc[rows])))
+        self.evaluations[rows] += part.outcome.solved.evaluations
+
+    def winning_parts(self) -> Iterator[Part]:
+        """Each circuit's fits of the whole curves that it has won."""
+        _, best = self._table()
+        for k, part in enumerate(self.tried.values()):
+            is_kept, is_refitted = (best == k) & ~self.is_thinned, (best == k) & self.is_thinned
+            if k == 0:
+                yield self.whole.at(np.flatnonzero(best == 0))
+                continue
+            yield part.at(np.flatnonzero(is_kept))
+            if is_refitted.any():
+                rows, _, outcome = part.at(np.flatnonzero(is_refitted))
+                request = self.whole.request.take(rows)
+                started = _for(outcome.circuit, request.changed(start=outcome.model.to_dict()))
+                refitted = fit_circuit(outcome.circuit, started)
+                self.evaluations[rows] += refitted.solved.evaluations
+                yield Part(rows, request, refitted)
+
+    def explained(self) -> dict[str, np.ndarray]:
+        """The keys that say why."""
+        table, best = self._table()
+        keys = reasons.explain(table, self.names, best)
+        keys["reason"][self.signs.is_hopeless] = reasons.HOPELESS.format(self.names[0])
+        return keys

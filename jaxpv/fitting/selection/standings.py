@@ -1,0 +1,137 @@
+"""How the circuits that were tried on each curve compare."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxpv.curves.container import points_of
+from jaxpv.fitting.assess.findings import Part
+from jaxpv.fitting.assess.physics import idealities, is_physical, is_pressed
+from jaxpv.fitting.assess.quality import DESCRIBES, error_of, local_error
+from jaxpv.fitting.engine.physical import IDEALITY, has_uncounted_cells
+from jaxpv.fitting.noise.screening import is_coloured
+
+_ERROR_COUNTS_AS = 16
+"""Points. The likelihood is that of the best fit under the noise model, but the user gets the least-squares one."""
+_AGAINST_DRIFT, _AGAINST_NOISE, _FOR_FEW_POINTS = 40.0, 20.0, 800.0
+"""The lead that a circuit needs if it leaves a pattern; or else, with the last over the number of points. Simulated
+drift lends the best of the other circuits as much in one curve of a hundred."""
+_STRONG = 6.0
+"""A lead that Kass and Raftery (1995) call strong evidence. It serves where the user vouches for independent noise."""
+_VISIBLY_BETTER, _FAR_BETTER = 0.9, 1 / 3
+"""Of the error."""
+_WHEN_PRESSED = 30.0
+_USUAL_IDEALITY, _WHEN_UNUSUAL = 3.0, 3.0
+"""Each unit beyond the first costs the second, so that an odd second diode loses a tie."""
+_PREFERENCE = 1.0
+"""For each place in the order of trying, which has the more usual circuits first."""
+_RESOLUTION = 1e-7
+"""No measurement resolves less than this fraction of its scale; below it the fits differ by rounding."""
+_CLEAR_PATTERN = 3.0
+_FEW_SPARE_POINTS = 12
+
+
+class Standing(NamedTuple):
+    """One circuit on each curve. With a leading axis, all circuits; NaN or False where one was not tried.
+
+    Attributes:
+        criterion: The Bayesian information criterion under the curve's noise model, with the error counted in.
+        margin: The lead in it that the circuit needs over the simplest.
+        handicap: What is added to it, among the circuits that have that lead, for doubtful parameters.
+        error: Relative to the curve, on the scale of `DESCRIBES`.
+        leaves_a_pattern: Whether there is something left to explain.
+    """
+
+    criterion: np.ndarray
+    margin: np.ndarray
+    handicap: np.ndarray
+    error: np.ndarray
+    is_physical: np.ndarray
+    is_pressed: np.ndarray
+    leaves_a_pattern: np.ndarray
+    n: np.ndarray
+    resistance_series: np.ndarray
+
+    @property
+    def describes(self) -> np.ndarray:
+        """Whether it fits closely with physical parameters."""
+        return (self.error <= DESCRIBES) & self.is_physical
+
+
+def leaves_a_pattern(part: Part) -> np.ndarray:
+    """Whether a fit's errors are more than independent noise, or too few to tell and large."""
+    _, request, outcome = part
+    summary, is_far = outcome.solved.summary, local_error(outcome) > DESCRIBES
+    is_few = points_of(request.curves).counts - outcome.unknowns < _FEW_SPARE_POINTS
+    # A misfit of a few steep points passes for a noisy voltage.
+    is_doubtful = is_far & (is_few | is_coloured(summary.colour))
+    return ((summary.colour.pattern > _CLEAR_PATTERN) | is_doubtful) & (summary.symptoms.size > _RESOLUTION)
+
+
+def standing_of(part: Part, i_sc: np.ndarray) -> Standing:
+    """That of one circuit on the curves that it was tried on, whose measured Isc is given."""
+    _, request, outcome = part
+    points, unknowns, solved = points_of(request.curves).counts, outcome.unknowns, outcome.solved
+    factors = idealities(outcome) if idealities(outcome).size else np.full((1, len(points)), np.nan)
+    with np.errstate(all="ignore"):
+        # Each circuit has its own outliers, so the robust losses are compared by their mean error.
+        deviance = (
+            solved.deviance if request.options.loss == "squared" else 2 * points * np.log(solved.summary.measures.mabe)
+        )
+        deviance = deviance + 2 * points * np.log(np.maximum(1, _RESOLUTION / solved.summary.symptoms.size))
+        criterion = deviance + unknowns * np.log(points) * points / np.maximum(points - unknowns - 1, 0)
+        # Without the number of cells, only the ratios of the ideality factors are known.
+        are_alike = ~(factors.max(axis=0) / factors.min(axis=0) > IDEALITY[1] / IDEALITY[0])
+        error = error_of(outcome, request, i_sc)
+        criterion += 2 * _ERROR_COUNTS_AS * np.log(np.maximum(error, _RESOLUTION))
+    is_uncounted, has_pattern = has_uncounted_cells(request), leaves_a_pattern(part)
+    margin = np.where(has_pattern, _AGAINST_DRIFT, _AGAINST_NOISE + _FOR_FEW_POINTS / points)
+    physical = np.where(is_uncounted, are_alike, is_physical(outcome))
+    oddness = np.where(is_uncounted, 0, np.nan_to_num(factors.max(axis=0) - _USUAL_IDEALITY).clip(0, 4))
+    return Standing(
+        criterion,
+        margin if request.estimates_noise else np.full(len(points), _STRONG),
+        _WHEN_PRESSED * (is_pressed(outcome) | ~physical) + _WHEN_UNUSUAL * oddness,
+        error,
+        physical,
+        is_pressed(outcome),
+        has_pattern,
+        factors[0],
+        outcome.figures.get("resistance_series", np.full(len(points), np.nan)),
+    )
+
+
+def table_of(standings: Sequence[tuple[np.ndarray, Standing]], count: int) -> Standing:
+    """Each circuit's standing at its own rows, as arrays of (circuit, curve)."""
+
+    def column(*values: np.ndarray) -> np.ndarray:
+        table = np.full((len(values), count), False if values[0].dtype == bool else np.nan)
+        for line, (rows, _), own in zip(table, standings, values, strict=True):
+            line[rows] = own
+        return table
+
+    return jax.tree.map(column, *(standing for _, standing in standings))
+
+
+def earns_its_parameters(table: Standing) -> np.ndarray:
+    """Whether each circuit beats the first by more than noise would let it, or matches it and alone is physical."""
+    lead = table.criterion[0] - table.criterion
+    is_visible = (table.error < _VISIBLY_BETTER * table.error[0]) | (lead > 4 * table.margin)
+    has_earned = ((lead > table.margin) & is_visible) | (table.is_physical & ~table.is_physical[0] & (lead > -_STRONG))
+    has_earned[0] = True
+    return has_earned
+
+
+def winners(table: Standing) -> np.ndarray:
+    """The index of each curve's best circuit, among those that have earned their parameters.
+
+    One that describes the curve beats all that don't. An unphysical one must fit far better than any that is physical.
+    """
+    is_entered = earns_its_parameters(table) & ~np.isnan(table.criterion)
+    least = np.where(is_entered & table.is_physical, table.error, np.inf).min(axis=0)
+    is_entered &= table.is_physical | (table.error < _FAR_BETTER * least)
+    is_entered &= table.describes | ~(is_entered & table.describes).any(axis=0)
+    score = table.criterion + table.handicap + _PREFERENCE * np.arange(len(is_entered))[:, None]
+    return np.argmin(np.where(is_entered, score, np.inf), axis=0)
