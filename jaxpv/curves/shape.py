@@ -14,20 +14,23 @@ _MOST_SAGGING = 6
 
 def sound_points(voltage: np.ndarray, current: np.ndarray) -> int:
     """How many points come before a tail that falls back or abruptly stalls, as when the source overloads."""
-    count, lowest, steps = len(voltage), int(np.argmin(current)), np.diff(current)
-    if count < 12:
+    count, lowest = len(voltage), int(np.argmin(current))
+    if count < 12 or lowest < 0.7 * count:
         return count
-    least = max(0.02 * np.ptp(current), 2 * _DEVIATIONS * _noise(voltage, current))
-    # On the steep part, an error of the voltage can put two points out of order.
-    is_beyond = voltage > voltage[lowest] + 0.002 * np.ptp(voltage)
-    end = count
-    if lowest > 0.7 * count and is_beyond[-1] and current[-1] - current[lowest] > least:
-        end = lowest + 1
-    slope = steps / np.maximum(np.diff(voltage), 0.2 * np.ptp(voltage) / count)
+
+    def least(last: int) -> float:
+        """The change after a point that is more than noise. On the steep part, that of the voltage counts most."""
+        before = slice(max(last - 11, 0), last + 1)
+        return max(0.02 * np.ptp(current), 2 * _DEVIATIONS * _noise(voltage[before], current[before]))
+
+    step = np.ptp(voltage) / count
+    falls_back = current[-1] - current[lowest] > least(lowest) and voltage[-1] - voltage[lowest] > 0.3 * step
+    end = lowest + 1 if falls_back and current[lowest] < -least(lowest) else count
+    slope = np.diff(current) / np.maximum(np.diff(voltage), 0.3 * step)
     for last in range(max(end - 1 - min(_MOST_SAGGING, count // 10), 3), end - 1):
         usual, span = slope[last - 3 : last].max(), voltage[end - 1] - voltage[last]
         is_abrupt = slope[last] > 0.4 * usual and current[end - 1] - current[last] > 0.4 * usual * span
-        if is_abrupt and -usual * span > least and current[last] < 0:
+        if is_abrupt and min(-usual * span, -current[last]) > least(last):
             return last + 1
     return end
 
@@ -43,7 +46,9 @@ def shape_notice(voltage: np.ndarray, current: np.ndarray) -> Notice:
     voltage, current = _binned_means(voltage[near], current[near])
     corners = _concave_hull(voltage.tolist(), current.tolist())
     dent = np.interp(voltage, voltage[corners], current[corners]) - current
-    is_deep = dent > _DENT * np.ptp(current) + _DEVIATIONS * _noise(voltage, dent)
+    # No circuit's current rises with the voltage, so a rise shows how much the light flickers.
+    flicker = (current - np.minimum.accumulate(current)).max()
+    is_deep = dent > _DENT * np.ptp(current) + max(_DEVIATIONS * _noise(voltage, dent), flicker)
     if np.count_nonzero(is_deep) < 2:
         return Notice(0)
     if _has_terrace(voltage, current, top, is_deep):

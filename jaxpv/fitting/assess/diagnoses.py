@@ -18,24 +18,46 @@ _LARGE = 0.05
 _OUTLIER = 0.05
 _STRAIGHT = 0.032
 """About the bend of a curve with a fill factor of 0.29."""
+_FAINT_SHUNT = 0.05
 _FAR_PAST_V_OC = 3.0
 """Of the largest current over Isc."""
 
 
 def diagnose(request: Request, outcome: Outcome) -> np.ndarray:
     """Each curve's warnings as bits."""
-    spread, declared = outcome.solved.summary.spread, outcome.circuit.parameters().values()
-    # A source at zero is what a dark curve should have.
-    is_notable = np.array([not one.is_source for one in declared])
+    at_bound, undetermined = _notable(outcome)
     with np.errstate(all="ignore"):
         return (
             _of_residuals(request, outcome)
             | flagged(has_unphysical_ideality(outcome), Notice.UNPHYSICAL_IDEALITY)
             | flagged(has_implausible_value(outcome), Notice.UNPHYSICAL_PARAMETER)
-            | flagged(spread.at_bound @ is_notable, Notice.AT_BOUND)
-            | flagged(spread.undetermined.any(axis=1), Notice.UNDETERMINED)
+            | flagged(at_bound, Notice.AT_BOUND)
+            | flagged(undetermined, Notice.UNDETERMINED)
             | flagged((outcome.status == 0) & ~outcome.solved.converged, Notice.ABOVE_MINIMUM)
         )
+
+
+def _notable(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+    """Which curves have a parameter on a bound, and which an undetermined one, that is cause for doubt.
+
+    A source at zero is none, nor is a shunt too large to see, nor a saturation current: its ideality factor speaks
+    for it. The keys `at_bound` and `undetermined` still name them.
+    """
+    spread, declared = outcome.solved.summary.spread, outcome.circuit.parameters()
+    is_source, is_shunt, is_saturation = np.array(
+        [
+            (one.is_source, one.unit == "ohm" and one.transform.reverses, bool(one.thermal_voltage))
+            for one in declared.values()
+        ]
+    ).T
+    is_infinite = np.isinf([outcome.figures[name] for name in declared]).T
+    # A shunt's coordinate is the share of the curve's current that it would carry at the highest voltage.
+    is_faint = is_shunt & (outcome.solved.x < _FAINT_SHUNT)
+    at_bound, undetermined = (
+        spread.at_bound & ~is_source & ~is_infinite,
+        spread.undetermined & ~is_saturation & ~is_faint,
+    )
+    return at_bound.any(axis=1), undetermined.any(axis=1)
 
 
 def _of_residuals(request: Request, outcome: Outcome) -> np.ndarray:

@@ -14,7 +14,8 @@ DESCRIBES = 0.005
 """The RMSE, as a fraction of Isc, within which a circuit describes a curve."""
 _DARK_LEEWAY = 10
 """A dark curve spans decades, so its errors count relative to each current, and may be this much larger."""
-_KEY_POINTS = 0.03
+_KEY_POINTS = {"p_mp": 0.03, "i_sc": 0.05, "v_oc": 0.05}
+"""How far from the measured ones they hold."""
 _ROUGHLY = 4 * DESCRIBES
 """The error that stands for the key points where the curve shows no maximum power."""
 
@@ -47,7 +48,7 @@ def grade(
 ) -> np.ndarray:
     """From each fit's error, which is NaN if it has failed; whether its parameters are sound; and its key points."""
     with np.errstate(all="ignore"):
-        is_off = [np.abs(fitted[name] / measured[name] - 1) > _KEY_POINTS for name in ("p_mp", "i_sc", "v_oc")]
+        is_off = [np.abs(fitted[name] / measured[name] - 1) > most for name, most in _KEY_POINTS.items()]
     has_power = np.isfinite(measured["p_mp"])
     is_good = (error <= DESCRIBES) & is_sound & ~is_off[0]
     holds = np.where(has_power, ~np.any(is_off, axis=0) & ~np.isnan(error), error <= _ROUGHLY)

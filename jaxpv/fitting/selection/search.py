@@ -7,6 +7,7 @@ import numpy as np
 from jaxpv.curves.container import points_of
 from jaxpv.errors import InputError, check_choice
 from jaxpv.fitting.assess.findings import Part
+from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.engine.batch import WIDTHS
 from jaxpv.fitting.engine.physical import with_physical_bounds
 from jaxpv.fitting.engine.request import Request
@@ -131,11 +132,17 @@ class _Contest:
             yield part.at(np.flatnonzero(is_kept))
             if is_refitted.any():
                 rows, _, outcome = part.at(np.flatnonzero(is_refitted))
-                request = self.whole.request.take(rows)
-                started = _for(outcome.circuit, request.changed(start=outcome.model.to_dict()))
-                refitted = fit_circuit(outcome.circuit, started)
-                self.evaluations[rows] += refitted.solved.evaluations
-                yield Part(rows, request, refitted)
+                yield self._on_all_points(rows, outcome)
+
+    def _on_all_points(self, rows: np.ndarray, outcome: Outcome) -> Part:
+        """The fits of whole curves, from those of thinned ones. A descent that is still going is continued once."""
+        request, circuit = self.whole.request.take(rows), outcome.circuit
+        for _ in range(2):
+            outcome = fit_circuit(circuit, _for(circuit, request.changed(start=outcome.model.to_dict())))
+            self.evaluations[rows] += outcome.solved.evaluations
+            if outcome.solved.converged.all():
+                break
+        return Part(rows, request, outcome)
 
     def explained(self) -> dict[str, np.ndarray]:
         """The keys that say why."""

@@ -39,7 +39,7 @@ class Standing(NamedTuple):
     Attributes:
         criterion: The Bayesian information criterion under the curve's noise model, with the error counted in.
         margin: The lead in it that the circuit needs over the simplest.
-        handicap: What is added to it, among the circuits that have that lead, for doubtful parameters.
+        handicap: What is added to it, among the circuits that have that lead, for doubtful or unfinished fits.
         error: Relative to the curve, on the scale of `DESCRIBES`.
         leaves_a_pattern: Whether there is something left to explain.
     """
@@ -93,7 +93,7 @@ def standing_of(part: Part, i_sc: np.ndarray) -> Standing:
     return Standing(
         criterion,
         margin if request.estimates_noise else np.full(len(points), _STRONG),
-        _WHEN_PRESSED * (is_pressed(outcome) | ~physical) + _WHEN_UNUSUAL * oddness,
+        _WHEN_PRESSED * (is_pressed(outcome) | ~physical | ~solved.converged) + _WHEN_UNUSUAL * oddness,
         error,
         physical,
         is_pressed(outcome),

@@ -42,7 +42,7 @@ def n_is_true(row):
 CASES = {
     "s_shape": (olikh_curve(260)[:2], "", "--model contact", lambda row: row.rmse < 1e-8),
     "steps": (generated("substrings"), "--cells-in-series 60", "--model substrings", lambda row: row.quality == "good"),
-    "structured_residuals": (generated("leaky", 1), "", "--model auto", lambda row: row.quality == "good"),
+    "structured_residuals": (generated("collection", 1), "", "--model auto", lambda row: row.quality == "good"),
     "sagging_tail": (sagging(), "", "--voltage-range :0.672", n_is_true),
     "large_residuals": (sagging(), "", "--voltage-range :0.672", n_is_true),
     "outliers": ((V, NOISY + 0.2 * (np.arange(100) == 85)), "", "--loss robust", n_is_true),

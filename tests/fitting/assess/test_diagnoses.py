@@ -65,8 +65,13 @@ def test_measured_faults_are_flagged(shared_data):
 def test_no_warning_hides_another():
     voltage, current = shaded(0.5)
     current[30] += 0.2
-    codes = jaxpv.fit(36 * voltage, current).warnings.split(";")
+    codes = jaxpv.fit(1e3 * voltage, current).warnings.split(";")
     assert {"steps", "structured_residuals", "outliers", "unphysical_ideality"} <= set(codes)
+
+
+def test_a_shunt_too_large_to_see_is_no_cause_for_doubt():
+    frame = jaxpv.fit(*cell_curve(noise=1e-3, repeats=20, resistance_shunt=1e6)).to_frame()
+    assert set(frame.warnings) == {""} and "resistance_shunt" in {*frame.at_bound} & {*frame.undetermined}
 
 
 def test_every_ideality_factor_is_checked():
