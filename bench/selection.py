@@ -1,5 +1,7 @@
 """What `model="auto"` chooses: on measured cells, and on generated curves whose circuit is known."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -23,12 +25,13 @@ def curves_of(model: str, count: int) -> tuple[Generated, np.ndarray | int]:
 
 
 def found_and_clear(model: str, curves: Generated, cells: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each curve gets its own circuit; and whether the smallest other circuits all miss it clearly."""
+    """Whether each curve gets its own circuit; and whether the simpler and more usual ones all miss it clearly."""
 
     def fit(model: str) -> jaxpv.Fit:
         return jaxpv.fit(curves.voltage, curves.current, model=model, cells_in_series=cells)
 
-    others = [fit(other).rmse for other in ("single", "double", "collection", "leaky") if other != model]
+    preferred = itertools.takewhile(lambda other: other != model, ("single", "double", "collection", "leaky"))
+    others = [fit(other).rmse for other in preferred]
     return fit("auto").to_frame().model.to_numpy() == model, np.min(others, axis=0) > 1.5 * curves.true_rmse
 
 

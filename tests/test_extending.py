@@ -58,7 +58,9 @@ def test_a_registered_circuit_appears_in_tables_plots_reports_and_streams(regist
 
 
 def test_auto_tries_a_registered_circuit(registered, run):
-    assert run("fit cells.csv --model auto --chunk-points 40 -o fits.csv --report fits.html").status == 0
+    # Left free, the single diode would explain these curves.
+    run("fit cells.csv --model auto --fix resistance_series=50 --chunk-points 40 -o fits.csv --report fits.html")
+    assert set(jaxpv.read_results("fits.csv").model) == {"soft"}
     assert {"knee", "resistance_series"} <= set(jaxpv.read_results("fits.csv"))
 
 

@@ -97,8 +97,10 @@ def _one_curve(design: Design, batch: Batch, lanes: Lane, draws: int, thinning: 
     spread = 3 * places.std(axis=1)
     learnt = []
     for power, following in zip(_POWERS, [*_POWERS[1:], None], strict=True):
-        local = batch.run(_curvatures, design, lanes, places, np.full(len(batch), power), group=1)
-        learnt.append([_fitted(*own, ends) for own in zip(generators, places, spread, *local, strict=True)])
+        gradient, curvature = batch.run(_curvatures, design, lanes, places, np.full(len(batch), power), group=1)
+        learnt.append(
+            [_fitted(ends, *own) for own in zip(generators, places, spread, gradient, curvature, strict=True)]
+        )
         if following is not None:
             points, log_density, base, gain, *_ = proposals(learnt[-1])
             places = np.stack(list(map(_resampled, generators, places, points, base + following * gain - log_density)))
@@ -115,12 +117,12 @@ def _one_curve(design: Design, batch: Batch, lanes: Lane, draws: int, thinning: 
 
 
 def _fitted(
+    ends: tuple[np.ndarray, np.ndarray],
     rng: np.random.Generator,
     places: np.ndarray,
     spread: np.ndarray,
     gradient: np.ndarray,
     curvature: np.ndarray,
-    ends: tuple[np.ndarray, np.ndarray],
 ) -> Mixture:
     """A part near each place, moved by a Newton step onto the valley's floor."""
     is_sound = np.isfinite(curvature).all(axis=(1, 2)) & np.isfinite(gradient).all(axis=1)

@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import typer
 from typer.models import OptionInfo
 
-from jaxpv.options.declaration import Flag
+from jaxpv.options.declaration import Flag, Unset
 
 Keywords: TypeAlias = dict[str, Any]
 """Options under their Python names."""
@@ -71,8 +71,15 @@ def _as_parameter(field: dataclasses.Field[object]) -> inspect.Parameter:
     # A switch that is off by default needs no --no- form.
     names = [f"--{name.replace('_', '-')}"] if default is False else []
     text = field.metadata["text"].partition(" In Python")[0]
-    annotation = Annotated[flag.kind, option(text, *names, metavar=flag.metavar)]  # type: ignore[name-defined]
+    about = option(text, *names, metavar=flag.metavar)
+    about.callback = _only_if_given if isinstance(default, Unset) else None
+    annotation = Annotated[flag.kind, about]  # type: ignore[name-defined]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _only_if_given(context: typer.Context, flag: typer.CallbackParam, value: str) -> str | None:
+    source = context.get_parameter_source(str(flag.name))
+    return None if source and source.name == "DEFAULT" else value
 
 
 def _call(function: Callable[..., object], values: Keywords) -> object:

@@ -43,12 +43,12 @@ def shape_notice(voltage: np.ndarray, current: np.ndarray) -> Notice:
     near = (voltage >= min(0, voltage[-1]) - 0.05 * voltage[-1]) & ((current > -3 * top) | ~is_lit)
     if np.count_nonzero(near) < 8 or not np.ptp(voltage[near]) > 0:
         return Notice(0)
-    voltage, current = _binned_means(voltage[near], current[near])
+    voltage, current, scatter = _binned_means(voltage[near], current[near])
     corners = _concave_hull(voltage.tolist(), current.tolist())
     dent = np.interp(voltage, voltage[corners], current[corners]) - current
     # No circuit's current rises with the voltage, so a rise shows how much the light flickers.
     flicker = (current - np.minimum.accumulate(current)).max()
-    is_deep = dent > _DENT * np.ptp(current) + max(_DEVIATIONS * _noise(voltage, dent), flicker)
+    is_deep = dent > _DENT * np.ptp(current) + max(_DEVIATIONS * _noise(voltage, dent), flicker) + 2 * scatter
     if np.count_nonzero(is_deep) < 2:
         return Notice(0)
     if _has_terrace(voltage, current, top, is_deep):
@@ -57,23 +57,25 @@ def shape_notice(voltage: np.ndarray, current: np.ndarray) -> Notice:
     return Notice.S_SHAPE if not is_lit or (current[is_deep] < 0.7 * top).any() else Notice(0)
 
 
-def _noise(voltage: np.ndarray, current: np.ndarray) -> float:
-    """The usual distance of a point from the chord of its neighbours, as a standard deviation."""
-    if len(voltage) < 5:
-        return np.inf
+def _off_chord(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
+    """The distance of each inner point from the chord of its neighbours."""
     along = np.diff(voltage)[:-1] / np.maximum(voltage[2:] - voltage[:-2], 1e-300)
-    return float(np.median(np.abs(current[1:-1] - current[:-2] - along * (current[2:] - current[:-2])))) / 0.83
+    return np.abs(current[1:-1] - current[:-2] - along * (current[2:] - current[:-2]))
 
 
-def _binned_means(voltage: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Those of equal spans of the voltage, so that a bunch of points counts as one. Single spikes go first."""
-    smooth = current.copy()
-    smooth[1:-1] = np.median([current[:-2], current[1:-1], current[2:]], axis=0)
+def _noise(voltage: np.ndarray, current: np.ndarray) -> float:
+    """A standard deviation, from the usual distance."""
+    return float(np.median(_off_chord(voltage, current))) / 0.83 if len(voltage) >= 5 else np.inf
+
+
+def _binned_means(voltage: np.ndarray, current: np.ndarray) -> list[np.ndarray]:
+    """Voltage, current and scatter in equal spans of the voltage, so that a bunch of points counts as one."""
+    smooth, off_chord = current.copy(), _off_chord(voltage, current)
+    smooth[1:-1] = np.median([current[:-2], current[1:-1], current[2:]], axis=0)  # without single spikes
+    scatter = np.pad(np.median([off_chord[:-2], off_chord[1:-1], off_chord[2:]], axis=0), 2, "edge")
     bins = np.rint((voltage - voltage[0]) / np.ptp(voltage) * _BINS).astype(int)
     counts = np.bincount(bins)
-    return np.bincount(bins, voltage)[counts > 0] / counts[counts > 0], np.bincount(bins, smooth)[counts > 0] / counts[
-        counts > 0
-    ]
+    return [np.bincount(bins, values)[counts > 0] / counts[counts > 0] for values in (voltage, smooth, scatter)]
 
 
 def _concave_hull(x: list[float], y: list[float]) -> list[int]:

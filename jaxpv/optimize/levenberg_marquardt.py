@@ -83,7 +83,7 @@ def gauss_newton(residuals: Callable[[Array], Array], x: Array) -> Quadratic:
     return Quadratic(0.5 * (values * values).sum(), (jacobian * values).sum(-1), linalg.gram(jacobian))
 
 
-def with_jacobian(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+def with_jacobian(function: Callable[[Array], Tree], x: Array) -> tuple[Tree, Tree]:
     """A function's values, and their derivatives by each unknown, one unknown a row."""
     directions = jnp.eye(x.size, dtype=x.dtype)
     return jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,)), out_axes=(None, 0))(directions)

@@ -34,12 +34,9 @@ NAME, NUMBER, COUNT, SWITCH = Flag(str, "NAME"), Flag(float), Flag(int), Flag(bo
 
 
 class Unset(str):
-    """A default that can be told from the same word given by the user, also after the command line has parsed it."""
+    """A default that can be told from the same word given by the user."""
 
     __slots__ = ()
-
-    def __str__(self) -> str:
-        return self
 
 
 def option(default: object, text: str, flag: Flag | None = None) -> Any:

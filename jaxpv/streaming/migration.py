@@ -9,6 +9,7 @@ import pyarrow as pa
 from jaxpv.curves import Curves
 from jaxpv.fitting.assess.quality import grade
 from jaxpv.fitting.engine.physical import IDEALITY
+from jaxpv.models import KeyPoints
 from jaxpv.optimize.algorithms import ALGORITHMS, ONCE_MISCOMPILED
 from jaxpv.storage.write import as_columns
 from jaxpv.streaming.chunks import Chunk
@@ -35,7 +36,7 @@ def from_version_1(journal: Journal, job: Job, chunks: Sequence[Chunk]) -> None:
 
 def _graded(table: pa.Table) -> pa.Table:
     """The rows with a quality, from their own numbers. Their error bars stay those of independent noise."""
-    columns, fitted = as_columns(table), ("p_mp", "i_sc", "v_oc")
+    columns, fitted = as_columns(table), KeyPoints._fields
     idealities = np.array([columns[name] for name in columns if re.fullmatch(r"n(_\d+)?", name)], float)
     is_sound = (columns["status"] == "ok") & ~((idealities < IDEALITY[0]) | (idealities > IDEALITY[1])).any(axis=0)
     scale = np.where(columns["objective"] == "voltage", columns["measured_v_oc"], columns["measured_i_sc"])

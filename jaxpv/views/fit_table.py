@@ -177,5 +177,5 @@ def verdict_of(row: Row) -> list[str]:
     """What one fit's quality means unless it is good, why it got its circuit, and what would mend it."""
     doubt = "" if row["quality"] == "good" or np.isnan(row["rmse"]) else advice(row["quality"])
     if doubt and row["i_sc"] == 0:
-        doubt = "The circuit does not describe this dark curve, so don't quote the parameters."
+        doubt = "Don't quote the parameters of this dark curve."
     return list(filter(None, (doubt, row.get("reason"), row["remedy"].capitalize())))

@@ -64,9 +64,9 @@ def test_measured_cells(shared_data):
     with pytest.warns(UserWarning, match="no curve"):
         curves = jaxpv.read(shared_data / "instruments")
     measured = curves.to_frame()
-    # The densest curve alone would take minutes to compile and fit; the benchmark has it.
+    # Each further width would take minutes to compile. The benchmark has all curves.
     frame = jaxpv.fit(
-        curves[(selection.is_lit(measured) & (measured.points < 1000)).to_numpy()], model="auto"
+        curves[(selection.is_lit(measured) & (measured.points < 512)).to_numpy()], model="auto"
     ).to_frame()
     assert selection.is_described(frame).sum() >= 34
     assert selection.is_physical(frame)[frame.quality == "good"].all()

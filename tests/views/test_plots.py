@@ -74,7 +74,10 @@ def test_distributions_and_trends(batch):
     batch.plot(against="irradiance", quantities="photocurrent", ax=ax)
     light, drawn = (np.delete(values, 4) for values in ax.lines[0].get_data())
     np.testing.assert_allclose(drawn, CELL["photocurrent"] * light, rtol=5e-3)
-    assert [ax.get_title("left") for ax in batch.plot("curves").axes[:2]] == ["Curve 3: no_points", "Curve 5"]
+    assert [ax.get_title("left") for ax in batch.plot("curves").axes[:2]] == [
+        "Poor: Curve 3: no_points",
+        "Poor: Curve 5",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -111,8 +114,8 @@ def test_names_are_times_only_if_they_can_be_read_one_way(names, last):
 def test_an_overlay_and_groups(batch):
     voltage, current = cell_curve(noise=1e-3, repeats=2)
     fit = jaxpv.fit(jaxpv.Curves.from_arrays(voltage, current, curve=["up", "down"]))
-    np.testing.assert_allclose(line(fit.plot("overlay"), "Curve down").get_ydata(), 1e3 * current[1])
-    assert fit.plot(curve="down").axes[0].get_title("left") == "Curve down"
+    np.testing.assert_allclose(line(fit.plot("overlay"), "Good: Curve down").get_ydata(), 1e3 * current[1])
+    assert fit.plot(curve="down").axes[0].get_title("left") == "Good: Curve down"
     ax = batch.plot(against=["dim"] * 20 + ["bright"] * 20, quantities="i_sc").axes[0]
     group, i_sc = ax.lines[0].get_data()
     assert [label.get_text() for label in ax.get_xticklabels()] == ["bright", "dim"]

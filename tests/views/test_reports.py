@@ -67,7 +67,9 @@ def test_a_streamed_run_reports_its_worst_curve_and_its_command(run, tmp_path):
 @pytest.mark.parametrize("current", [np.full((2, 60), np.nan), np.ones((2, 60)), np.ones(60), np.ones((0, 60))])
 def test_a_report_on_nothing_fitted(tmp_path, current):
     jaxpv.fit(cell_curve()[0], current).report(tmp_path / "report.html")
-    assert re.search(r'lead">0 of \d ok', (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert re.search(
+        r'lead">0 good, 0 rough, \d poor; 0 of \d curves ok', (tmp_path / "report.html").read_text(encoding="utf-8")
+    )
 
 
 def test_posteriors_and_studies(run, tmp_path):

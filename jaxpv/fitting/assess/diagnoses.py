@@ -40,8 +40,8 @@ def diagnose(request: Request, outcome: Outcome) -> np.ndarray:
 def _notable(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
     """Which curves have a parameter on a bound, and which an undetermined one, that is cause for doubt.
 
-    A source at zero is none, nor is a shunt too large to see, nor a saturation current: its ideality factor speaks
-    for it. The keys `at_bound` and `undetermined` still name them.
+    A source at zero is none, nor is a shunt or a breakdown that the sweep cannot see, nor a saturation current, for
+    which its ideality factor speaks. The keys `at_bound` and `undetermined` still name them.
     """
     spread, declared = outcome.solved.summary.spread, outcome.circuit.parameters()
     is_source, is_shunt, is_saturation = np.array(
@@ -55,7 +55,7 @@ def _notable(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
     is_faint = is_shunt & (outcome.solved.x < _FAINT_SHUNT)
     at_bound, undetermined = (
         spread.at_bound & ~is_source & ~is_infinite,
-        spread.undetermined & ~is_saturation & ~is_faint,
+        spread.undetermined & ~is_saturation & ~is_faint & (outcome.box.lower < outcome.box.upper),
     )
     return at_bound.any(axis=1), undetermined.any(axis=1)
 

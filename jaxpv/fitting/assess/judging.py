@@ -15,6 +15,9 @@ from jaxpv.fitting.noise.lanes import noise_of
 from jaxpv.fitting.noise.screening import is_coloured
 from jaxpv.optimize import Solution, Status
 
+_NOISE_UNKNOWNS = 6
+"""About what fitting a noise model takes off the deviance by chance."""
+
 
 def judge(setup: Setup, weights: Reweighting, joint: Joint | None, found: Solution) -> Solved:
     """Summarise each lane's fit. Whatever the loss, it is judged by least squares without its outliers."""
@@ -43,7 +46,7 @@ def judge(setup: Setup, weights: Reweighting, joint: Joint | None, found: Soluti
         )
         if lanes.size:
             estimate = noise_of(recipe, batch.select(lanes), found.x[lanes], options.sigma is not None)
-            meat, deviance[lanes] = meat.copy(), np.fmin(estimate.deviance, deviance[lanes])
+            meat, deviance[lanes] = meat.copy(), np.fmin(estimate.deviance + _NOISE_UNKNOWNS, deviance[lanes])
             meat[lanes] = estimate.meat
         if joint:
             meat = meat_of_groups(joint, batch, judged, points, meat)

@@ -12,9 +12,9 @@ from jaxpv.verdicts import QUALITIES
 
 DESCRIBES = 0.005
 """The RMSE, as a fraction of Isc, within which a circuit describes a curve."""
-_DARK_LEEWAY = 10
+DARK_LEEWAY = 10
 """A dark curve spans decades, so its errors count relative to each current, and may be this much larger."""
-_KEY_POINTS = {"p_mp": 0.03, "i_sc": 0.05, "v_oc": 0.05}
+_KEY_POINTS = {"p_mp": 0.03, "i_sc": 0.05, "v_oc": 0.05, "i_mp": 0.08, "v_mp": 0.08}
 """How far from the measured ones they hold."""
 _ROUGHLY = 4 * DESCRIBES
 """The error that stands for the key points where the curve shows no maximum power."""
@@ -23,7 +23,7 @@ _ROUGHLY = 4 * DESCRIBES
 def local_error(outcome: Outcome) -> np.ndarray:
     """Each fit's error relative to its currents, on the scale of `DESCRIBES`."""
     symptoms = outcome.solved.summary.symptoms
-    return np.where(outcome.is_dark, symptoms.in_dark / _DARK_LEEWAY, symptoms.in_light)
+    return np.where(outcome.is_dark, symptoms.in_dark / DARK_LEEWAY, symptoms.in_light)
 
 
 def error_of(outcome: Outcome, request: Request, i_sc: np.ndarray) -> np.ndarray:

@@ -39,6 +39,8 @@ class Request:
     sigma: np.ndarray | None
     sigma_voltage: np.ndarray | None
     least_width: int = 0
+    least_reverse_bias: float = 0.0
+    """In V: what a sweep needs for a parameter that only reverse bias shows."""
 
     @classmethod
     def checked(cls, curves: Curves, options: FitOptions) -> Self:

@@ -53,7 +53,7 @@ def set_up(circuit: type[Circuit], request: Request, optimizer: "optax.GradientT
     points, string_voltage, options = points_of(request.curves), request.string_voltage, request.options
     constraints = read_constraints(circuit, string_voltage, options.fixed, options.bounds, options.start)
     sharing = read_sharing(circuit, request.curves, options.shared, options.group)
-    constraints, unseen = _holding_unseen(circuit, constraints, points, sharing)
+    constraints, unseen = _holding_unseen(circuit, constraints, request, sharing)
     own = ~constraints.fixed & ~(sharing.is_shared if sharing else np.False_)
     status, voltage_scale, current_scale = _inspect(points, np.maximum(own.sum(axis=1), 2))
     dark = is_dark(points, current_scale) & (status == 0)
@@ -78,15 +78,16 @@ def set_up(circuit: type[Circuit], request: Request, optimizer: "optax.GradientT
 
 
 def _holding_unseen(
-    circuit: type[Circuit], constraints: Constraints, points: Points, sharing: Sharing | None
+    circuit: type[Circuit], constraints: Constraints, request: Request, sharing: Sharing | None
 ) -> tuple[Constraints, np.ndarray]:
     """The constraints with what needs reverse bias held, for the curves that have none; and which those are."""
     declared = circuit.parameters().values()
     at_risk = np.array([one.needs_reverse_bias for one in declared]) & ~constraints.is_limited
     if not at_risk.any():
         return constraints, np.zeros(constraints.lower.shape, bool)
+    points = points_of(request.curves)
     first, last = points.ends()
-    is_seen = has_reverse_bias(first, voltage_scale_of(first, last))[:, None]
+    is_seen = (has_reverse_bias(first, voltage_scale_of(first, last)) & (first < -request.least_reverse_bias))[:, None]
     if sharing:
         is_seen = is_seen | (sharing.is_shared & (sharing.largest(is_seen[:, 0], points.counts > 0) > 0)[:, None])
     unseen, defaults = at_risk & ~is_seen, np.array([one.default for one in declared], float)

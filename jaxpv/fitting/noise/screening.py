@@ -13,7 +13,9 @@ from jaxpv.fitting.noise.linearised import shapes_of, weights_of
 
 _RUN = 8
 """Every padded width is a multiple of it."""
-_SUSPICIOUS = 2.35
+_FOR_FEW_POINTS = 7
+"""A noise model has seven unknowns, so on few points it takes more evidence to do better than white noise."""
+_SUSPICIOUS = 2.3
 """White noise passes one of the tests' limits in about one curve of fifty."""
 _LEAST_FREEDOM = 6
 
@@ -39,7 +41,7 @@ def find_colour(objective: str, problem: Problem, misses: Array, slopes: Array) 
     points, unknowns = (weight > 0).sum().astype(r.dtype), (box.lower < box.upper).sum().astype(r.dtype)
     freedom, squares = points - unknowns, (r * r).sum()
     likeness = ((r[1:] * r[:-1]).sum() + 0.5 * (r[2:] * r[:-2]).sum()) / squares
-    near = likeness * jnp.sqrt(points / 1.25) + pattern_of_a_fit(unknowns, points)
+    near = likeness * jnp.sqrt(points / 1.25) + pattern_of_a_fit(unknowns, points) - _FOR_FEW_POINTS / points
     runs = (r.reshape(-1, _RUN).sum(1) ** 2).sum() / _RUN * freedom / squares
     far = _deviations(runs, jnp.maximum(points / _RUN - 0.5 * unknowns, 1))
 

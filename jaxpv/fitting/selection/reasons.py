@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from jaxpv.fitting.selection.standings import Standing, earns_its_parameters
+from jaxpv.fitting.assess.quality import DARK_LEEWAY
+from jaxpv.fitting.selection.standings import VISIBLY_BETTER, Standing, earns_its_parameters
 from jaxpv.fitting.selection.suggestions import suggestion_for
 
 _ABOUT_AS_WELL, _AS_ROUGHLY = 1.5, 3.0
@@ -16,13 +17,14 @@ HOPELESS = "The curve shows no diode, so none but the {} model was tried."
 WEIGHTED = " The weighting is relative, since the largest currents would otherwise decide the fit."
 
 
-def explain(table: Standing, names: Sequence[str], best: np.ndarray) -> dict[str, np.ndarray]:
+def explain(table: Standing, names: Sequence[str], best: np.ndarray, is_dark: np.ndarray) -> dict[str, np.ndarray]:
     """The keys `reason`, `n_spread` and `resistance_series_spread`."""
     curves = np.arange(len(best))
     leeway = np.where(table.describes & table.leaves_a_pattern[best, curves], _AS_ROUGHLY, _ABOUT_AS_WELL)
     is_rival = (table.error <= leeway * table.error[best, curves]) & table.is_physical & ~table.is_pressed
     is_rival[best, curves] = True
     has_earned = earns_its_parameters(table)
+    table = table._replace(error=table.error * np.where(is_dark, DARK_LEEWAY, 1))
     reasons = [
         _choice(one, names, best[k], has_earned[:, k]) + _rivals(one, names, best[k], is_rival[:, k])
         for k, one in ((k, jax.tree.map(lambda values, k=k: values[:, k], table)) for k in curves)
@@ -45,6 +47,8 @@ def _choice(one: Standing, names: Sequence[str], best: int, has_earned: np.ndarr
             return f"The {names[0]} model stays, since those that fit better do so only with unphysical parameters."
         tried = f"{_listed(names, others, 'or')} explains" if others.size else "its shape suggests none that explains"
         return f"The {names[0]} model stays, since {'no fit of ' * bool(others.size)}{tried} more than drift would."
+    if one.error[best] > VISIBLY_BETTER * one.error[0] and not one.is_physical[0]:
+        return f"The {names[best]} model fits as well as the {names[0]} model, whose parameters are unphysical."
     left = "though a pattern remains" if one.leaves_a_pattern[best] else "which is noise"
     errors = (f"{100 * one.error[k]:.2g} %" for k in (0, best))
     return (

@@ -1,5 +1,6 @@
 """Trying ever richer circuits on the curves that the simplest leaves something to explain."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -18,8 +19,11 @@ from jaxpv.fitting.selection.suggestions import LAST_ROUND, read_signs, suggesti
 from jaxpv.fitting.selection.weighting import first_fits
 from jaxpv.models import Circuit, Composed
 from jaxpv.models.registry import AUTO, CIRCUITS, circuit_name, parameter_units
+from jaxpv.verdicts import STATUSES
 
 _WIDTH = int(WIDTHS[1])
+_LEAST_BREAKDOWN = 1.0
+"""In V. On a sweep with less reverse bias, a breakdown would only patch some other misfit."""
 
 
 def fit_and_choose(request: Request) -> tuple[list[Part], np.ndarray, dict[str, np.ndarray]]:
@@ -47,7 +51,7 @@ def fit_and_choose(request: Request) -> tuple[list[Part], np.ndarray, dict[str, 
         has_failed = first.rows[np.isnan(first.outcome.solved.summary.measures.rmse)]
         for key, blank in (("reason", ""), ("n_spread", np.nan), ("resistance_series_spread", np.nan)):
             choice[key][has_failed] = blank
-        choice["weighting"][first.rows] = first.request.options.weighting[:]
+        choice["weighting"][first.rows] = str(first.request.options.weighting)
         if first.request.options.weighting != request.options.weighting:
             choice["reason"][first.rows] += reasons.WEIGHTED
     return [part for part in parts if part.rows.size] or parts[:1], evaluations, choice
@@ -65,7 +69,7 @@ def _check(request: Request) -> None:
 
 def _for(circuit: type[Circuit], request: Request) -> Request:
     """The request for a candidate, whose ideality factors are kept physical even if it would leave them free."""
-    own = request.limited_to(circuit)
+    own = dataclasses.replace(request.limited_to(circuit), least_reverse_bias=_LEAST_BREAKDOWN)
     return own if issubclass(circuit, Composed) else with_physical_bounds(circuit, own, everywhere=True)
 
 
@@ -118,7 +122,7 @@ class _Contest:
         if inner is not None and inner is not self.first and np.isin(rows, inner.rows).all():
             simpler = inner.at(rows).outcome
         part = self.tried[circuit] = Part(rows, request, fit_circuit(circuit, _for(circuit, request), simpler))
-        self.standings.append((rows, standing_of(part, self.i_sc[rows])))
+        self.standings.append((rows, standing_of(part, self.i_sc[rows], suggestion_for(circuit_name(circuit)).rarity)))
         self.evaluations[rows] += part.outcome.solved.evaluations
 
     def winning_parts(self) -> Iterator[Part]:
@@ -132,21 +136,21 @@ class _Contest:
             yield part.at(np.flatnonzero(is_kept))
             if is_refitted.any():
                 rows, _, outcome = part.at(np.flatnonzero(is_refitted))
-                yield self._on_all_points(rows, outcome)
+                yield from self._on_all_points(rows, outcome)
 
-    def _on_all_points(self, rows: np.ndarray, outcome: Outcome) -> Part:
+    def _on_all_points(self, rows: np.ndarray, thinned: Outcome, may_go_on: bool = True) -> Iterator[Part]:
         """The fits of whole curves, from those of thinned ones. A descent that is still going is continued once."""
-        request, circuit = self.whole.request.take(rows), outcome.circuit
-        for _ in range(2):
-            outcome = fit_circuit(circuit, _for(circuit, request.changed(start=outcome.model.to_dict())))
-            self.evaluations[rows] += outcome.solved.evaluations
-            if outcome.solved.converged.all():
-                break
-        return Part(rows, request, outcome)
+        request, circuit = self.whole.request.take(rows), thinned.circuit
+        outcome = fit_circuit(circuit, _for(circuit, request.changed(start=thinned.model.to_dict())))
+        self.evaluations[rows] += outcome.solved.evaluations
+        is_going = (outcome.status == STATUSES.index("not_converged")) & may_go_on
+        yield Part(rows, request, outcome).take(np.flatnonzero(~is_going))
+        if is_going.any():
+            yield from self._on_all_points(rows[is_going], outcome.take(np.flatnonzero(is_going)), may_go_on=False)
 
     def explained(self) -> dict[str, np.ndarray]:
         """The keys that say why."""
         table, best = self._table()
-        keys = reasons.explain(table, self.names, best)
+        keys = reasons.explain(table, self.names, best, ~self.signs.is_lit)
         keys["reason"][self.signs.is_hopeless] = reasons.HOPELESS.format(self.names[0])
         return keys

@@ -15,18 +15,16 @@ from jaxpv.fitting.noise.screening import is_coloured
 
 _ERROR_COUNTS_AS = 16
 """Points. The likelihood is that of the best fit under the noise model, but the user gets the least-squares one."""
-_AGAINST_DRIFT, _AGAINST_NOISE, _FOR_FEW_POINTS = 40.0, 20.0, 800.0
+_AGAINST_DRIFT, _AGAINST_NOISE, _FOR_FEW_POINTS = 40.0, 24.0, 800.0
 """The lead that a circuit needs if it leaves a pattern; or else, with the last over the number of points. Simulated
 drift lends the best of the other circuits as much in one curve of a hundred."""
 _STRONG = 6.0
 """A lead that Kass and Raftery (1995) call strong evidence. It serves where the user vouches for independent noise."""
-_VISIBLY_BETTER, _FAR_BETTER = 0.9, 1 / 3
+VISIBLY_BETTER, _FAR_BETTER = 0.9, 1 / 3
 """Of the error."""
 _WHEN_PRESSED = 30.0
-_USUAL_IDEALITY, _WHEN_UNUSUAL = 3.0, 3.0
+_USUAL_IDEALITY, _WHEN_UNUSUAL = 3.0, 7.0
 """Each unit beyond the first costs the second, so that an odd second diode loses a tie."""
-_PREFERENCE = 1.0
-"""For each place in the order of trying, which has the more usual circuits first."""
 _RESOLUTION = 1e-7
 """No measurement resolves less than this fraction of its scale; below it the fits differ by rounding."""
 _CLEAR_PATTERN = 3.0
@@ -39,7 +37,7 @@ class Standing(NamedTuple):
     Attributes:
         criterion: The Bayesian information criterion under the curve's noise model, with the error counted in.
         margin: The lead in it that the circuit needs over the simplest.
-        handicap: What is added to it, among the circuits that have that lead, for doubtful or unfinished fits.
+        handicap: What is added to it, among the circuits that have that lead, for rarity and for doubts.
         error: Relative to the curve, on the scale of `DESCRIBES`.
         leaves_a_pattern: Whether there is something left to explain.
     """
@@ -70,7 +68,7 @@ def leaves_a_pattern(part: Part) -> np.ndarray:
     return ((summary.colour.pattern > _CLEAR_PATTERN) | is_doubtful) & (summary.symptoms.size > _RESOLUTION)
 
 
-def standing_of(part: Part, i_sc: np.ndarray) -> Standing:
+def standing_of(part: Part, i_sc: np.ndarray, rarity: float = 0.0) -> Standing:
     """That of one circuit on the curves that it was tried on, whose measured Isc is given."""
     _, request, outcome = part
     points, unknowns, solved = points_of(request.curves).counts, outcome.unknowns, outcome.solved
@@ -93,7 +91,7 @@ def standing_of(part: Part, i_sc: np.ndarray) -> Standing:
     return Standing(
         criterion,
         margin if request.estimates_noise else np.full(len(points), _STRONG),
-        _WHEN_PRESSED * (is_pressed(outcome) | ~physical | ~solved.converged) + _WHEN_UNUSUAL * oddness,
+        rarity + _WHEN_PRESSED * (is_pressed(outcome) | ~physical | ~solved.converged) + _WHEN_UNUSUAL * oddness,
         error,
         physical,
         is_pressed(outcome),
@@ -118,8 +116,9 @@ def table_of(standings: Sequence[tuple[np.ndarray, Standing]], count: int) -> St
 def earns_its_parameters(table: Standing) -> np.ndarray:
     """Whether each circuit beats the first by more than noise would let it, or matches it and alone is physical."""
     lead = table.criterion[0] - table.criterion
-    is_visible = (table.error < _VISIBLY_BETTER * table.error[0]) | (lead > 4 * table.margin)
-    has_earned = ((lead > table.margin) & is_visible) | (table.is_physical & ~table.is_physical[0] & (lead > -_STRONG))
+    is_sound = table.is_physical & ~table.is_pressed
+    is_visible = (table.error < VISIBLY_BETTER * table.error[0]) | (lead > 4 * table.margin)
+    has_earned = ((lead > table.margin) & is_visible) | (is_sound & ~table.is_physical[0] & (lead > -_STRONG))
     has_earned[0] = True
     return has_earned
 
@@ -133,5 +132,5 @@ def winners(table: Standing) -> np.ndarray:
     least = np.where(is_entered & table.is_physical, table.error, np.inf).min(axis=0)
     is_entered &= table.is_physical | (table.error < _FAR_BETTER * least)
     is_entered &= table.describes | ~(is_entered & table.describes).any(axis=0)
-    score = table.criterion + table.handicap + _PREFERENCE * np.arange(len(is_entered))[:, None]
+    score = table.criterion + table.handicap
     return np.argmin(np.where(is_entered, score, np.inf), axis=0)

@@ -60,20 +60,24 @@ def read_signs(part: Part) -> Signs:
 
 
 class Suggestion(NamedTuple):
-    """When a circuit is tried, and what it adds, in words that follow "with"."""
+    """When a circuit is tried, and what it adds, in words that follow "with".
+
+    Its `rarity` is the lead that it needs over the usual circuits, which it can imitate.
+    """
 
     round: int
     applies: Callable[[Signs], np.ndarray]
     adds: str
+    rarity: float = 10.0
 
 
 SUGGESTIONS = {
-    "double": Suggestion(0, lambda signs: ~signs.is_dented, "a second diode"),
+    "double": Suggestion(0, lambda signs: ~signs.is_dented, "a second diode", 0),
     "collection": Suggestion(
-        0, lambda signs: signs.is_lit & ~signs.is_dented, "a photocurrent that falls with the voltage"
+        0, lambda signs: signs.is_lit & ~signs.is_dented, "a photocurrent that falls with the voltage", 8
     ),
     "leaky": Suggestion(0, lambda signs: ~signs.is_dented, "a shunt that is not ohmic"),
-    "opposed": Suggestion(1, lambda signs: signs.may_block, "a blocking contact"),
+    "opposed": Suggestion(1, lambda signs: signs.may_block, "a blocking contact", 0),
     "bishop": Suggestion(
         1,
         lambda signs: ~signs.is_dented & (signs.has_reverse_bias | (signs.is_lit & (signs.best != "single"))),

@@ -42,7 +42,7 @@ def n_is_true(row):
 CASES = {
     "s_shape": (olikh_curve(260)[:2], "", "--model contact", lambda row: row.rmse < 1e-8),
     "steps": (generated("substrings"), "--cells-in-series 60", "--model substrings", lambda row: row.quality == "good"),
-    "structured_residuals": (generated("collection", 1), "", "--model auto", lambda row: row.quality == "good"),
+    "structured_residuals": ((V, NOISY - 0.3 * (V / 0.6) ** 2), "", "--model auto", lambda row: row.quality == "good"),
     "sagging_tail": (sagging(), "", "--voltage-range :0.672", n_is_true),
     "large_residuals": (sagging(), "", "--voltage-range :0.672", n_is_true),
     "outliers": ((V, NOISY + 0.2 * (np.arange(100) == 85)), "", "--loss robust", n_is_true),
@@ -61,7 +61,7 @@ CASES = {
     ),
     "at_bound": ((V, NOISY), "--bound n=1:1.2", "--bound n=1:2", n_is_true),
     "undetermined": (
-        cell_curve(100, 1e-3, low=0, high=0.42),
+        cell_curve(100, 1e-3, seed=1, low=0, high=0.42),
         "",
         f"--fix n={N} --fix resistance_series=0.036",
         lambda row: row.saturation_current == pytest.approx(CELL["saturation_current"], rel=0.05),
