@@ -73,9 +73,12 @@ def _binned_means(voltage: np.ndarray, current: np.ndarray) -> list[np.ndarray]:
     smooth, off_chord = current.copy(), _off_chord(voltage, current)
     smooth[1:-1] = np.median([current[:-2], current[1:-1], current[2:]], axis=0)  # without single spikes
     scatter = np.pad(np.median([off_chord[:-2], off_chord[1:-1], off_chord[2:]], axis=0), 2, "edge")
-    bins = np.rint((voltage - voltage[0]) / np.ptp(voltage) * _BINS).astype(int)
-    counts = np.bincount(bins)
-    return [np.bincount(bins, values)[counts > 0] / counts[counts > 0] for values in (voltage, smooth, scatter)]
+    position = (voltage - voltage[0]) / np.ptp(voltage) * _BINS
+    bins = np.unique(np.rint(position), return_inverse=True)[1]
+    # A bunch that straddles two spans would give a level stretch, if the voltage's noise is what spreads it.
+    is_apart = np.diff(np.bincount(bins, position) / np.bincount(bins), prepend=-1) > 0.6
+    bins = (np.cumsum(is_apart) - 1)[bins]
+    return [np.bincount(bins, values) / np.bincount(bins) for values in (voltage, smooth, scatter)]
 
 
 def _concave_hull(x: list[float], y: list[float]) -> list[int]:

@@ -18,12 +18,12 @@ from jaxpv.fitting.noise.linearised import Linearised
 from jaxpv.fitting.noise.process import Noise, covariance_of_sums, kalman_filter, products, surprises
 
 _STEPS = 14
-_PRESENCE = (0.05, 0.05, 0.05, 0.05, 0.05, -0.5)
+_PRESENCE = (0.05, 0.05, 0.05, 0.1, 0.05, -0.7)
 """The power of each part's size in its prior, which keeps one that the curve cannot rule out from vanishing. A drift
 that goes with the slope must earn its place, since on the few steep points a noisy voltage passes for one."""
 _FORGETTING = 0.2
 """The strength of the prior on the logarithm of the drift's length, which is centred on a quarter of the sweep."""
-_DRIFT_DOUBT = 0.7
+_DRIFT_DOUBT = 1.1
 """What is added to the variance of a drift as long as the sweep, since so few stretches leave its size uncertain."""
 _CHANCE_SQUARES = 1.7
 """How far chance can lift the sum of squares above what a drifting noise is expected to leave."""

@@ -15,8 +15,10 @@ _RUN = 8
 """Every padded width is a multiple of it."""
 _FOR_FEW_POINTS = 7
 """A noise model has seven unknowns, so on few points it takes more evidence to do better than white noise."""
+_HEAVY_TAIL = 0.4
+"""Unequal shares give an excess a heavier tail than χ² has."""
 _SUSPICIOUS = 2.3
-"""White noise passes one of the tests' limits in about one curve of fifty."""
+"""White noise passes one of the tests' limits in about one curve of seventy."""
 _LEAST_FREEDOM = 6
 
 
@@ -51,10 +53,10 @@ def find_colour(objective: str, problem: Problem, misses: Array, slopes: Array) 
         count = 1 / jnp.maximum((share**2).sum() - 1 / points, 1e-4)
         return _deviations(count * (share * r * r).sum() * points / squares, count)
 
-    shapes = shapes_of(objective, problem.sweep, misses, slopes)
+    shapes = materialise(shapes_of(objective, problem.sweep, misses, slopes))
     # Noise in proportion to the current shows in the calm around Voc. The offset is from simulated white noise.
     calm = -excess(jnp.where(weight > 0, 1 / (shapes[1] + 0.1), 0)) + unknowns * lax.rsqrt(points) - 0.15
-    uneven = jnp.stack([calm, *(excess(shape * weight**2) for shape in shapes)])
+    uneven = jnp.stack([calm, *(excess(shape * weight**2) - _HEAVY_TAIL for shape in shapes)])
     is_resolved = squares > (weight**2).sum() * jnp.maximum(1e-11, 30 * jnp.finfo(r.dtype).eps) ** 2
     can_tell = is_resolved & (freedom >= _LEAST_FREEDOM)
     pattern, unevenness = (jnp.where(can_tell, one, 0) for one in (jnp.maximum(near, far), jnp.nanmax(uneven)))

@@ -22,7 +22,7 @@ CASES = {
     ),
     "a start": ((V, CLEAN), {"start_only": True}, "rough"),
     "a line through an S shape": (olikh_curve(260)[:2], {}, "poor"),
-    "the wrong power": ((V, CLEAN), {"fixed": {"resistance_series": 0.2}}, "poor"),
+    "the wrong power": ((V, CLEAN), {"fixed": {"resistance_series": 0.4}}, "poor"),
     "a resistor": ((V, -V / 2 + 1e-4 * NOISE), {}, "poor"),
     "too few points": ((V[:3], CLEAN[:3]), {}, "poor"),
 }

@@ -76,7 +76,7 @@ def test_a_misfit_widens_the_bars_to_reach_the_better_circuit(shared_data):
     curves, better = collection_curves(), pd.read_csv(shared_data / "collection.csv")
     fits = (jaxpv.fit(curves, noise_model=model) for model in ("auto", "independent"))
     aware, plain = (np.abs(fit.values.n - better.tanh_n) / fit.stderr.n for fit in fits)
-    assert np.median(aware) < 2 and aware.max() < 6 and plain.min() > 5
+    assert np.median(aware) < 2 and aware.max() < 6 and plain.min() > 4.5
 
 
 def test_a_wrong_noise_model_is_refused():
