@@ -12,14 +12,9 @@ from bench import references
 from bench.generated import THERMAL, cec_curves
 from bench.timing import figure, heading, warm_seconds
 
-CELL = {
-    "photocurrent": 0.76,
-    "saturation_current": 3.2e-7,
-    "resistance_series": 0.036,
-    "resistance_shunt": 53.7,
-    "nNsVth": 0.039,
-}
-TRUTH = {"resistance_series": CELL["resistance_series"], "n": CELL["nNsVth"] / THERMAL}
+CELL = (0.76, 3.2e-7, 0.036, 53.7, 0.039)
+"""About the RTC France cell, in pvlib's order."""
+TRUTH = {"resistance_series": CELL[2], "n": CELL[4] / THERMAL}
 IVCURVES = ("case3a", "case3b", "case3c", "case3d")
 
 Draw = Callable[[float], np.ndarray]
@@ -48,7 +43,7 @@ def noisy_repeats(kind: str, count: int, points: int = 100, last: float = 0.62, 
     """Sweeps of one cell, whose Voc is 0.573 V, with one of the `KINDS` of noise."""
     rng, voltage = np.random.default_rng(seed), np.linspace(0, last, points)
     return voltage, KINDS[kind](
-        lambda offset: pvlib.pvsystem.i_from_v(voltage + offset, **CELL),
+        lambda offset: pvlib.pvsystem.i_from_v(voltage + offset, *CELL),
         lambda correlation: drifting(rng, (count, points), correlation),
     )
 

@@ -12,7 +12,7 @@ from bench.generated import Generated, double_curves, opposed_curves
 from bench.noise import KINDS, noisy_repeats
 from bench.timing import figure, heading
 
-NOISE = {"double": 1e-5, "triple": 1e-7, "opposed": 1e-4, **dict.fromkeys(set(MAKERS) - {"triple"}, 1e-4)}
+NOISE = dict.fromkeys(["double", "opposed", *MAKERS], 1e-4) | {"double": 1e-5, "triple": 1e-7}
 """As fractions of the photocurrent. Diodes in parallel imitate each other so well that their signature needs less."""
 
 

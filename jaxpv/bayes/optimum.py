@@ -18,8 +18,6 @@ from jaxpv.fitting.noise.process import Filter, Noise, kalman_filter, surprises_
 from jaxpv.optimize import levenberg_marquardt as lm
 
 _STEPS = 25
-_DOUBT = 1.2
-"""Of the variance. Weights that were estimated from a curve fit it a little better than the true ones would."""
 
 
 class Optimum(NamedTuple):
@@ -70,7 +68,7 @@ def find_optimum(recipe: Recipe, batch: Batch, x: np.ndarray, is_coloured: bool)
         while lm.is_running(state, rules).any():
             state = call(lm.advance, (), state, near(state.trial.T)[1], rules)
         x, variance = state.x.T, 2 * state.model.cost / (points - is_movable.sum(axis=1))
-        softening = _DOUBT * np.fmax(level[:, 0] / variance, 1)
+        softening = np.fmax(level[:, 0] / variance, 1)
     errors, quadratic = near(x)
     return Optimum(x, errors, is_seen, np.moveaxis(quadratic.hessian, -1, 0), kalman, softening)
 

@@ -99,7 +99,7 @@ def fit_reference(
     light, celsius = (
         _condition(curves, name, given) for name, given in (("irradiance", irradiance), ("temperature", temperature))
     )
-    single = fit(curves)
+    single = fit(curves, noise_model="independent")
     used = np.flatnonzero(single.ok & (light > 0) & np.isfinite(light + celsius) & (single.values.photocurrent > 0))
     if not used.size:
         raise InputError("No curve is lit, can be fitted, and has a known irradiance and temperature.")

@@ -54,9 +54,11 @@ def _fit_rows(method: Method, setup: Setup, rows: np.ndarray, given: np.ndarray)
 
 
 def _fit_contained(circuit: type[Circuit], request: Request) -> Outcome:
-    """Each curve on its own, by the default method."""
+    """Each curve on its own, by the default method. Its error bars are not needed."""
     plain = {name: getattr(FitOptions, name) for name in ("method", "evaluations", "polish", "shared", "group")}
-    return fit_circuit(circuit, request.limited_to(circuit).changed(**plain, start_only=False))
+    return fit_circuit(
+        circuit, request.limited_to(circuit).changed(**plain, start_only=False, noise_model="independent")
+    )
 
 
 def _fit_batch(method: Method, setup: Setup, batch: Batch, given: np.ndarray) -> Solved:

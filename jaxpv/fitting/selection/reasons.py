@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 
 from jaxpv.fitting.assess.quality import DARK_LEEWAY
@@ -25,10 +24,10 @@ def explain(table: Standing, names: Sequence[str], best: np.ndarray, is_dark: np
     is_rival[best, curves] = True
     has_earned = earns_its_parameters(table)
     table = table._replace(error=table.error * np.where(is_dark, DARK_LEEWAY, 1))
-    reasons = [
-        _choice(one, names, best[k], has_earned[:, k]) + _rivals(one, names, best[k], is_rival[:, k])
-        for k, one in ((k, jax.tree.map(lambda values, k=k: values[:, k], table)) for k in curves)
-    ]
+    reasons = []
+    for k in curves:
+        one = Standing(*(values[:, k] for values in table))
+        reasons.append(_choice(one, names, best[k], has_earned[:, k]) + _rivals(one, names, best[k], is_rival[:, k]))
     return {
         "reason": np.array(reasons, object),
         **{f"{name}_spread": _spread(getattr(table, name), is_rival) for name in ("n", "resistance_series")},
@@ -43,10 +42,11 @@ def _spread(values: np.ndarray, is_rival: np.ndarray) -> np.ndarray:
 def _choice(one: Standing, names: Sequence[str], best: int, has_earned: np.ndarray) -> str:
     if best == 0:
         others = np.flatnonzero(~np.isnan(one.error))[1:]
-        if has_earned[others].any() and one.is_physical[0]:
-            return f"The {names[0]} model stays, since those that fit better do so only with unphysical parameters."
-        tried = f"{_listed(names, others, 'or')} explains" if others.size else "its shape suggests none that explains"
-        return f"The {names[0]} model stays, since {'no fit of ' * bool(others.size)}{tried} more than drift would."
+        if has_earned[others].any():
+            return f"The {names[0]} model stays, since those that fit better do so only with doubtful parameters."
+        if not others.size:
+            return f"The {names[0]} model stays, since the shape of its misfit suggests no other."
+        return f"The {names[0]} model stays, since no fit of {_listed(names, others, 'or')} gains more than drift can."
     if one.error[best] > VISIBLY_BETTER * one.error[0] and not one.is_physical[0]:
         return f"The {names[best]} model fits as well as the {names[0]} model, whose parameters are unphysical."
     left = "though a pattern remains" if one.leaves_a_pattern[best] else "which is noise"
