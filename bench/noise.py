@@ -76,15 +76,18 @@ def _percent(shares: np.ndarray) -> str:
 
 
 def main() -> None:
-    heading("Intervals for Rs and n that hold the truth: 2,000 fits and 200 posteriors of each kind of noise")
+    heading("Intervals for Rs and n that hold the truth: 2,000 fits and 192 posteriors of each kind of noise")
     for kind in KINDS:
-        fit, posterior = jaxpv.fit(*noisy_repeats(kind, 2000)), jaxpv.sample(*noisy_repeats(kind, 200), draws=500)
+        fit, posterior = (
+            jaxpv.fit(*noisy_repeats(kind, 2000)),
+            jaxpv.sample(*noisy_repeats(kind, 192), draws=250, warmup=250),
+        )
         widths = ", ".join(f"{one:.2f}" for one in width(fit))
         sampled = _percent(posterior_coverage(posterior, TRUTH))
         figure(kind, _percent(coverage(fit, TRUTH)), f"{widths} times the scatter; sampled {sampled}")
     for name in IVCURVES if references.DATA.exists() else ():
         curves, truth = ivcurves(name)
-        sampled = _percent(posterior_coverage(jaxpv.sample(curves), truth))
+        sampled = _percent(posterior_coverage(jaxpv.sample(curves, draws=250), truth))
         figure(f"ivcurves {name}", _percent(coverage(jaxpv.fit(curves), truth)), f"sampled {sampled}")
     heading("Time of 20,000 fits over that with independent noise")
     for kind, curves in (("white", cec_curves(20_000)[:2]), ("drifting", noisy_repeats("all together", 20_000))):

@@ -54,9 +54,9 @@ def is_described(frame: pd.DataFrame) -> pd.Series:
 def main() -> None:
     heading("Generated curves that get their own circuit")
     for model in NOISE:
-        curves, cells = curves_of(model, 100)
+        curves, cells = curves_of(model, 50)
         is_found, is_clear = found_and_clear(model, curves, cells)
-        about = f"of {is_clear.sum()} with a clear signature; {is_found.sum()} of all 100; noise {NOISE[model]:g}"
+        about = f"of {is_clear.sum()} with a clear signature; {is_found.sum()} of all 50; noise {NOISE[model]:g}"
         figure(model, f"{100 * is_found[is_clear].mean():.0f} %", about)
     for kind in KINDS:
         chosen = jaxpv.fit(*noisy_repeats(kind, 200), model="auto").to_frame().model

@@ -50,7 +50,9 @@ def _notable(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
             for one in declared.values()
         ]
     ).T
-    is_infinite = np.isinf([outcome.figures[name] for name in declared]).T
+    # Among several shunts, one that is not seen says that its part is not needed.
+    is_shunt &= is_shunt.sum() == 1
+    is_infinite = is_shunt & np.isinf([outcome.figures[name] for name in declared]).T
     # A shunt's coordinate is the share of the curve's current that it would carry at the highest voltage.
     is_faint = is_shunt & (outcome.solved.x < _FAINT_SHUNT)
     at_bound, undetermined = (

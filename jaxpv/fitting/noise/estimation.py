@@ -73,7 +73,9 @@ def estimate_noise(static: None, problem: Problem, linear: Linearised) -> Estima
     widened = noise._replace(drift=noise.drift * jnp.sqrt(1 + _DRIFT_DOUBT / jnp.sqrt(stretches)))
     covariance = covariance_of_sums(widened, basis)
     expected = (weight**2 * (widened.white + widened.drift**2)).sum(0) - jnp.trace(covariance)
-    misfit = jnp.maximum((left**2).sum(0) - _CHANCE_SQUARES * expected, 0)
+    squares = (left**2).sum(0)
+    # Once the sum is clearly beyond chance all of it is misfit, since a drift that imitates the misfit is no noise.
+    misfit = jnp.clip(2 * (squares - _CHANCE_SQUARES * expected), 0, squares)
     covariance += misfit * jnp.eye(len(covariance))[..., None]
     factor = products(basis, jacobian)
     meat = jnp.einsum("apl,abl,bql->pql", factor, covariance, factor)
