@@ -57,7 +57,7 @@ def find_optimum(recipe: Recipe, batch: Batch, x: np.ndarray, is_coloured: bool)
 
     softening = np.ones(len(batch))
     if is_coloured:
-        (white, drift, memory), misfit, *_ = noise_of(recipe, inliers, x, False)
+        (white, drift, memory), misfit, *_ = noise_of(recipe, inliers, x, False, np.ones(len(x)))
         # The misfit counts as one measurement: as if each point had all of it for its variance.
         white, drift = white * weight**2 + misfit[:, None], drift * weight
         level = np.mean(white + drift**2, axis=1, where=is_seen, keepdims=True)

@@ -45,7 +45,8 @@ def judge(setup: Setup, weights: Reweighting, joint: Joint | None, found: Soluti
             in_coloured_group(joint, summary.colour, points) if joint else is_coloured(summary.colour)
         )
         if lanes.size:
-            estimate = noise_of(recipe, batch.select(lanes), found.x[lanes], options.sigma is not None)
+            members = joint.total(np.ones(len(batch)))[lanes] if joint else np.ones(len(lanes))
+            estimate = noise_of(recipe, batch.select(lanes), found.x[lanes], options.sigma is not None, members)
             meat, deviance[lanes] = meat.copy(), np.fmin(estimate.deviance + _NOISE_UNKNOWNS, deviance[lanes])
             meat[lanes] = estimate.meat
         if joint:

@@ -60,8 +60,8 @@ class _Series(NamedTuple):
 
 
 @hot
-def estimate_noise(static: None, problem: Problem, linear: Linearised) -> Estimate:
-    """The kernel: all arrays have a leading lane axis."""
+def estimate_noise(static: None, problem: Problem, linear: Linearised, members: Array) -> Estimate:
+    """The kernel: all arrays have a leading lane axis. Doubts about a drift average out over a joint fit's `members`."""
     errors, jacobian, weight, shapes = materialise(jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), linear))
     series = _orthogonal(errors, jacobian, weight, shapes)
     position = _minimise(series)
@@ -70,7 +70,7 @@ def estimate_noise(static: None, problem: Problem, linear: Linearised) -> Estima
 
     basis, left = series.columns[:, :-1] * weight[:, None] ** 2, series.columns[:, -1] * weight
     stretches = series.is_seen.sum(0) * jnp.exp(-position[-1])
-    widened = noise._replace(drift=noise.drift * jnp.sqrt(1 + _DRIFT_DOUBT / jnp.sqrt(stretches)))
+    widened = noise._replace(drift=noise.drift * jnp.sqrt(1 + _DRIFT_DOUBT / jnp.sqrt(stretches) / members**2))
     covariance = covariance_of_sums(widened, basis)
     expected = (weight**2 * (widened.white + widened.drift**2)).sum(0) - jnp.trace(covariance)
     squares = (left**2).sum(0)

@@ -43,7 +43,7 @@ def find_colour(objective: str, problem: Problem, misses: Array, slopes: Array) 
     points, unknowns = (weight > 0).sum().astype(r.dtype), (box.lower < box.upper).sum().astype(r.dtype)
     freedom, squares = points - unknowns, (r * r).sum()
     likeness = ((r[1:] * r[:-1]).sum() + 0.5 * (r[2:] * r[:-2]).sum()) / squares
-    near = likeness * jnp.sqrt(points / 1.25) + pattern_of_a_fit(unknowns, points) - _FOR_FEW_POINTS / points
+    near = likeness * jnp.sqrt(points / 1.25) + pattern_of_a_fit(unknowns, points)
     runs = (r.reshape(-1, _RUN).sum(1) ** 2).sum() / _RUN * freedom / squares
     far = _deviations(runs, jnp.maximum(points / _RUN - 0.5 * unknowns, 1))
 
@@ -58,8 +58,9 @@ def find_colour(objective: str, problem: Problem, misses: Array, slopes: Array) 
     calm = -excess(jnp.where(weight > 0, 1 / (shapes[1] + 0.1), 0)) + unknowns * lax.rsqrt(points) - 0.15
     uneven = jnp.stack([calm, *(excess(shape * weight**2) - _HEAVY_TAIL for shape in shapes)])
     is_resolved = squares > (weight**2).sum() * jnp.maximum(1e-11, 30 * jnp.finfo(r.dtype).eps) ** 2
+    alike = jnp.maximum(near, far) - _FOR_FEW_POINTS / points
     can_tell = is_resolved & (freedom >= _LEAST_FREEDOM)
-    pattern, unevenness = (jnp.where(can_tell, one, 0) for one in (jnp.maximum(near, far), jnp.nanmax(uneven)))
+    pattern, unevenness = (jnp.where(can_tell, one, 0) for one in (alike, jnp.nanmax(uneven)))
     is_uniform = problem.sigma is None and problem.floor is None
     log_variances = jnp.zeros_like(points) if is_uniform else -2 * jnp.log(jnp.where(weight > 0, weight, 1)).sum()
     return Colour(pattern, unevenness, log_variances)
