@@ -114,7 +114,7 @@ def test_names_are_times_only_if_they_can_be_read_one_way(names, last):
 def test_an_overlay_and_groups(batch):
     voltage, current = cell_curve(noise=1e-3, repeats=2)
     fit = jaxpv.fit(jaxpv.Curves.from_arrays(voltage, current, curve=["up", "down"]))
-    np.testing.assert_allclose(line(fit.plot("overlay"), "Good: Curve down").get_ydata(), 1e3 * current[1])
+    np.testing.assert_allclose(line(fit.plot("overlay"), "Curve down").get_ydata(), 1e3 * current[1])
     assert fit.plot(curve="down").axes[0].get_title("left") == "Good: Curve down"
     ax = batch.plot(against=["dim"] * 20 + ["bright"] * 20, quantities="i_sc").axes[0]
     group, i_sc = ax.lines[0].get_data()
