@@ -61,7 +61,7 @@ class _Series(NamedTuple):
 
 @hot
 def estimate_noise(static: None, problem: Problem, linear: Linearised, members: Array) -> Estimate:
-    """The kernel: all arrays have a leading lane axis. Doubts about a drift average out over a joint fit's `members`."""
+    """The kernel, for arrays by lane. The doubt about a drift averages out over a joint fit's `members`."""
     errors, jacobian, weight, shapes = materialise(jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), linear))
     series = _orthogonal(errors, jacobian, weight, shapes)
     position = _minimise(series)
