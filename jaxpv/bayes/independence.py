@@ -4,7 +4,7 @@ Each chain learns a proposal of its own by population Monte Carlo (Cappé et al.
 under a likelihood that starts flat and is sharpened. The proposal is then frozen, so the chain is exact Metropolis, and
 chains agree only if each has found the same posterior. All proposals are evaluated at once, as whole vectors.
 
-NumPyro's ensemble samplers were passed over: in ten times the time they did not mix on two diodes. They cannot use the
+NumPyro's ensemble samplers were passed over: AIES took longer, and did not mix on two diodes. They cannot use the
 Gauss-Newton curvature, which here lays each part of the mixture along the valley.
 """
 
