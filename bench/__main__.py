@@ -20,6 +20,7 @@ BENCHMARKS = (
     "population",
     "posterior",
     "datasheet",
+    "reference",
     "reading",
     "streaming",
     "shell",

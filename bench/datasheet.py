@@ -1,7 +1,4 @@
-"""Datasheet extraction and reference parameters beside pvlib's."""
-
-import warnings
-from typing import Any
+"""Datasheet extraction beside pvlib's and SAM's."""
 
 import numpy as np
 import pandas as pd
@@ -9,9 +6,7 @@ import pvlib
 from pvlib.ivtools import sdm
 
 import jaxpv
-from bench import references
 from bench.timing import figure, heading, rate, seconds, warm_seconds
-from jaxpv.curves.container import points_of
 
 _CEC_NAMES = {
     "i_sc": "I_sc_ref", "v_oc": "V_oc_ref", "i_mp": "I_mp_ref", "v_mp": "V_mp_ref",
@@ -27,7 +22,8 @@ def cec_library(*without: str) -> dict[str, np.ndarray]:
 
 
 def worst_point_error(sheet: jaxpv.Datasheet, given: dict[str, np.ndarray]) -> float:
-    """By pvlib."""
+    """By pvlib, apart from what the result says of Isc."""
+    given = given | {"i_sc": given["i_sc"] + sheet.i_sc_miss}
     with np.errstate(all="ignore"):
         points = pvlib.pvsystem.singlediode(**sheet.model.to_dict(), method="newton")
     return float(np.max([np.abs(points[name].to_numpy() / given[name] - 1) for name in POINTS]))
@@ -46,72 +42,54 @@ def pvlib_desoto(module: dict[str, float]) -> list[float]:
     return values if min(values) >= 0 else [np.nan] * 5
 
 
-def held_out_errors() -> dict[str, tuple[float, float]]:
-    """Fitted to the module matrix's even curves: the odd ones' current RMSE in A and RMS relative error of Pmp."""
-    folder = references.DATA / "module-matrix"
-    curves, table = (
-        jaxpv.read(folder / "curves.csv.gz", conditions=folder / "conditions.csv"),
-        pd.read_csv(folder / "conditions.csv"),
+def coefficient_errors(module: dict[str, np.ndarray], given: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """By pvlib: the relative errors of Pmp at 65 °C and of Voc at -10 °C, against the datasheets' coefficients."""
+    hot, cold = (
+        pvlib.pvsystem.singlediode(*pvlib.pvsystem.calcparams_cec(1000, celsius, **module), method="newton")
+        for celsius in (65, -10)
     )
-    even, odd, train, test = curves[::2], curves[1::2], table[::2], table[1::2]
-    known: dict[str, Any] = {name: train[name].to_numpy() for name in POINTS}
-    known |= {"ee": train.effective_irradiance.to_numpy(), "tc": train.temperature.to_numpy()}
-    known |= {"v": [curve.voltage for curve in even], "i": [curve.current for curve in even]}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        sandia = sdm.fit_desoto_sandia(known, {"cells_in_series": 36, "alpha_sc": 0.0054, "beta_voc": -0.0774})
-    sandia = {name: sandia[name] for name in ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref", "EgRef", "dEgdT")}
-    # It regresses with the opposite sign of dEgdT to that of calcparams_desoto. Passed on as it is, the RMSE is 1 A.
-    sandia["dEgdT"] = -sandia["dEgdT"]
-    errors = {}
-    for name, parameters in (
-        ("jaxpv.fit_reference", jaxpv.fit_reference(even).to_pvlib()),
-        ("pvlib fit_desoto_sandia", {**sandia, "alpha_sc": 0.0054}),
-    ):
-        circuits = pvlib.pvsystem.calcparams_desoto(
-            test.effective_irradiance.to_numpy(), test.temperature.to_numpy(), **parameters
-        )
-        circuits = np.broadcast_arrays(*circuits)
-        misses = (
-            pvlib.pvsystem.i_from_v(points_of(odd).voltage, *map(points_of(odd).spread, circuits))
-            - points_of(odd).current
-        )
-        power = pvlib.pvsystem.singlediode(*circuits).p_mp.to_numpy() / (test.i_mp * test.v_mp).to_numpy() - 1
-        errors[name] = np.sqrt(np.mean(misses**2)), np.sqrt(np.mean(power**2))
-    return errors
+    power = given["i_mp"] * given["v_mp"] * (1 + 0.4 * given["gamma_pmp"])
+    return hot.p_mp.to_numpy() / power - 1, cold.v_oc.to_numpy() / (given["v_oc"] - 35 * given["beta_voc"]) - 1
+
+
+def _speeds() -> None:
+    """In turns, since the machine's speed drifts."""
+    desoto, cec = cec_library("gamma_pmp"), cec_library()
+    modules, count = pd.DataFrame(desoto).to_dict("records"), len(cec["i_sc"])
+    answers: list[list[float]] = []
+    times: dict[str, list[float]] = {"De Soto": [], "CEC": [], "pvlib": []}
+    for part in np.array_split(np.arange(count), 7):
+        times["De Soto"].append(warm_seconds(lambda: jaxpv.from_datasheet(**desoto))[0])
+        times["CEC"].append(warm_seconds(lambda: jaxpv.from_datasheet(**cec))[0])
+        times["pvlib"].append(seconds(lambda part=part: answers.extend(pvlib_desoto(modules[k]) for k in part)))
+    theirs = count / sum(times.pop("pvlib"))
+    rate("pvlib fit_desoto from Batzelis", theirs, note=f"solves {np.isfinite(answers).all(axis=1).sum():,}")
+    for name, turns in times.items():
+        ours = count / float(np.median(turns))
+        rate(f"jaxpv.from_datasheet, {name}", ours, note=f"{ours / theirs:.0f} times pvlib")
 
 
 def main() -> None:
-    heading("De Soto's model for the 21,535 modules of the CEC library")
-    library = cec_library("gamma_pmp")
-    warm, compiling = warm_seconds(lambda: jaxpv.from_datasheet(**library))
-    sheet, ours = jaxpv.from_datasheet(**library), len(library["i_sc"]) / warm
-    rate("jaxpv.from_datasheet", ours, note=f"compiling {compiling:.1f} s")
-    modules, answers = pd.DataFrame(library).to_dict("records"), []
-    rate(
-        "pvlib fit_desoto from Batzelis",
-        len(modules) / seconds(lambda: answers.extend(map(pvlib_desoto, modules))),
-        ours,
-    )
-    theirs, met = (
-        ~np.isnan(answers).any(axis=1),
-        np.array(["coefficient_missed" not in codes for codes in sheet.warnings]),
-    )
-    figure(
-        "modules with beta_voc met",
-        f"{np.sum(met & sheet.ok):,}",
-        f"pvlib {theirs.sum():,}, of which we miss {np.sum(theirs & ~met)}",
-    )
-    for name, without in (
-        ("three points", ("alpha_sc", "beta_voc", "gamma_pmp")),
-        ("De Soto", ("gamma_pmp",)),
-        ("CEC", ()),
-    ):
-        sheet = jaxpv.from_datasheet(**cec_library(*without))
+    heading("The 21,535 modules of the CEC library")
+    _speeds()
+    library, sam = cec_library(), pvlib.pvsystem.retrieve_sam("CECMod").T
+    names = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
+    sheets = {
+        "jaxpv": jaxpv.from_datasheet(**library),
+        "band gap held": jaxpv.from_datasheet(**library, band_gap=1.121),
+    }
+    modules = {name: sheet.to_pvlib() for name, sheet in sheets.items()}
+    for name, module in (modules | {"SAM": {name: sam[name].to_numpy(float) for name in names}}).items():
+        power, voltage = (np.sum(np.abs(errors) > 0.05) for errors in coefficient_errors(module, library))
+        figure(f"{name}: over 5 % off in Pmp at 65 °C", f"{power:,}", f"in Voc at -10 °C {voltage:,}")
+    for name, sheet in sheets.items():
+        codes = pd.Series(sheet.warnings).str.split(";").explode().value_counts().drop("")
+        figure(f"{name}: worst key point, by pvlib", f"{worst_point_error(sheet, library):.1e}", str(codes.to_dict()))
+        low_light = 500 * sheet.performance(200).p_mp / sheet.performance().p_mp
+        gave_way = pd.Series(sheet.warnings).str.contains("changed")
         figure(
-            f"{name}: worst key point, by pvlib", f"{worst_point_error(sheet, library):.1e}", f"{sheet.ok.sum():,} ok"
+            f"{name}: median efficiency at 200 W/m², where something gave way",
+            f"{low_light[gave_way].median():.1f} %",
+            f"elsewhere {low_light[~gave_way].median():.1f} %; most change of Isc "
+            f"{100 * np.max(sheet.i_sc_miss / library['i_sc']):.1f} %",
         )
-    if references.DATA.is_dir():
-        heading("Reference parameters from the module matrix's even curves, judged on the odd ones")
-        for name, (current, power) in held_out_errors().items():
-            figure(f"{name}, RMSE", f"{current:.4f} A", f"Pmp {100 * power:.2f} % RMS")

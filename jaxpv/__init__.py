@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from jaxpv.curves import Curves as Curves
     from jaxpv.curves import example as example
     from jaxpv.datasheet import Datasheet as Datasheet
-    from jaxpv.datasheet import ReferenceFit as ReferenceFit
-    from jaxpv.datasheet import fit_reference as fit_reference
     from jaxpv.datasheet import from_datasheet as from_datasheet
     from jaxpv.errors import InputError as InputError
     from jaxpv.fitting.api import fit as fit
@@ -41,6 +39,11 @@ if TYPE_CHECKING:
     from jaxpv.models import thermal_voltage as thermal_voltage
     from jaxpv.reading.api import read as read
     from jaxpv.reading.side_tables.datasheets import read_datasheets as read_datasheets
+    from jaxpv.reference.base import Reference as Reference
+    from jaxpv.reference.from_curves import fit_reference as fit_reference
+    from jaxpv.reference.from_matrix import fit_matrix as fit_matrix
+    from jaxpv.reference.from_pan import read_pan as read_pan
+    from jaxpv.reference.result import ReferenceFit as ReferenceFit
     from jaxpv.storage.circuits import read_circuits as read_circuits
     from jaxpv.storage.load import read_results as read_results
     from jaxpv.streaming import Totals as Totals
@@ -63,7 +66,8 @@ _HOMES = {
     "LeakyDiode": "models",
     "OpposedDiode": "models",
     "Posterior": "bayes",
-    "ReferenceFit": "datasheet",
+    "Reference": "reference.base",
+    "ReferenceFit": "reference.result",
     "SingleDiode": "models",
     "Study": "study",
     "Substrings": "models",
@@ -77,12 +81,14 @@ _HOMES = {
     "example": "curves",
     "fit": "fitting.api",
     "fit_files": "streaming",
-    "fit_reference": "datasheet",
+    "fit_matrix": "reference.from_matrix",
+    "fit_reference": "reference.from_curves",
     "fit_traceable": "fitting.traceable",
     "from_datasheet": "datasheet",
     "read": "reading.api",
     "read_circuits": "storage.circuits",
     "read_datasheets": "reading.side_tables.datasheets",
+    "read_pan": "reference.from_pan",
     "read_results": "storage.load",
     "sample": "bayes",
     "thermal_voltage": "models",

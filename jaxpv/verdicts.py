@@ -30,8 +30,11 @@ DATASHEET_ADVICE = {
     "no_solution_for_n": "With this n a resistance would be negative. Keep it within n_min and n_max, or leave it out.",
     "coefficient_sign": "A coefficient has the wrong sign or is no number: alpha_sc is positive, and beta_voc and "
     "gamma_pmp are negative.",
-    "coefficient_unit": "A coefficient is too large: it looks like %/K, but alpha_sc is in A/K and beta_voc in V/K.",
+    "coefficient_unit": "A coefficient is too large or too small, as if in %/K, 1/K or mV/K. alpha_sc is in A/K, near "
+    "0.0005 times i_sc; beta_voc in V/K, near -0.003 times v_oc; and gamma_pmp in %/K, near -0.4.",
     "gamma_without_beta": "gamma_pmp needs beta_voc too.",
+    "coefficients_disagree": "gamma_pmp is over twice what beta_voc implies, or next to nothing beside it. Check that "
+    "beta_voc is in V/K and gamma_pmp in %/K.",
 }
 
 QUALITY_ADVICE = {
@@ -74,6 +77,15 @@ class Notice(enum.IntFlag):
     SAGGING_TAIL = enum.auto()
     SMALL_CURRENTS_IGNORED = enum.auto()
     UNPHYSICAL_PARAMETER = enum.auto()
+    DOUBTFUL_BETA = enum.auto()
+    DOUBTFUL_POINTS = enum.auto()
+    BAND_GAP_CHANGED = enum.auto()
+    I_SC_CHANGED = enum.auto()
+    COEFFICIENTS_ASSUMED = enum.auto()
+    NARROW_CONDITIONS = enum.auto()
+    MEASUREMENTS_LEFT_OUT = enum.auto()
+    LAW_MISSES = enum.auto()
+    THIN_FILM_TERM = enum.auto()
 
 
 READING_ADVICE = {
@@ -88,6 +100,30 @@ READING_ADVICE = {
     "doubtful_temperature": "The temperature is above 200 °C. In kelvin it makes n too low; give --temperature in °C.",
 }
 """Notes on how a curve was read. The other warnings are doubts about a result."""
+
+MODULE_ADVICE = {
+    "coefficient_missed": "No physical circuit has these points and temperature coefficients, so the nearest is given. "
+    "It misses by beta_voc_miss or gamma_pmp_miss. Leave out n or band_gap if you gave one, or else check the figures.",
+    "doubtful_alpha": "alpha_sc is negative, or far from the usual 0.0005 times i_sc. If you gave it, check that it is "
+    "in A/K, and not in %/K or 1/K. If it was fitted, hold it with --alpha-sc.",
+    "doubtful_beta": "beta_voc is unusual beside v_oc or gamma_pmp. It should be in V/K, near -0.003 times v_oc, and "
+    "not in %/K.",
+    "doubtful_points": "Hardly any module has this i_mp beside its i_sc, or this v_mp beside its v_oc. Check all four.",
+    "band_gap_changed": "The band gap gave way to meet the temperature coefficients, so pass EgRef on with the other "
+    "parameters. For a program that cannot take it, such as SAM, give --band-gap 1.121.",
+    "i_sc_changed": "Isc gave way, by i_sc_miss, to meet the temperature coefficients. Voc and the maximum power point "
+    "are the datasheet's.",
+    "coefficients_assumed": "The data cannot determine some coefficients, so they have typical values; the key assumed "
+    "names them. Give --alpha-sc or --band-gap, or measure at temperatures that don't follow the irradiance.",
+    "narrow_conditions": "The measurements have nearly one irradiance, or lie far from 1000 W/m² and 25 °C. Away from "
+    "them the result rests on the law alone. Measure over a wider range.",
+    "measurements_left_out": "Some measurements were not used; the key left_out says how many, and why.",
+    "law_misses": "The circuit misses Pmp or Voc by over 1 %. Check the irradiance and temperature, look at the errors "
+    "with --plot, or try --law pvsyst.",
+    "thin_film_term": "The circuit has PVsyst's thin-film recombination. In pvlib, pass d2mutau and NsVbi to "
+    "max_power_point or bishop88, since ModelChain ignores them. --no-thin-film fits without it.",
+}
+"""Doubts about a module's reference parameters."""
 
 WARNING_ADVICE = {
     **READING_ADVICE,
@@ -119,9 +155,7 @@ WARNING_ADVICE = {
     "low_ess": "There are fewer than 400 effective draws. Raise --draws, or fix a parameter.",
     "divergences": "Some trajectories diverged. Raise --target-acceptance, or narrow a prior.",
     "other_optima": "Parameters that no chain visited fit as well. Fix or bound one to tell them apart.",
-    "coefficient_missed": "The circuit keeps the three points but misses a temperature coefficient, by beta_voc_miss "
-    "or gamma_pmp_miss. Check its unit.",
-    "doubtful_alpha": "alpha_sc is negative, or so large that it looks like %/K. It should be in A/K.",
+    **MODULE_ADVICE,
 }
 
 

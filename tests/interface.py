@@ -8,6 +8,7 @@ import types
 import typer.main
 
 import jaxpv
+from bench.modules import SILICON, matrix_of
 from jaxpv import verdicts
 from jaxpv.cli import program
 from jaxpv.curves.container import Curve, Unread
@@ -41,6 +42,8 @@ def of_class(path, kind):
     yield path if is_plain else path + signature(kind)
     bases = [base for base in kind.__mro__ if is_ours(base)]
     names = {name for base in bases for name in (*vars(base), *vars(base).get("__annotations__", ()))}
+    if issubclass(kind, jaxpv.models.Law) and kind is not jaxpv.models.Law:
+        names -= set(dir(jaxpv.models.Law))
     if issubclass(kind, jaxpv.Circuit) and kind is not jaxpv.Circuit:
         names -= set(dir(jaxpv.Circuit)) | (set() if kind is Composed else set(dir(Composed)))
     for name in sorted(name for name in names if not name.startswith("_") or name in SPECIAL):
@@ -76,12 +79,15 @@ def of_results():
     curves = jaxpv.read(io.StringIO("V (V),I (A)\n0,1\n0.3,0.9\n0.6,0\n"), area=1.0, irradiance=1000.0)
     study = jaxpv.compare("rtc-france", "de", runs=6, evaluations=2000)
     sheet = jaxpv.from_datasheet(8.21, 32.9, 7.61, 26.3, 54)
+    reference = jaxpv.fit_matrix(matrix_of(SILICON), 60)
     frames = {
         "inspect": curves.to_frame(),
         "fit": jaxpv.fit(curves, model="auto").to_frame(),
         "sample": jaxpv.sample(curves).to_frame(),
         "sample summary": jaxpv.sample(curves).summary(),
         "datasheet": sheet.to_frame(),
+        "reference": reference.to_frame(),
+        "reference errors": reference.errors(),
         "compare runs": study.to_frame(),
         "compare summary": study.summary(),
         "compare post-hoc": [*study.post_hoc(), *study.post_hoc("de").columns[-3:]],

@@ -32,6 +32,7 @@ def defaults(function):
         ("sample", [jaxpv.read, jaxpv.sample]),
         ("compare", [jaxpv.read, jaxpv.compare]),
         ("datasheet", [jaxpv.from_datasheet]),
+        ("reference", [jaxpv.read, jaxpv.fit_reference, jaxpv.fit_matrix, jaxpv.read_pan]),
     ],
 )
 def test_each_keyword_is_a_flag_with_the_same_default(command, functions):

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.devices import cell_curve
+from bench.modules import SILICON, matrix_of
+from tests.devices import PAN, cell_curve
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,6 +38,8 @@ def files(tmp_path, monkeypatch):
     for k, path in enumerate(["cell.txt", "measurements/a.txt", "measurements/b.txt"]):
         header = f"Irradiance: {800 + 100 * k} W/m2\nV (V) I (A)"
         np.savetxt(path, np.transpose(cell_curve(26, 1e-3, seed=k)), header=header, comments="")
+    matrix_of(SILICON, noise=0.001).to_csv("matrix.csv", index=False)
+    Path("module.PAN").write_text(PAN)
     Path("modules.csv").write_text("name,Isc,Voc,Imp,Vmp,Ns\nKC200GT,8.21,32.9,7.61,26.3,54\n")
 
 

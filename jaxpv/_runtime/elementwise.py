@@ -18,7 +18,7 @@ from jaxpv._runtime.threads import map_in_threads
 from jaxpv.errors import InputError
 
 # NumPy input is cut or padded to one of three sizes, so that a new shape doesn't compile again.
-_BLOCKS = (512, 8192, 131072)
+_BLOCKS = (512, 4096, 131072)
 _STRIP = 4096
 
 
@@ -66,16 +66,17 @@ def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[in
         with computing_in(np.float64):
             return compiled(function, jax.tree.map(lambda leaf: cut(leaf, first), flat))
 
-    def keep(first: int, results: Any) -> None:
+    def fill(first: int) -> None:
+        results = compute(first) if first else head
         for output, result in zip(jax.tree.leaves(outputs), jax.tree.leaves(results), strict=True):
             output[first : first + block] = np.asarray(result).reshape(-1)[: size - first]
 
     compiled = tuned_jit(_in_strips, (0,), is_own=is_own_code((function,), arguments))
     flat = jax.tree.map(flatten, arguments)
+    # This only starts the first block, which then runs beside the others.
     head = compute(0)
     outputs = jax.tree.map(lambda _: np.empty(size), head)
-    keep(0, head)
-    map_in_threads(lambda first: keep(first, compute(first)), range(block, size, block))
+    map_in_threads(fill, range(0, size, block))
     return jax.tree.map(lambda output: output.reshape(shape)[()], outputs)
 
 

@@ -15,13 +15,14 @@ from jaxpv.cli.datasheet import datasheet
 from jaxpv.cli.fit import fit
 from jaxpv.cli.inspect import inspect
 from jaxpv.cli.output import NOTHING_DONE, say
+from jaxpv.cli.reference import reference
 from jaxpv.cli.sample import sample
 from jaxpv.cli.simulate import simulate
 from jaxpv.errors import InputError
 from jaxpv.views.provenance import recorded
 
 program = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, inspect, sample, datasheet, simulate, compare, app):
+for command in (fit, inspect, sample, datasheet, reference, simulate, compare, app):
     program.command()(command)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import jaxpv
-from jaxpv.cli.options import Keywords, option, with_option_groups
+from jaxpv.cli.options import Keywords, is_given, option, with_option_groups
 from jaxpv.cli.output import Output, finish, say
 from jaxpv.errors import InputError, check_choice
 from jaxpv.options.parsing import split_names
@@ -34,7 +34,8 @@ class Figures:
         """The keywords of `from_datasheet`."""
         import numpy as np
 
-        from jaxpv.reading.side_tables.datasheets import REQUIRED, parse_quantity
+        from jaxpv.reading.side_tables.datasheets import REQUIRED
+        from jaxpv.reading.side_tables.quantities import parse_quantity
 
         given = {name: text for name, text in dataclasses.asdict(self).items() if text is not None}
         if missing := [name for name in REQUIRED if name not in given and name not in table]:
@@ -49,6 +50,7 @@ class Figures:
 
 @with_option_groups
 def datasheet(
+    context: typer.Context,
     output: Output,
     figures: Figures,
     table: Annotated[
@@ -56,14 +58,14 @@ def datasheet(
     ] = None,
     ignore: Annotated[list[str] | None, option("Columns not to use, such as gamma_pmp.", metavar="NAMES")] = None,
     curve: Annotated[Path | None, option("Choose n to match the curve in this file.")] = None,
-    band_gap: Annotated[float, option("In eV.")] = 1.121,
+    band_gap: Annotated[float, option("In eV. If you give it, it is held.")] = 1.121,
     band_gap_slope: Annotated[float, option("Its relative change, in 1/K.")] = -0.0002677,
     exact: Annotated[bool, option("Remove the simplifications of Cubas's closed form.")] = True,
     spice: Annotated[Path | None, option("Write a subcircuit for each module to a .lib, .cir or .sub file.")] = None,
 ) -> None:
     """Find the single diode that has a datasheet's points."""
     from jaxpv.storage.destinations import check_destination, refuse_to_overwrite, replacing
-    from jaxpv.views.datasheet_table import describe_datasheets
+    from jaxpv.views.modules.datasheet_table import describe_datasheets
 
     if spice is not None:
         check_destination(spice, (".lib", ".cir", ".sub"))
@@ -80,9 +82,9 @@ def datasheet(
     keywords = figures.over({name: values for name, values in rows.items() if name not in ignored})
     jaxpv.enable_compilation_cache()
     measured = None if curve is None else jaxpv.read(curve)
-    sheet = jaxpv.from_datasheet(
-        **keywords, curve=measured, band_gap=band_gap, band_gap_slope=band_gap_slope, exact=exact
-    )
+    if is_given(context, "band_gap"):
+        keywords["band_gap"] = band_gap
+    sheet = jaxpv.from_datasheet(**keywords, curve=measured, band_gap_slope=band_gap_slope, exact=exact)
     if spice is not None:
         with replacing(spice) as file:
             file.write(sheet.to_spice(keywords.get("name", "pv")).encode())

@@ -77,9 +77,14 @@ def _as_parameter(field: dataclasses.Field[object]) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
+def is_given(context: typer.Context, name: str) -> bool:
+    """Whether the user typed a flag, even with its default value."""
+    source = context.get_parameter_source(name)
+    return not (source and source.name == "DEFAULT")
+
+
 def _only_if_given(context: typer.Context, flag: typer.CallbackParam, value: str) -> str | None:
-    source = context.get_parameter_source(str(flag.name))
-    return None if source and source.name == "DEFAULT" else value
+    return value if is_given(context, str(flag.name)) else None
 
 
 def _call(function: Callable[..., object], values: Keywords) -> object:

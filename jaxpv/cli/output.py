@@ -7,13 +7,13 @@ import stat
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated, ClassVar, TextIO
 
 import typer
 
 from jaxpv.cli.options import option
 from jaxpv.errors import InputError, check_choice
-from jaxpv.storage.write import Chunks
+from jaxpv.storage.write import RESULT_SUFFIXES, Chunks
 from jaxpv.tabular import Columns
 from jaxpv.verdicts import count_codes
 from jaxpv.views import terminal
@@ -34,15 +34,15 @@ class Output:
         None
     )
     output: Annotated[Path | None, option("Write a .csv, .json, .parquet or .xlsx file.", "--output", "-o")] = None
+    suffixes: ClassVar[tuple[str, ...]] = RESULT_SUFFIXES
 
     def __post_init__(self) -> None:
         from jaxpv.storage.destinations import check_destination
-        from jaxpv.storage.write import RESULT_SUFFIXES
 
         if self.format is not None:
             check_choice("format", self.format, ("table", "csv", "json"))
         if self.output is not None:
-            check_destination(self.output, RESULT_SUFFIXES)
+            check_destination(self.output, self.suffixes)
 
     def deliver(self, columns: Columns, table: Callable[[], str]) -> None:
         """Write and print the rows, and then give the advice on their statuses and warnings."""

@@ -1,7 +1,6 @@
-"""Circuits at reference conditions: from a datasheet, or from curves at known conditions."""
+"""Circuits from a datasheet's three points and temperature coefficients."""
 
 from jaxpv.datasheet.api import from_datasheet
-from jaxpv.datasheet.reference_fit import ReferenceFit, fit_reference
 from jaxpv.datasheet.result import Datasheet
 
-__all__ = ["Datasheet", "ReferenceFit", "fit_reference", "from_datasheet"]
+__all__ = ["Datasheet", "from_datasheet"]

@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxpv._runtime.precision import Values
-from jaxpv.models.thermal import ZERO_CELSIUS
-from jaxpv.verdicts import DATASHEET_ADVICE
+from jaxpv.models.thermal import HOTTEST, ZERO_CELSIUS
+from jaxpv.verdicts import DATASHEET_ADVICE, Notice
 
 STATUSES = ("ok", *DATASHEET_ADVICE)
-HOTTEST = 250.0
-"""In °C. A higher temperature is one in kelvin."""
+MOST_ADJUST = 100.0
+"""In %. Beyond it the CEC's law turns the sign of a coefficient, and SAM refuses the module."""
 
 
 class Sheet(NamedTuple):
@@ -35,6 +36,11 @@ HARMLESS = Sheet(8.21, 32.9, 7.61, 26.3, 54, 1.1, 25, 0.003, -0.12, -0.45, 1.121
 """Stands in for a bad row while the others are solved."""
 
 
+def gamma_as_fraction(gamma_pmp: Array) -> Array:
+    """No module loses under 0.02 % a kelvin or over 2 %, so a fraction cannot be mistaken for a percentage."""
+    return jnp.where(gamma_pmp < -0.02, gamma_pmp / 100, gamma_pmp)
+
+
 def first_fault(faults: dict[str, Array]) -> Array:
     """The index in STATUSES of the first fault that applies."""
     return jnp.select(list(faults.values()), [STATUSES.index(name) for name in faults]).astype(jnp.int32)
@@ -43,7 +49,8 @@ def first_fault(faults: dict[str, Array]) -> Array:
 def find_faults(sheet: Sheet) -> Array:
     """The faults that show without solving. The limits lie just outside the 21,535 modules of the CEC library."""
     points = jnp.stack(jnp.broadcast_arrays(*sheet[:4], sheet.band_gap, sheet.temperature + ZERO_CELSIUS))
-    cells, alpha = sheet.cells_in_series, sheet.alpha_sc / sheet.i_sc
+    cells, alpha, beta = sheet.cells_in_series, sheet.alpha_sc / sheet.i_sc, sheet.beta_voc / sheet.v_oc
+    gamma = gamma_as_fraction(sheet.gamma_pmp)
     return first_fault(
         {
             "missing_value": ~((points > 0) & (points < jnp.inf)).all(0)
@@ -55,7 +62,31 @@ def find_faults(sheet: Sheet) -> Array:
             "fill_factor_too_low": (2 * sheet.i_mp <= sheet.i_sc) | (2 * sheet.v_mp <= sheet.v_oc),
             "no_solution_for_n": (sheet.n <= 0) | jnp.isinf(sheet.n),
             "coefficient_sign": (sheet.beta_voc >= 0) | (sheet.gamma_pmp >= 0) | (alpha < -0.0015),
-            "coefficient_unit": (alpha > 0.0055) | (sheet.beta_voc < -0.009 * sheet.v_oc) | (sheet.gamma_pmp < -2),
+            "coefficient_unit": (alpha > 0.0055)
+            | (beta < -0.009)
+            | (beta > -0.0005)
+            | (gamma < -0.02)
+            | (gamma > -0.0005),
             "gamma_without_beta": ~jnp.isnan(sheet.gamma_pmp) & jnp.isnan(sheet.beta_voc),
         }
     )
+
+
+def alpha_looks_wrong(sheet: Sheet) -> np.ndarray:
+    """Whether `alpha_sc` is negative, or too large for A/K and of a size that is usual in %/K."""
+    relative = np.divide(sheet.alpha_sc, sheet.i_sc)
+    return (relative < 0) | (relative > np.where(np.asarray(sheet.alpha_sc) >= 0.025, 0.0012, 0.0025))
+
+
+def find_doubts(sheet: Sheet, adjust: Values, lacks_series: Values) -> dict[Notice, np.ndarray]:
+    """Figures that are possible, but that under 1 % of the CEC library has, and that a slip would explain."""
+    sheet = Sheet(*map(np.asarray, sheet))
+    alpha, beta = sheet.alpha_sc / sheet.i_sc, sheet.beta_voc / sheet.v_oc
+    alpha_is_relative = (alpha < 8e-5) & (sheet.alpha_sc >= 2.5e-4) & (sheet.alpha_sc <= 1e-3)
+    beta_is_percent = beta < np.where(sheet.beta_voc <= -0.2, -0.0042, -0.0055)
+    current, voltage = sheet.i_mp / sheet.i_sc, sheet.v_mp / sheet.v_oc
+    return {
+        Notice.DOUBTFUL_ALPHA: alpha_looks_wrong(sheet) | alpha_is_relative,
+        Notice.DOUBTFUL_BETA: beta_is_percent | (beta > -0.0012) | (np.abs(adjust) > 0.7 * MOST_ADJUST),
+        Notice.DOUBTFUL_POINTS: (current < 0.7) | (current > 0.99) | (voltage < 0.6) | (voltage > 0.92) | lacks_series,
+    }

@@ -1,58 +1,72 @@
-"""Choosing the thermal voltage by temperature coefficients, in units in which Isc and Voc are 1."""
+"""A circuit's own temperature coefficients under the CEC's law, in units in which Isc and Voc are 1."""
 
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxpv.datasheet.three_points import LEAST_THERMAL_VOLTAGE, Member, Point, exact
-from jaxpv.models.laws import Law
-from jaxpv.models.roots import decreasing_root
+from jaxpv._runtime.compilation import materialise
+from jaxpv.datasheet.three_points import Member, Point
+from jaxpv.models.laws.desoto import heating
 
 _STEP = 2.0
 """beta_voc is met over this many kelvin, as in pvlib's `fit_desoto`."""
+_NEWTON_STEPS = 2
+
+
+class Heat(NamedTuple):
+    """The fields of the law, with `alpha` relative to Isc."""
+
+    temperature: Array
+    alpha: Array
+    adjust: Array
+    band_gap: Array
+    band_gap_slope: Array
+
+    def factors(self, warmer: Array | float) -> tuple[Array, Array, Array]:
+        """What is added to Iph and to ln I0, and what multiplies nNsVth."""
+        added = self.alpha * (1 - self.adjust / 100) * warmer
+        return added, *heating(self.temperature, self.band_gap, self.band_gap_slope, warmer)
 
 
 class Wanted(NamedTuple):
     """A datasheet's point, law and relative coefficients in 1/K. `adjusts` is 1 under the CEC model, else 0."""
 
     point: Point
-    law: Law
+    heat: Heat
     beta: Array
     gamma: Array
     adjusts: Array
 
-
-def _current_when_warm(member: Member, law: Law, voltage: Array) -> Array:
-    """The current that is left at an open-circuit voltage, one step above the reference."""
-    added, log_growth, ratio = law.factors(_STEP)
-    diode = member.diode * (
-        jnp.exp(log_growth + (voltage / ratio - 1) / member.thermal) - jnp.exp(log_growth - 1 / member.thermal)
-    )
-    return member.photocurrent + added - diode - voltage * member.conductance
+    def with_band_gap(self, factor: Array) -> "Wanted":
+        """With the band gap multiplied."""
+        return self._replace(heat=self.heat._replace(band_gap=self.heat.band_gap * factor))
 
 
-def _in_beta(beta: Array, data: tuple[Member, Law]) -> Array:
-    return _current_when_warm(*data, 1 + _STEP * beta)
+def share_of_beta(member: Member, wanted: Wanted) -> Array:
+    """The circuit's coefficient of Voc over the wanted one. Under the CEC model that is 1 + adjust/100."""
+    added, log_growth, ratio = materialise(wanted.heat.factors(_STEP))
+    fall, thermal = _STEP * wanted.beta, member.thermal
+    # One step above the reference, the diode's current at open circuit is `drawn + by_share·(share - 1)`.
+    drawn = member.photocurrent + added + member.saturation * jnp.exp(log_growth) - (1 + fall) * member.conductance
+    drawn, by_share = materialise((drawn, -wanted.adjusts * added - fall * member.conductance))
+    change = jnp.zeros_like(drawn)
+    # In its logarithm the equation is all but straight, so Newton's method needs no loop.
+    for _ in range(_NEWTON_STEPS):
+        current = drawn + by_share * change
+        voltage = ratio * (1 + thermal * (jnp.log(current / member.diode) - log_growth))
+        slope = fall - ratio * thermal * by_share / current
+        change = materialise(change + (voltage - 1 - fall * (1 + change)) / slope)
+    return 1 + change
 
 
-def beta_of(member: Member, law: Law) -> Array:
-    """The circuit's own relative coefficient of Voc."""
-    _, log_growth, ratio = law.factors(_STEP)
-    return decreasing_root(
-        _in_beta, (member, law), (ratio * (1 - member.thermal * log_growth) - 1) / _STEP, -jnp.inf, jnp.inf
-    )
-
-
-def gamma_of(member: Member, law: Law, point: Point) -> Array:
+def gamma_of(member: Member, heat: Heat, point: Point) -> Array:
     """The circuit's own relative coefficient of Pmp. At the maximum only the current's change matters."""
     junction = point.v + point.i * member.series
 
     def current(warmer: Array) -> Array:
-        added, log_growth, ratio = law.factors(warmer)
+        added, log_growth, ratio = heat.factors(warmer)
         forward = jnp.exp(log_growth + (junction / ratio - 1) / member.thermal)
         return added - member.diode * (forward - jnp.exp(log_growth - 1 / member.thermal))
 
@@ -60,41 +74,20 @@ def gamma_of(member: Member, law: Law, point: Point) -> Array:
     return slope * (point.v - point.i * member.series) / (point.v * point.i)
 
 
-def _in_adjust(share: Array, data: tuple[Member, Wanted]) -> Array:
-    member, wanted = data
-    return -_current_when_warm(member, wanted.law._replace(adjust=100 * (share - 1)), 1 + _STEP * wanted.beta * share)
+def adjusted(wanted: Wanted, share: Array) -> Heat:
+    """The law, given the circuit's `share_of_beta`."""
+    return wanted.heat._replace(adjust=wanted.adjusts * 100 * (share - 1))
 
 
-def adjusted_law(member: Member, wanted: Wanted) -> Law:
-    """The CEC's law, in which the circuit's coefficient of Voc is beta·(1 + adjust/100)."""
-    guess = lax.stop_gradient(beta_of(member, wanted.law) / wanted.beta)
-    share = decreasing_root(_in_adjust, (member, wanted), guess, -jnp.inf, jnp.inf)
-    return wanted.law._replace(adjust=wanted.adjusts * 100 * (share - 1))
+def excess(member: Member, wanted: Wanted, any_adjusts: bool, leeway: float | None = None) -> Array:
+    """The circuit's coefficient less the wanted one: gamma under the CEC model, and else beta.
 
-
-def _voc_excess(thermal: Array, wanted: Wanted) -> Array:
-    return beta_of(exact(wanted.point, thermal), wanted.law) - wanted.beta
-
-
-def _pmp_excess(thermal: Array, wanted: Wanted) -> Array:
-    member = exact(wanted.point, thermal)
-    law = adjusted_law(member, wanted)
-    return jnp.where(
-        wanted.adjusts == 1, gamma_of(member, law, wanted.point) - wanted.gamma, beta_of(member, law) - wanted.beta
-    )
-
-
-def _towards(excess: Callable[[Array, Any], Array], thermal: Array, data: tuple[Wanted, Array]) -> Array:
-    return excess(thermal, data[0]) - data[1]
-
-
-def meeting_coefficients(wanted: Wanted, largest: Array, any_adjusts: bool) -> Array:
-    """The thermal voltage that meets gamma under the CEC model and else beta, or the nearest physical one."""
-    excess = _pmp_excess if any_adjusts else _voc_excess
-    # Both coefficients fall almost in a straight line with the thermal voltage, so the ends tell where they are met.
-    ends = lax.stop_gradient(jnp.stack([jnp.minimum(LEAST_THERMAL_VOLTAGE, largest), largest]))
-    at_least, at_most = excess(ends, lax.stop_gradient(wanted))
-    is_met = (at_least > 0) & (at_most < 0)
-    guess = jnp.where(is_met, ends[0] + (ends[1] - ends[0]) * at_least / (at_least - at_most), ends[1])
-    found = decreasing_root(functools.partial(_towards, excess), (wanted, jnp.where(is_met, 0, at_most)), guess, *ends)
-    return jnp.where(is_met, found, jnp.where(at_most >= 0, largest, ends[0]))
+    With a `leeway` in 1/K, gamma counts only while the circuit's beta stays that near the datasheet's.
+    """
+    share = share_of_beta(member, wanted)
+    of_voc = wanted.beta * (share - 1)
+    if not any_adjusts:
+        return of_voc
+    of_power = gamma_of(member, adjusted(wanted, share), wanted.point) - wanted.gamma
+    of_power = of_power if leeway is None else jnp.clip(of_power, of_voc - leeway, of_voc + leeway)
+    return jnp.where(wanted.adjusts == 1, of_power, of_voc)

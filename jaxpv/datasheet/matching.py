@@ -37,6 +37,7 @@ def best_ideality(sheet: Sheet, usual: Extracted, curve: object) -> np.ndarray:
         Sheet(*(np.broadcast_to(value, shape).reshape(-1, 1) for value in sheet)),
         (np.reshape(value, (-1, 1)) for value in (usual.n, usual.n_min, usual.n_max)),
     )
+    n = np.minimum(n, n_max)  # the coefficients may have taken it further
     index = points.padded_index(np.arange(len(curve)), points.counts.max())
     with np.errstate(all="ignore"):
         unit = thermal_voltage(sheet.temperature, sheet.cells_in_series) / sheet.v_oc

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxpv._runtime.compilation import materialise
 from jaxpv.models.roots import decreasing_root
 from jaxpv.special import lambertw
 
@@ -74,7 +75,7 @@ def exact(point: Point, thermal: Array) -> Member:
     guess = jnp.where((guess < most) & (guess > -1), guess, 0)
     # The search's tolerance is relative, so a root at Rs = 0 would hold up every module beside it.
     series = decreasing_root(_in_series, (point, thermal), 1 + guess, -jnp.inf, 1 + most) - 1
-    return _through_points(point, thermal, series)[0]
+    return materialise(_through_points(point, thermal, series)[0])
 
 
 def _without_series(thermal: Array, point: Point) -> Array:
@@ -98,10 +99,55 @@ def largest_thermal_voltage(point: Point) -> Array:
     leak = decreasing_root(_in_leak, point, jnp.zeros_like(point.v), 0.0, 0.9)
     thermal, series = _without_shunt(point, leak)
     shunt_ends_it = (series >= 0) & (jnp.abs(_in_leak(leak, point)) < 1e3 * jnp.finfo(leak.dtype).eps)
-    guess = jnp.minimum(thermal, (1 - point.v) / -jnp.log(1 - point.i))
-    # Where the shunt ends it, a harmless point stands in, so that this search stays short and finite.
-    safe = Point(jnp.where(shunt_ends_it, 0.85, point.v), jnp.where(shunt_ends_it, 0.9, point.i))
-    without_series = decreasing_root(
-        _without_series, safe, jnp.where(shunt_ends_it, 0.05, guess), 0.0, _MOST_THERMAL_VOLTAGE
-    )
-    return jnp.where(shunt_ends_it, thermal, without_series)
+
+    def where_series_ends_it() -> Array:
+        guess = jnp.minimum(thermal, (1 - point.v) / -jnp.log(1 - point.i))
+        # Where the shunt ends it, a harmless point stands in, so that this search stays short and finite.
+        safe = Point(jnp.where(shunt_ends_it, 0.85, point.v), jnp.where(shunt_ends_it, 0.9, point.i))
+        guess = jnp.where(shunt_ends_it, 0.05, guess)
+        without_series = decreasing_root(_without_series, safe, guess, 0.0, _MOST_THERMAL_VOLTAGE)
+        return jnp.where(shunt_ends_it, thermal, without_series)
+
+    return lax.cond(shunt_ends_it.all(), lambda: thermal, where_series_ends_it)
+
+
+def _in_gap(gap: Array, level: Array) -> Array:
+    return level + gap - jnp.exp(gap)
+
+
+def at_edge(point: Point, thermal: Array, is_shuntless: Array) -> Member:
+    """The circuit with this Voc and maximum power point that has no shunt, or else no series resistance.
+
+    Its Isc is whatever follows. Beyond the largest thermal voltage, that is the nearest to 1 that any circuit has.
+    """
+    v, i = point
+    # How far the junction lies below Voc at the maximum, in thermal voltages.
+    level = 1 + (2 * v - 1) / thermal
+    gap = decreasing_root(_in_gap, level, jnp.log(level + jnp.log(level + jnp.log(level))), 0.0, jnp.inf)
+    gap = jnp.where(is_shuntless, gap, (1 - v) / thermal)
+    middle = jnp.exp(-gap)
+    diode = jnp.where(is_shuntless, i / (1 - middle), i * (2 * v - 1) / v / (1 - middle - middle * gap))
+    conductance = jnp.where(is_shuntless, 0, i / v - diode * middle / thermal)
+    return materialise(Member(thermal, jnp.where(is_shuntless, (1 - v - thermal * gap) / i, 0), conductance, diode))
+
+
+def _in_short_circuit(current: Array, member: Member) -> Array:
+    below_v_oc = current * member.series - 1
+    return -member.diode * jnp.expm1(below_v_oc / member.thermal) - member.conductance * below_v_oc - current
+
+
+def short_circuit(member: Member) -> Array:
+    """A circuit's Isc."""
+    return decreasing_root(_in_short_circuit, member, member.photocurrent, 0.0, jnp.inf)
+
+
+def _in_softest(gap: Array, v: Array) -> Array:
+    return jnp.log1p(gap * v / (1 - v)) - gap
+
+
+def softest(point: Point) -> tuple[Array, Array]:
+    """The largest thermal voltage that any Isc allows, and that Isc. It is the circuit with neither resistance."""
+    ratio = point.v / (1 - point.v)
+    gap = decreasing_root(_in_softest, point.v, jnp.log1p(ratio * 1.5 * jnp.log1p(ratio)), 0.0, jnp.inf)
+    thermal = (1 - point.v) / gap
+    return thermal, point.i * jnp.expm1(-1 / thermal) / jnp.expm1(-gap)

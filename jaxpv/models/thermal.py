@@ -6,6 +6,8 @@ from jaxpv._runtime.precision import Values
 from jaxpv.errors import InputError
 
 ZERO_CELSIUS = 273.15
+HOTTEST = 250.0
+"""In °C. A module's temperature that is higher is one in kelvin."""
 BOLTZMANN_EV = 1.380649e-23 / 1.602176634e-19
 """k/q in V/K. Both constants are exact in the SI."""
 

@@ -1,5 +1,6 @@
 """From what the user names to the files behind it."""
 
+import dataclasses
 import glob
 import os
 import re
@@ -19,6 +20,15 @@ Readable: TypeAlias = "str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFra
 Paths: TypeAlias = "Readable | Iterable[Readable]"
 
 STANDARD_INPUT = "-"
+
+
+@dataclasses.dataclass(frozen=True)
+class _Kept:
+    name: str
+    content: bytes
+
+    def read(self, size: int = -1) -> bytes:
+        return self.content
 
 
 class Source(NamedTuple):
@@ -46,6 +56,10 @@ class Source(NamedTuple):
         except OSError:
             return 0
 
+    def kept(self) -> "Source":
+        """With the content of a pipe or an open file in memory, so that it can be read more than once."""
+        return self if self.is_on_disk or self.is_frame else self._replace(item=_Kept(self.name, self.read_bytes()))
+
     def read_bytes(self) -> bytes:
         """The whole content."""
         try:
@@ -71,6 +85,14 @@ def find_sources(paths: Paths) -> list[Source]:
     if not sources:
         raise InputError("There is nothing to read. Name a file, a folder that holds files, or a pattern.")
     return list(sources.values())
+
+
+def only_source(path: Readable) -> Source:
+    """The one file or DataFrame that is named."""
+    sources = find_sources(path)
+    if len(sources) > 1:
+        raise InputError(f"Name one file, not {len(sources)}: {sources[0].name}, {sources[1].name}, ...")
+    return sources[0]
 
 
 def _expand(item: Any) -> Iterator[Source]:

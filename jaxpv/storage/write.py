@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 VERSION_KEY = "format_version"
 REPORT_SUFFIXES = (".html", ".htm")
+PAN_SUFFIX = ".pan"
 
 Chunk: TypeAlias = "Columns | pa.Table"
 Chunks = Callable[[], Iterable[Chunk]]

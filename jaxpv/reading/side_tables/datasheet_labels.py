@@ -1,6 +1,8 @@
 """What the labels of a table of datasheets mean."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 
 _SPELLINGS = {
     "name": "name module model modulename modelname",
@@ -8,16 +10,20 @@ _SPELLINGS = {
     "v_oc": "voc vocref voco uoc opencircuitvoltage",
     "i_mp": "imp impref impp impo ipm ipmax maximumpowercurrent currentatmaximumpower currentatpmax",
     "v_mp": "vmp vmpref vmpp vmpo vpm vpmax ump umpp maximumpowervoltage voltageatmaximumpower voltageatpmax",
-    "cells_in_series": "cellsinseries seriescells ns cells ncells numberofcells noofcells nrofcells numcells cellcount",
+    "cells_in_series": "cellsinseries seriescells ns nser ncels cells ncells numberofcells noofcells nrofcells "
+    "numcells cellcount",
     "p_mp": "pmp pmpp pmax pm power maximumpower maxpower nominalpower ratedpower peakpower",
     "n": "n ideality idealityfactor",
-    "temperature": "temperature tempref",
-    "alpha_sc": "alphasc alphaisc alpha α αsc αisc",
-    "beta_voc": "betavoc betaoc beta β βoc βvoc",
-    "gamma_pmp": "gammapmp gammar gammapmax gammapdc gamma γ γpmp γpmax",
+    "temperature": "temperature tempref tref",
+    "alpha_sc": "alphasc alphaisc alpha aisc α αsc αisc",
+    "beta_voc": "betavoc betaoc beta bvoc bvoco β βoc βvoc",
+    "gamma_pmp": "gammapmp gammar gammapmax gammapdc gpmp gamma γ γpmp γpmax",
 }
 KEYS = tuple(_SPELLINGS)
 _KEY_OF = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp")
+_SAM_PREFIX = re.compile(r"^(?:cec|snl|6par|sixpar)_", re.I)
+_SANDIA = {"isco", "voco", "impo", "vmpo", "bvoco"}
 _COEFFICIENT_OF = {"i_sc": "alpha_sc", "v_oc": "beta_voc"}
 _POWER = re.compile(r"p(?:mpp?|max|m)?|(?:maximum)?power")
 _COEFFICIENT = re.compile(r"(?:temp(?:erature)?)?coef(?:ficient|f)?s?(?:of)?|tempco|^(?:t[ck]|mu|μ)|(?<=...)t[ck]$")
@@ -44,6 +50,7 @@ def meaning(label: str) -> tuple[str | None, str]:
     """The keyword and the unit in a label such as "Short-circuit current (Isc) [A]" or "TC Voc, %/K"."""
     if re.search("noct|nmot", label, re.I):
         return None, ""
+    label = _SAM_PREFIX.sub("", unicodedata.normalize("NFKC", label).translate(str.maketrans("【】〔〕", "[][]")))
     label = re.sub(r"\bd(\w+) ?/ ?dT\b", r"TC \1", label)
     label = re.sub(r"\((\w{3,}) ?/ ?(m?[AVW]p?)\)", r"(\1) (\2)", label)  # (Voc/V)
     words, asides = _BRACKETS.sub("", label), [aside.strip() for aside in _BRACKETS.findall(label)]
@@ -57,3 +64,19 @@ def meaning(label: str) -> tuple[str | None, str]:
     symbols += _SYMBOL.findall(words)[-1:] if is_coefficient or re.search("voltage|current|power", words, re.I) else []
     keys = (_key(_squeezed(text), is_coefficient) for text in (words, *symbols))
     return next(filter(None, keys), None), unit
+
+
+def meanings(labels: Sequence[str]) -> list[tuple[str | None, str]]:
+    """Those of a whole header. In Sandia's model `Aisc` is relative, and `N` is no circuit's ideality."""
+    words = [_squeezed(_SAM_PREFIX.sub("", label)) for label in labels]
+    found = list(map(meaning, labels))
+    if _SANDIA.isdisjoint(words):
+        return found
+    sandias = {"n": (None, ""), "aisc": ("alpha_sc", "1/K")}
+    return [sandias.get(word, usual) for word, usual in zip(words, found, strict=True)]
+
+
+def names_key_points(labels: Sequence[str]) -> bool:
+    """Whether they name at least three of Isc, Voc, Imp and Vmp."""
+    short = [label for label in labels if (len(label) < 80 and not label[:1].isdigit()) or label.startswith("6par")]
+    return len(short) >= 3 and len({meaning(label)[0] for label in short} & set(KEY_POINTS)) >= 3

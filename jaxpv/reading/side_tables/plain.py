@@ -1,6 +1,7 @@
 """Tables that are no curves: one header row, and one thing a row."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,30 +18,54 @@ from jaxpv.reading.parse.cells import Cell
 from jaxpv.reading.parse.labels import parse_label
 from jaxpv.reading.sources import Readable, find_sources
 from jaxpv.reading.structure.blocks import find_blocks
+from jaxpv.reading.structure.decimal_marks import settle_thousands
+
+_SEPARATORS = "\t;,|，"
+_DEEPEST_HEADER = 300
+_DECORATION = re.compile(r"\s*(?:```|~~~).*|[\s|:+=]*[-=]{3}[-\s|:+=]*")
+"""A code fence, or a rule across a table."""
+
+IsHeader = Callable[[Sequence[str]], bool]
 
 
-def read_plain_table(table: Readable, without_header: str) -> Block:
-    """A file or DataFrame with a header row, as one block. `without_header` is what to say if it has none."""
+def read_plain_table(table: Readable, without_header: str, is_header: IsHeader = lambda _: False) -> Block:
+    """A file or DataFrame with a header row, as one block.
+
+    `without_header` is what to say if it has none. `is_header` tells one for sure, below any preamble and in any sheet.
+    """
     source = find_sources(table)[0]
     try:
         if source.is_frame:
             return find_blocks(frame_table(source.item.assign(**{" ": np.nan})))[0]
         data = decompress(source.read_bytes())
         if data.startswith(workbooks.MARKS):
-            return _under_header(next(iter(workbooks.read_sheets(data).values()), []), without_header)
+            sheets = list(workbooks.read_sheets(data).values()) or [[]]
+            rows = next((rows for rows in sheets if _sure_header(rows, is_header) is not None), sheets[0])
+            return _under_header(rows, without_header, is_header)
         if tables := binary_tables(data, ReadOptions()):
             return find_blocks(*tables)[0]
         lines = unify_line_ends(to_utf8(data, None)).decode().split("\n")
-        separator = next(
-            (mark for mark in "\t;,|" if sum(mark in line for line in lines[:50]) > 0.5 * sum(map(bool, lines[:50]))),
-            " ",
-        )
-        return _under_header(split_lines(lines, separator)[0], without_header)
+        lines = ["" if _DECORATION.fullmatch(line) else line for line in lines]
+        return _under_header(split_lines(lines, _separator(lines, is_header))[0], without_header, is_header)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
 
 
-def _under_header(rows: Sequence[Sequence[Cell]], without_header: str) -> Block:
+def _separator(lines: Sequence[str], is_header: IsHeader) -> str:
+    """The one that gives a sure header; or else the first that most lines have."""
+    for mark in _SEPARATORS:
+        marked = [line for line in lines[:_DEEPEST_HEADER] if mark in line]
+        if marked and _sure_header(split_lines(marked, mark)[0], is_header) is not None:
+            return mark
+    head = [line for line in lines[:50] if line]
+    return next((mark for mark in _SEPARATORS if sum(mark in line for line in head) > 0.5 * len(head)), " ")
+
+
+def _sure_header(rows: Sequence[Sequence[Cell]], is_header: IsHeader) -> int | None:
+    return next((k for k, row in enumerate(rows[:_DEEPEST_HEADER]) if is_header(list(map(cells.as_text, row)))), None)
+
+
+def _likely_header(rows: Sequence[Sequence[Cell]], without_header: str) -> int:
     texts = [[cells.as_text(cell) for cell in row] for row in rows[:50]]
     known = [
         sum(parse_label(text).role != "unknown" for text in row) if sum(map(bool, row)) > 1 or len(row) == 1 else 0
@@ -48,7 +73,14 @@ def _under_header(rows: Sequence[Sequence[Cell]], without_header: str) -> Block:
     ]
     if not any(known):
         raise InputError(without_header)
-    top = max(range(len(known)), key=lambda k: min(known[k], 2))
-    kept = [k for k in range(top + 1, len(rows)) if any(map(cells.as_text, rows[k]))]
-    columns = [Column.of_cells([rows[k][j] if j < len(rows[k]) else "" for k in kept]) for j in range(len(texts[top]))]
-    return Block(columns, [texts[top]], np.array(kept, np.int64) + 1)
+    return max(range(len(known)), key=lambda k: min(known[k], 2))
+
+
+def _under_header(rows: Sequence[Sequence[Cell]], without_header: str, is_header: IsHeader) -> Block:
+    top = _sure_header(rows, is_header)
+    top = _likely_header(rows, without_header) if top is None else top
+    header = list(map(cells.as_text, rows[top]))
+    filled = (k for k in range(top + 1, len(rows)) if any(map(cells.as_text, rows[k])))
+    kept = [k for k in filled if list(map(cells.as_text, rows[k])) != header]
+    columns = [Column.of_cells([rows[k][j] if j < len(rows[k]) else "" for k in kept]) for j in range(len(header))]
+    return Block(settle_thousands(columns, None), [header], np.array(kept, np.int64) + 1)

@@ -10,7 +10,7 @@ import pytest
 import jaxpv
 from bench.composed_curves import composed_curves
 from bench.generated import double_current, olikh_curve
-from jaxpv.verdicts import READING_ADVICE, WARNING_ADVICE
+from jaxpv.verdicts import MODULE_ADVICE, READING_ADVICE, WARNING_ADVICE
 from tests.devices import CELL, KT_25, cell_curve
 
 V, CLEAN = cell_curve(100, low=0)
@@ -98,15 +98,7 @@ def test_a_sweep_that_shows_no_diode_is_mended_by_a_longer_one():
 
 
 def test_every_warning_of_a_fit_has_a_case():
-    of_others = {
-        "poor_fit",
-        "high_r_hat",
-        "low_ess",
-        "divergences",
-        "other_optima",
-        "coefficient_missed",
-        "doubtful_alpha",
-    }
+    of_others = {"poor_fit", "high_r_hat", "low_ess", "divergences", "other_optima", *MODULE_ADVICE}
     assert set(WARNING_ADVICE) - set(READING_ADVICE) - of_others <= {*CASES, "no_diode"}
 
 

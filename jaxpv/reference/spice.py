@@ -1,4 +1,4 @@
-"""Single diodes as SPICE subcircuits."""
+"""Modules as SPICE subcircuits."""
 
 import math
 import re
@@ -6,23 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from jaxpv.models import SingleDiode, thermal_voltage
+from jaxpv.errors import InputError
+from jaxpv.models import BishopDiode, Circuit, SingleDiode, thermal_voltage
 
 _SPICE_CELSIUS = 27
 _LEAST_SATURATION = 1e-24
 """ngspice raises anything below 1e-28 to that."""
 
 
-def subcircuits(models: SingleDiode, names: Any) -> str:
+def subcircuits(models: Circuit, names: Any) -> str:
     """One for each finite circuit of a 1-D batch. Names are made legal, and distinct by their row."""
-    rows = np.column_stack([np.ravel(values) for values in models.to_dict().values()]).tolist()
+    fields = {"d2mutau": 0.0, "NsVbi": math.inf, "breakdown_factor": 0.0} | models.to_dict()
+    if type(models) not in (SingleDiode, BishopDiode) or np.any(fields["breakdown_factor"]):
+        raise InputError("to_spice writes the single diode, with or without the thin-film term.")
+    columns = np.broadcast_arrays(*(fields[name] for name in (*SingleDiode.parameters(), "d2mutau", "NsVbi")))
+    rows = np.column_stack([np.ravel(values) for values in columns]).tolist()
     legal = [re.sub(r"[^A-Za-z0-9_]+", "_", str(name)).strip("_") or "pv" for name in np.broadcast_to(names, len(rows))]
     if len({name.lower() for name in legal}) < len(legal):
         legal = [f"{name}_{row}" for row, name in enumerate(legal)]
-    return "".join(_subcircuit(name, *row) for name, row in zip(legal, rows, strict=True) if not math.isnan(row[0]))
+    return "".join(_subcircuit(name, row) for name, row in zip(legal, rows, strict=True) if not math.isnan(row[0]))
 
 
-def _subcircuit(name: str, photocurrent: float, saturation: float, series: float, shunt: float, thermal: float) -> str:
+def _subcircuit(name: str, row: list[float]) -> str:
+    photocurrent, saturation, series, shunt, thermal, d2mutau, built_in = row
     inner = "junction" if series > 0 else "plus"
     # A voltage in series with the diode stands in for a saturation current that is too small for SPICE.
     offset = thermal * math.log(max(_LEAST_SATURATION / saturation, 1))
@@ -34,6 +40,8 @@ def _subcircuit(name: str, photocurrent: float, saturation: float, series: float
         f"D1 {inner} {'offset' if offset else 'minus'} junction_diode temp={_SPICE_CELSIUS}",
         f"Voffset offset minus DC {offset!r}" if offset else "",
         f"Rsh {inner} minus {shunt!r}" if math.isfinite(shunt) else "",
+        # The floor keeps the simulator's trial steps from crossing the pole.
+        f"Brec {inner} minus I={photocurrent * d2mutau!r}/max({built_in!r}-V({inner},minus),1e-6)" if d2mutau else "",
         f"Rs {inner} plus {series!r}" if series > 0 else "",
         f".model junction_diode D(IS={max(saturation, _LEAST_SATURATION)!r} N={emission!r} TNOM={_SPICE_CELSIUS})",
         f".ends {name}",

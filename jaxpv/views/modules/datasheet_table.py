@@ -11,8 +11,14 @@ from jaxpv.views.terminal import aligned, inert, rest_of, rows_of, wrapped
 
 _ONE = {
     **{name: unit_names("A")[unit] for name, unit in parameter_units(SingleDiode).items()},
-    "n_min": "", "n_max": "", "Adjust": "", "beta_voc_miss": "V/K", "gamma_pmp_miss": "",
+    "n_min": "", "n_max": "", "Adjust": "", "EgRef": "", "i_sc_miss": "A", "beta_voc_miss": "V/K", "gamma_pmp_miss": "",
 }  # fmt: skip
+_ONLY_WITH = {
+    "EgRef": "band_gap_changed",
+    "i_sc_miss": "i_sc_changed",
+    "beta_voc_miss": "coefficient_missed",
+    "gamma_pmp_miss": "coefficient_missed",
+}
 _MANY = {short_name(name, reported(SingleDiode)): name for name in reported(SingleDiode)}
 
 
@@ -20,13 +26,10 @@ def describe_datasheets(columns: Columns) -> str:
     """One module in full, or many with a line each."""
     rows = rows_of(columns)
     if len(rows) == 1 and rows[0]["status"] == "ok":
-        row, missed = rows[0], "coefficient_missed" in rows[0]["warnings"]
-        shown = [
-            name
-            for name in _ONE
-            if not np.isnan(row[name]) and (missed or "miss" not in name) and (row[name] or name != "Adjust")
-        ]
-        percent = {"Adjust": " %", "gamma_pmp_miss": " %/K"}
+        row = rows[0]
+        shown = [name for name in _ONE if _ONLY_WITH.get(name, "") in row["warnings"] and not np.isnan(row[name])]
+        shown = [name for name in shown if row[name] or name != "Adjust"]
+        percent = {"Adjust": " %", "EgRef": " eV", "gamma_pmp_miss": " %/K"}
         return "\n".join(
             aligned([[name, quantity(row[name], _ONE[name], 6) + percent.get(name, "")] for name in shown], left=2)
         )

@@ -1,0 +1,19 @@
+"""How a circuit changes with irradiance and temperature."""
+
+from jaxpv.errors import check_choice
+from jaxpv.models.laws.cec import CEC
+from jaxpv.models.laws.desoto import DeSoto
+from jaxpv.models.laws.law import Law
+from jaxpv.models.laws.pvsyst import PVsyst
+
+LAWS: dict[str, type[Law]] = {"desoto": DeSoto, "cec": CEC, "pvsyst": PVsyst}
+
+
+def find_law(law: object) -> type[Law]:
+    """The class that a `law` argument names."""
+    return law if isinstance(law, type) and issubclass(law, Law) else LAWS[check_choice("law", law, LAWS)]
+
+
+def law_name(law: type[Law]) -> str:
+    """The short name of a built-in law, or the class name of another."""
+    return next((name for name, known in LAWS.items() if known is law), law.__name__)

@@ -1,0 +1,1 @@
+"""Tables and plots of modules: datasheets and reference parameters."""
