@@ -1,5 +1,7 @@
 """Reference parameters from matrices and from curves, beside pvlib's. pvlib computes every prediction."""
 
+import contextlib
+import io
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -51,12 +53,18 @@ def pvlib_curve_fits(curves: jaxpv.Curves, table: pd.DataFrame) -> dict[str, dic
     known |= {"ee": table.irradiance.to_numpy(), "tc": table.temperature.to_numpy()}
     known |= {"v": [curve.voltage for curve in curves], "i": [curve.current for curve in curves]}
     specs = {"cells_in_series": 36, "alpha_sc": 0.0054, "beta_voc": -0.0774}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
         desoto, pvsyst = sdm.fit_desoto_sandia(known, specs), sdm.fit_pvsyst_sandia(known, specs)
     # It regresses with the opposite sign of dEgdT to that of calcparams_desoto. Passed on as it is, the RMSE is 1 A.
     desoto["dEgdT"] = -desoto["dEgdT"]
-    return {"pvlib fit_desoto_sandia": desoto | specs, "pvlib fit_pvsyst_sandia": pvsyst | specs}
+    # Its I_L_ref is a plain mean, which a few failed curves pull away.
+    own = pvsyst["iph"] * 1000 / known["ee"] - specs["alpha_sc"] * (known["tc"] - 25)
+    return {
+        "pvlib fit_desoto_sandia": desoto | specs,
+        "pvlib fit_pvsyst_sandia": pvsyst | specs,
+        "the same with the median I_L_ref": pvsyst | specs | {"I_L_ref": np.median(own[pvsyst["u"]])},
+    }
 
 
 def held_out_errors(laws: tuple[str, ...] = ("desoto", "pvsyst")) -> dict[str, tuple[float, float]]:

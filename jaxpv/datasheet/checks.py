@@ -68,6 +68,7 @@ def find_faults(sheet: Sheet) -> Array:
             | (gamma < -0.02)
             | (gamma > -0.0005),
             "gamma_without_beta": ~jnp.isnan(sheet.gamma_pmp) & jnp.isnan(sheet.beta_voc),
+            "coefficients_disagree": (gamma < 2.5 * beta) | (gamma > 0.2 * beta),
         }
     )
 

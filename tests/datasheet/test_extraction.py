@@ -9,7 +9,7 @@ import pvlib
 import pytest
 
 import jaxpv
-from bench.datasheet import POINTS, cec_library, pvlib_desoto, worst_point_error
+from bench.datasheet import POINTS, cec_library, coefficient_errors, pvlib_desoto, worst_point_error
 from experiments.cubas import KC200GT, MITSUBISHI, ZTJ
 from tests.devices import CELL, KT_25, cell_curve, values
 
@@ -57,16 +57,17 @@ def test_every_cec_module(without):
         assert np.all(((sheet.n >= 1) & (sheet.n <= 1.5)) == (sheet.n_max > 1))
 
 
-def test_de_soto_agrees_with_pvlib_and_a_miss_has_its_true_size():
+def test_de_soto_agrees_with_pvlib_and_meets_beta_where_pvlib_cannot():
     library = {name: column[::40] for name, column in cec_library("gamma_pmp").items()}
     sheet = jaxpv.from_datasheet(**library)
     theirs = np.array(list(map(pvlib_desoto, pd.DataFrame(library).to_dict("records"))))
-    solved, missed = ~np.isnan(theirs[:, 0]), np.array(["coefficient_missed" in codes for codes in sheet.warnings])
-    assert solved.sum() > 300 and missed.sum() > 30 and not (solved & missed).any()
+    solved, gave_way = ~np.isnan(theirs[:, 0]), np.array(["changed" in codes for codes in sheet.warnings])
+    assert solved.sum() > 300 and gave_way.sum() > 30 and not (solved & gave_way).any()
     np.testing.assert_allclose(sheet.model.nNsVth[solved], theirs[solved, 4], rtol=1e-6)
     warm = pvlib.pvsystem.singlediode(*pvlib.pvsystem.calcparams_desoto(1000, 27, **sheet.to_pvlib()), method="newton")
-    np.testing.assert_allclose((warm.v_oc - library["v_oc"]) / 2 - library["beta_voc"], sheet.beta_voc_miss, atol=1e-8)
-    np.testing.assert_allclose(sheet.n[missed], sheet.n_max[missed])
+    np.testing.assert_allclose((warm.v_oc - library["v_oc"]) / 2, library["beta_voc"], atol=1e-8)
+    keeps_points = gave_way & (sheet.i_sc_miss == 0)
+    np.testing.assert_allclose(sheet.n[keeps_points], sheet.n_max[keeps_points])
 
 
 def test_cec_model_meets_gamma_by_pvlib():
@@ -78,7 +79,7 @@ def test_cec_model_meets_gamma_by_pvlib():
     )
     gamma = 100 * (warm.p_mp - cool.p_mp) / 0.2 / (library["i_mp"] * library["v_mp"])
     np.testing.assert_allclose(gamma - library["gamma_pmp"], sheet.gamma_pmp_miss, atol=1e-6)
-    assert np.mean(np.abs(sheet.gamma_pmp_miss) < 1e-9) > 0.6
+    assert np.mean(np.abs(sheet.gamma_pmp_miss) < 1e-9) > 0.99
     np.testing.assert_allclose(
         (warmer.v_oc - library["v_oc"]) / 2, library["beta_voc"] * (1 + sheet.to_pvlib()["Adjust"] / 100), atol=1e-8
     )
@@ -122,7 +123,7 @@ def test_gradients_equal_finite_differences(x64):
         return sheet.at(numbers[6], numbers[7]).key_points().p_mp
 
     differentiate = jax.jit(jax.grad(power))
-    for beta in (-0.123, -0.25):  # the second is out of reach, which leaves no shunt
+    for beta in (-0.123, -0.24, -0.29):  # n meets the first, the band gap the second, and Isc the third
         numbers = np.array([8.21, 32.9, 7.61, 26.3, 0.003, beta, 400, 50])
         steps = 1e-6 * np.diag(numbers)
         differences = [(power(numbers + step) - power(numbers - step)) / 2e-6 for step in steps]
@@ -143,6 +144,9 @@ BAD = [
     ({"beta_voc": 0.123}, "coefficient_sign", "wrong sign"),
     ({"beta_voc": -0.37}, "coefficient_unit", "%/K"),
     ({"alpha_sc": 0.05}, "coefficient_unit", "%/K"),
+    ({"beta_voc": -0.0037}, "coefficient_unit", "1/K"),
+    ({"gamma_pmp": -0.03}, "coefficient_unit", "too small"),
+    ({"gamma_pmp": -1.2}, "coefficients_disagree", "twice"),
     ({"alpha_sc": -0.003}, "ok", "wrong sign"),
 ]
 
@@ -183,3 +187,88 @@ def test_modules_are_taken_by_position_or_name():
     assert pvlib.pvsystem.singlediode(**sheets["b"].model.to_dict())["v_oc"] == pytest.approx(58.3)
     with pytest.raises(jaxpv.InputError, match="No module is named 'c'"):
         sheets["c"]
+
+
+HIGH_IMP = {"i_sc": 9.68, "v_oc": 48.7, "i_mp": 9.33, "v_mp": 40.2, "cells_in_series": 72, "alpha_sc": 0.0050336}
+HIGH_IMP |= {"beta_voc": -0.163632, "gamma_pmp": -0.402}
+
+
+def test_the_cec_library_in_heat_and_cold():
+    library = cec_library()
+    sheet = jaxpv.from_datasheet(**library)
+    power, voltage = coefficient_errors(sheet.to_pvlib(), library)
+    assert np.sum(np.abs(power) > 0.05) <= 20 and np.sum(np.abs(voltage) > 0.05) <= 45
+    assert np.abs(sheet.i_sc_miss / library["i_sc"]).max() <= 0.05
+    frame = sheet.to_frame()
+    assert frame.warnings.str.contains("i_sc_changed").equals(frame.i_sc_miss != 0)
+    assert frame.warnings.str.contains("band_gap_changed").equals(frame.EgRef != 1.121)
+    assert frame.warnings.str.contains("doubtful").mean() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("options", "warnings"),
+    [
+        ({}, "band_gap_changed;i_sc_changed"),
+        ({"band_gap": 1.121}, "i_sc_changed"),
+        ({"i_sc": 9.75}, "band_gap_changed"),
+    ],
+)
+def test_a_module_with_a_high_imp(options, warnings):
+    sheet = jaxpv.from_datasheet(**HIGH_IMP | options)
+    found = sheet.performance(1000, [65, -10, 25])
+    assert (found.p_mp[0], found.v_oc[1]) == pytest.approx((314.8, 54.4), rel=0.005) and sheet.warnings == warnings
+    assert (found.i_mp[2], found.v_mp[2], found.v_oc[2]) == pytest.approx((9.33, 40.2, 48.7), rel=1e-10)
+
+
+@pytest.mark.parametrize("change", [{}, {"i_sc": 10.6, "v_mp": 42.2}])
+def test_isc_gives_way_by_the_least_amount(change):
+    """Upwards where the shunt ends the circuits, and downwards where the series resistance does."""
+    module = HIGH_IMP | change | {"band_gap": 1.121}
+    miss = jaxpv.from_datasheet(**module).i_sc_miss
+    short, past = (jaxpv.from_datasheet(**module | {"i_sc": module["i_sc"] + share * miss}) for share in (0.99, 1.01))
+    assert (miss < 0) == bool(change) and short.i_sc_miss == pytest.approx(0.01 * miss) and past.i_sc_miss == 0
+    assert abs(past.gamma_pmp_miss) < 1e-9
+
+
+def test_isc_gives_way_by_five_percent_at_most_and_a_miss_has_its_true_size():
+    sheet = jaxpv.from_datasheet(**HIGH_IMP | {"v_mp": 38.0, "beta_voc": -0.4, "gamma_pmp": None, "band_gap": 1.121})
+    cool, warm = pvlib.pvsystem.singlediode(
+        *pvlib.pvsystem.calcparams_desoto(1000, np.array([25, 27]), **sheet.to_pvlib()), method="newton"
+    ).itertuples()
+    assert cool.i_sc == pytest.approx(1.05 * 9.68) and "coefficient_missed" in sheet.warnings
+    assert (warm.v_oc - 48.7) / 2 + 0.4 == pytest.approx(sheet.beta_voc_miss)
+
+
+def test_with_a_given_n_the_band_gap_meets_beta():
+    sheet = jaxpv.from_datasheet(**WITH_COEFFICIENTS, n=1.3)
+    warm = pvlib.pvsystem.singlediode(*pvlib.pvsystem.calcparams_desoto(1000, 27, **sheet.to_pvlib()))
+    assert warm["v_oc"] == pytest.approx(32.9 - 2 * 0.123) and sheet.warnings == "band_gap_changed"
+
+
+@pytest.mark.parametrize(
+    ("change", "code"),
+    [
+        ({}, ""),
+        ({"beta_voc": -0.25}, "doubtful_beta"),
+        ({"beta_voc": -0.0025}, "coefficient_unit"),
+        ({"alpha_sc": 0.04}, "doubtful_alpha"),
+        ({"alpha_sc": 0.0004}, "doubtful_alpha"),
+        ({"i_sc": 28.4}, "doubtful_points"),
+    ],
+)
+def test_coefficients_of_a_modern_module_in_the_wrong_unit(change, code):
+    module = {"i_sc": 18.4, "v_oc": 46.1, "i_mp": 17.35, "v_mp": 38.4, "alpha_sc": 0.0074, "beta_voc": -0.115} | change
+    sheet = jaxpv.from_datasheet(**module, cells_in_series=[66])
+    codes = {sheet.status[0], *sheet.warnings[0].split(";")}
+    assert code in codes and (code or codes == {"ok", ""})
+
+
+def test_every_mistyped_module_is_caught(shared_data):
+    frame = jaxpv.from_datasheet(**jaxpv.read_datasheets(shared_data / "modules" / "mistyped.csv")).to_frame()
+    assert len(frame) == 13 and ((frame.status != "ok") | frame.warnings.str.contains("doubtful|unphysical")).all()
+
+
+def test_series_are_paired_by_their_labels():
+    table = pd.DataFrame([KC200GT, MITSUBISHI], ["a", "b"])
+    sheet = jaxpv.from_datasheet(**{**table, "v_oc": table.v_oc[::-1]})
+    assert sheet.model.key_points().v_oc == pytest.approx(table.v_oc.tolist())
