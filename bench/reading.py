@@ -8,10 +8,23 @@ import pandas as pd
 
 import jaxpv
 from bench.generated import cec_curves
-from bench.timing import figure, heading, side_by_side
+from bench.timing import figure, heading, seconds, side_by_side
+
+
+def small_files() -> None:
+    heading("Reading a folder of small files (100 points each)")
+    voltage, current, _, _ = cec_curves(10_000)
+    for count in (1_000, 10_000):
+        with tempfile.TemporaryDirectory() as folder:
+            for k in range(count):
+                points = np.c_[voltage[k], current[k]]
+                np.savetxt(Path(folder, f"{k}.csv"), points, "%.5f", ",", header="V (V),I (A)", comments="")
+            time = seconds(lambda folder=folder: jaxpv.read(folder))
+            figure(f"{count:,} files", f"{time:.1f} s", f"{1000 * time / count:.2f} ms a file")
 
 
 def main() -> None:
+    small_files()
     heading("Reading a long CSV of 1,000,000 rows (10,000 curves)")
     voltage, current, _, _ = cec_curves(10_000)
     table = pd.DataFrame(

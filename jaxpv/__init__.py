@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from jaxpv.models import TripleDiode as TripleDiode
     from jaxpv.models import thermal_voltage as thermal_voltage
     from jaxpv.reading.api import read as read
+    from jaxpv.reading.formats.registry import register_format as register_format
     from jaxpv.reading.side_tables.datasheets import read_datasheets as read_datasheets
     from jaxpv.reference.base import Reference as Reference
     from jaxpv.reference.from_curves import fit_reference as fit_reference
@@ -90,6 +91,7 @@ _HOMES = {
     "read_datasheets": "reading.side_tables.datasheets",
     "read_pan": "reference.from_pan",
     "read_results": "storage.load",
+    "register_format": "reading.formats.registry",
     "sample": "bayes",
     "thermal_voltage": "models",
 }

@@ -86,12 +86,21 @@ class Notice(enum.IntFlag):
     MEASUREMENTS_LEFT_OUT = enum.auto()
     LAW_MISSES = enum.auto()
     THIN_FILM_TERM = enum.auto()
+    IMPOSSIBLE_DENSITY = enum.auto()
+    ORDER_REVERSED = enum.auto()
+    ENCODING_GUESSED = enum.auto()
 
 
 READING_ADVICE = {
     "units_assumed": "No unit is stated, so V and A are assumed. If wrong, set --voltage-unit or --current-unit.",
     "unit_overridden": "The file states another unit than the one you gave. Read such files in a run of their own.",
     "impossible_efficiency": "The efficiency is over 100 %. Check --current-unit, --area and --irradiance.",
+    "impossible_density": "Over the area, Isc is more than the light can give. Check --area, --current-unit and "
+    "--irradiance; an instrument may have kept its default area.",
+    "order_reversed": "This scan was stored in the order of time beside the other direction's voltages, and was turned "
+    "round.",
+    "encoding_guessed": "The file's legacy code page had to be guessed. If names look wrong, give --encoding, such as "
+    "cp1251, gbk, big5, cp932 or cp949.",
     "points_dropped": "Some cells held no measurement (text, a gap, an overflow code) and were left out.",
     "zero_padding": "Zeros before or after the curve were taken for padding and left out.",
     "compliance": "Points at the instrument's current limit were left out. --keep-compliance keeps them.",
@@ -118,8 +127,8 @@ MODULE_ADVICE = {
     "narrow_conditions": "The measurements have nearly one irradiance, or lie far from 1000 W/m² and 25 °C. Away from "
     "them the result rests on the law alone. Measure over a wider range.",
     "measurements_left_out": "Some measurements were not used; the key left_out says how many, and why.",
-    "law_misses": "The circuit misses Pmp or Voc by over 1 %. Check the irradiance and temperature, look at the errors "
-    "with --plot, or try --law pvsyst.",
+    "law_misses": "The circuit misses the measured Pmp or Voc by over 1 %, or a PAN file's power or muPmpReq. Check "
+    "the conditions or the file's entries, look at the errors with --plot, or try --law pvsyst.",
     "thin_film_term": "The circuit has PVsyst's thin-film recombination. In pvlib, pass d2mutau and NsVbi to "
     "max_power_point or bishop88, since ModelChain ignores them. --no-thin-film fits without it.",
 }

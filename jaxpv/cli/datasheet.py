@@ -62,6 +62,7 @@ def datasheet(
     band_gap_slope: Annotated[float, option("Its relative change, in 1/K.")] = -0.0002677,
     exact: Annotated[bool, option("Remove the simplifications of Cubas's closed form.")] = True,
     spice: Annotated[Path | None, option("Write a subcircuit for each module to a .lib, .cir or .sub file.")] = None,
+    encoding: Annotated[str | None, option("Of the table, such as cp1251.")] = None,
 ) -> None:
     """Find the single diode that has a datasheet's points."""
     from jaxpv.storage.destinations import check_destination, refuse_to_overwrite, replacing
@@ -76,7 +77,7 @@ def datasheet(
         for name in split_names(ignore)
     ]
     with warnings.catch_warnings(record=True) as doubts:
-        rows = {} if table is None else jaxpv.read_datasheets(table)
+        rows = {} if table is None else jaxpv.read_datasheets(table, encoding=encoding)
     for doubt in doubts:
         say(str(doubt.message))
     keywords = figures.over({name: values for name, values in rows.items() if name not in ignored})

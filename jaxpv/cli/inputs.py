@@ -16,13 +16,18 @@ if TYPE_CHECKING:
     from jaxpv.curves import Curves
     from jaxpv.reading.sources import Source
 
+_MANY_FILES = 300
+"""They take a few seconds."""
+
 
 @dataclasses.dataclass
 class Inputs:
     """The arguments of `jaxpv.read`, or an example."""
 
     reading: Annotated[Keywords, FlagsOf(ReadOptions)]
-    paths: Annotated[list[str] | None, typer.Argument(help="Files, folders or patterns; - is standard input.")] = None
+    paths: Annotated[
+        list[str] | None, typer.Argument(help="Files, folders, patterns or URLs; - is standard input.")
+    ] = None
     example: Annotated[str | None, option("A built-in curve in place of files: rtc-france.", metavar="NAME")] = None
 
     def sources(self, *destinations: Path | None) -> list["Source"]:
@@ -40,7 +45,7 @@ class Inputs:
 
         if self.example:
             return with_options(example(self.example), ReadOptions(**self.reading))
-        curves = read_sources(sources, ReadOptions(**self.reading))
+        curves = read_sources(sources, ReadOptions(**self.reading), progress=len(sources) >= _MANY_FILES)
         say_skipped(curves.unread)
         return curves
 

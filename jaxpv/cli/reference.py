@@ -87,7 +87,7 @@ def _module(inputs: Inputs, sources: list["Source"], keywords: Keywords, for_pan
     if len(sources) == 1 and is_pan(sources[0]):
         _refuse({*of_reading, *keywords} - {"band_gap"}, "a PAN file")
         return jaxpv.read_pan(sources[0].item, **keywords), True
-    if len(sources) == 1 and is_matrix(sources[0].item):
+    if len(sources) == 1 and is_matrix(sources[0]):
         _refuse({*of_reading, *keywords.keys() & {"temperature", "band_gap_slope"}}, "a matrix of key points")
         return jaxpv.fit_matrix(sources[0].item, **keywords), True
     curves = inputs.read(sources)

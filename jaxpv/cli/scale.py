@@ -37,7 +37,9 @@ class Scale:
         if options["shared"] or not all(source.is_on_disk for source in sources):
             return False
         is_large = sum(map(estimated_points, sources)) > _POINTS_AT_ONCE
-        return is_large and not (options["conditions"] and Conditions(options["conditions"]).is_by_order)
+        return is_large and not (
+            options["conditions"] and Conditions(options["conditions"], options["encoding"]).is_by_order
+        )
 
     @contextlib.contextmanager
     def run(self, sources: list["Source"], output: Path | None, options: dict[str, Any]) -> Iterator["Run"]:

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
     from jaxpv.views.figures import AxesChoice
 
+_MOST_DENSITY = 0.07
+"""In A/cm². One sun has no more photons."""
+
 
 class _Pair(NamedTuple):
     voltage: np.ndarray
@@ -189,10 +192,18 @@ def points_of(curves: Curves) -> Points:
 
 def notices_of(curves: Curves) -> np.ndarray:
     """Each curve's warnings as bits, with those that depend on its conditions."""
-    if "irradiance" not in curves.details:
+    if not {"irradiance", "area"} & curves.details.keys():
         return curves._notices
-    efficiency = per_area(curves, curves.measured.i_sc, curves.measured.p_mp).get("efficiency", np.zeros(len(curves)))
-    return curves._notices | flagged(efficiency > 1, Notice.IMPOSSIBLE_EFFICIENCY)
+    none = np.zeros(len(curves))
+    found = per_area(curves, curves.measured.i_sc, curves.measured.p_mp)
+    suns = np.fmax(curves.details.get("irradiance", none) / 1000, 1)
+    is_too_dense = (found.get("j_sc", none) > _MOST_DENSITY * suns) & (curves.details["current_unit"] == "A")
+    is_too_efficient = found.get("efficiency", none) > 1
+    return (
+        curves._notices
+        | flagged(is_too_efficient, Notice.IMPOSSIBLE_EFFICIENCY)
+        | flagged(is_too_dense & ~is_too_efficient, Notice.IMPOSSIBLE_DENSITY)
+    )
 
 
 def revised(curves: Curves, notices: np.ndarray, points: Points | None = None) -> Curves:

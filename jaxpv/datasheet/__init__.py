@@ -2,5 +2,8 @@
 
 from jaxpv.datasheet.api import from_datasheet
 from jaxpv.datasheet.result import Datasheet
+from jaxpv.reference.from_curves import fit_reference
+from jaxpv.reference.result import ReferenceFit
 
-__all__ = ["Datasheet", "from_datasheet"]
+# Released programs may import `fit_reference` and its result from here.
+__all__ = ["Datasheet", "ReferenceFit", "fit_reference", "from_datasheet"]

@@ -2,25 +2,33 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
+from jaxpv._runtime.progress import progress_bar
 from jaxpv.curves import Curves
 from jaxpv.curves.compliance import without_compliance
 from jaxpv.curves.container import Unread, as_stored
 from jaxpv.errors import InputError
 from jaxpv.options.declaration import called_like
+from jaxpv.reading.block import Block
 from jaxpv.reading.finish import curves_of
+from jaxpv.reading.formats.archives import unpacked
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.side_tables.conditions import Conditions
 from jaxpv.reading.sources import Paths, Source, find_sources
 from jaxpv.reading.structure.loading import blocks_of
 
+Result = TypeVar("Result")
+_REPORTS = 10
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Call(ReadOptions):
     paths: Paths
+    progress: bool = dataclasses.field(default=False, kw_only=True)
 
 
 @called_like(_Call)
@@ -30,9 +38,10 @@ def read(call: _Call) -> Curves:
     No option is needed for an ordinary file; each overrides what the reader would find by itself.
 
     Args:
-        paths: A file, a folder, a glob pattern, "-" for standard input, an open file, a DataFrame,
+        paths: A file, a folder, a glob pattern, a URL, "-" for standard input, an open file, a DataFrame,
             or a list of these.
         {options}
+        progress: Show a bar on standard error.
 
     Returns:
         The curves. A file that gave none is listed in their `unread`, with a Python warning.
@@ -40,29 +49,54 @@ def read(call: _Call) -> Curves:
     Raises:
         InputError: If no file gave a curve, or an option is wrong.
     """
-    curves = read_sources(find_sources(call.paths), call)
+    curves = read_sources(find_sources(call.paths), call, call.progress)
     for unread in curves.unread:
         warnings.warn(str(unread), stacklevel=3)
     return curves
 
 
-def read_sources(sources: Iterable[Source], options: ReadOptions) -> Curves:
+def read_sources(sources: Sequence[Source], options: ReadOptions, progress: bool = False) -> Curves:
     """The curves of all sources. One that cannot be read doesn't stop the others."""
-    table = None if options.conditions is None else Conditions(options.conditions)
-    curves, unread = read_each(sources, options)
+    table = None if options.conditions is None else Conditions(options.conditions, options.encoding)
+    with progress_bar(len(sources), progress) as advance:
+        curves, unread = read_each(_counted(sources, advance), options)
     if curves is None:
         raise nothing_read(unread)
     return dataclasses.replace(completed(curves, options, table), unread=tuple(unread), settings=options.given())
 
 
+def _counted(sources: Sequence[Source], advance: Callable[..., None]) -> Iterator[Source]:
+    every = max(len(sources) // _REPORTS, 1)
+    for done, source in enumerate(sources, 1):
+        yield source
+        advance(1, None if done % every else f"{done:,} of {len(sources):,} files read")
+
+
+def each_file(
+    sources: Iterable[Source], options: ReadOptions, use: Callable[[list[Block], str], Result]
+) -> Iterator[tuple[str, Result | InputError]]:
+    """Each file's name, with what `use` makes of its blocks or else the error. An archive gives its members."""
+    for source in sources:
+        try:
+            members = unpacked(source)
+        except InputError as error:
+            yield source.name, error
+            continue
+        for member in members:
+            try:
+                yield member.name, use(blocks_of(member, options), member.name)
+            except InputError as error:
+                yield member.name, error
+
+
 def read_each(sources: Iterable[Source], options: ReadOptions) -> tuple[Curves | None, list[Unread]]:
     """The curves as the files hold them, if there are any, and the files that gave none."""
     parts, unread = [], []
-    for source in sources:
-        try:
-            parts.append(curves_of(blocks_of(source, options), source.name, options))
-        except InputError as error:
-            unread.append(Unread(source.name, str(error)))
+    for name, found in each_file(sources, options, lambda blocks, name: curves_of(blocks, name, options)):
+        if isinstance(found, InputError):
+            unread.append(Unread(name, str(found)))
+        else:
+            parts.append(found)
     return Curves.concatenate(parts) if len(parts) > 1 else next(iter(parts), None), unread
 
 

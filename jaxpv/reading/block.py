@@ -2,16 +2,18 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
-from jaxpv.reading.parse.labels import Label
+from jaxpv.reading.parse.labels import Label, quantity_count, reconcile
 from jaxpv.reading.parse.stacked_labels import read_header
 from jaxpv.reading.parse.statements import Statements
+from jaxpv.reading.parse.units import Unit
+from jaxpv.verdicts import Notice
 
 Sample = dict[int, np.ndarray]
 """By a column's position, enough of its numbers to show its shape."""
@@ -93,6 +95,10 @@ class Block:
         place: The sheet, or the path in a JSON file.
         sections: The first is the block's own start.
         statements: Those of the whole sheet.
+        units: By position, those that the cells or the format give. They win over the header's.
+        partitions: The columns that folders give, as in `temperature=65/`. No curve spans two of their values.
+        notices: The warnings for all its curves.
+        axis: What the file has where the block has a column.
     """
 
     columns: Sequence[Column]
@@ -101,6 +107,10 @@ class Block:
     place: str = ""
     sections: Sequence[Section] = ()
     statements: Statements = dataclasses.field(default_factory=Statements)
+    units: Mapping[int, Unit] = dataclasses.field(default_factory=dict)
+    partitions: Sequence[int] = ()
+    notices: Notice = Notice(0)  # noqa: RUF009
+    axis: str = "column"
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -108,7 +118,16 @@ class Block:
     @functools.cached_property
     def labels(self) -> list[Label]:
         """What the header says of each column."""
-        return read_header(self.header, len(self.columns))
+        labels = read_header(self.header, len(self.columns))
+        for position, unit in self.units.items():
+            label = labels[position]
+            labels[position] = label._replace(role=reconcile(label.role, unit, sorted(label.words)), unit=unit)
+        return labels
+
+    @property
+    def names_both(self) -> bool:
+        """Whether a row of its header names a voltage and a current."""
+        return any(quantity_count(row) == 2 for row in self.header)
 
     @property
     def where(self) -> str:
@@ -119,7 +138,7 @@ class Block:
     def describe(self, position: int) -> str:
         """A column, for messages."""
         text = self.labels[position].text
-        return f'column {position + 1} "{text}"' if text else f"column {position + 1}"
+        return f'{self.axis} {position + 1} "{text}"' if text else f"{self.axis} {position + 1}"
 
     def of_kind(self, kind: int) -> list[int]:
         """The positions of the columns that hold numbers, text or lists."""

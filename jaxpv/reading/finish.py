@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxpv.curves import Curves
 from jaxpv.curves.cleaning import mark_invalid
-from jaxpv.curves.container import curves_from_points
+from jaxpv.curves.container import curves_from_points, points_of
 from jaxpv.curves.points import Points
 from jaxpv.curves.sweeps import split_sweeps
 from jaxpv.reading import limits
@@ -19,6 +19,9 @@ from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse.statements import CONDITIONS
 from jaxpv.verdicts import Notice
 
+# How much a condition may vary along a curve: as a fraction of itself, or of so many kelvin.
+_STEADY, _FLICKER, _KELVIN_A_UNIT = 0.03, 0.25, 50.0
+_SAME_LENGTH = 0.2
 _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,14}")
 
 
@@ -52,7 +55,9 @@ def assemble(found: Sequence[Found], source: str, options: ReadOptions) -> Curve
     }
     details["curve"] = _unique_names(details["curve"], details["sweep"])
     notices = np.concatenate([part[2] for part in parts])
-    return curves_from_points(points, {"source": source, **details}, notices, options.orientation)
+    curves = curves_from_points(points, {"source": source, **details}, notices, options.orientation)
+    fewest = np.repeat([part.fewest_points for part in found], [len(part[0]) for part in parts])
+    return curves[points_of(curves).counts >= fewest] if fewest.any() else curves
 
 
 def _prefix(part: Found, several_places: bool, several_blocks: bool) -> str:
@@ -66,6 +71,9 @@ def _clean(
 ) -> tuple[Points, dict[str, np.ndarray], np.ndarray]:
     """A layout's curves with their padding removed and their sweeps apart; their details; their warnings."""
     points, lost, dropped = mark_invalid(part.points)
+    if part.fewest_points:  # the gaps in a grid are voltages that a sweep passed over
+        lost &= ~np.isnan(part.points.current)
+        dropped &= np.where(points.reduce(np.logical_or, lost, False), -1, ~Notice.POINTS_DROPPED.value)
     parent, sweep = np.arange(len(points)), np.full(len(points), "", object)
     if options.split_sweeps:
         points, parent, sweep = split_sweeps(points)
@@ -97,11 +105,22 @@ def _clean(
             values[:] = part.area  # a current in an unknown unit may be a density already
         if name in part.conditions:
             own = part.conditions[name][part.rows]
-            own = own[parent] if part.is_by_row else _mean_of_each(points, own)
+            own = own[parent] if part.is_by_row else _of_each_curve(name, points, own)
             values = np.where(np.isnan(own), values, own)
         if not np.isnan(values).all():
             details[name] = values
     return points, details, notices
+
+
+def _of_each_curve(name: str, points: Points, per_point: np.ndarray) -> np.ndarray:
+    """A column's value for each curve. One that varies much, or varies and ends elsewhere, is another table's."""
+    mean = _mean_of_each(points, per_point)
+    unit = _KELVIN_A_UNIT if name == "temperature" else np.abs(mean)
+    spread = (points.reduce(np.fmax, per_point) - points.reduce(np.fmin, per_point)) / unit
+    if not (spread > _STEADY).any():
+        return mean
+    unmatched = points.reduce(np.add, np.isnan(points.voltage) != np.isnan(per_point)) / points.counts
+    return np.where(spread > np.where(unmatched > _SAME_LENGTH, _STEADY, _FLICKER), np.nan, mean)
 
 
 def _mean_of_each(points: Points, per_point: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ from jaxpv.reading.sources import Readable, find_sources
 
 ColumnChoice = str | int | Sequence[str | int] | None
 
+LAYOUT_NAMES = ("columns", "lists", "tails", "numbered", "rows", "grid")
+
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
@@ -49,6 +51,7 @@ class ReadOptions:
         "both_flipped. By default each curve's shape decides.",
         NAME,
     )
+    layout: str | None = option(None, f"Where the curves stand: {', '.join(LAYOUT_NAMES)}.", NAME)
 
     def __post_init__(self) -> None:
         self.unit_of("voltage")
@@ -59,6 +62,8 @@ class ReadOptions:
                 raise InputError(f"{name} must be a positive number in {unit}, not {value!r}.")
         if self.orientation is not None:
             check_choice("orientation", self.orientation, ORIENTATIONS.tolist())
+        if self.layout is not None:
+            check_choice("layout", self.layout, LAYOUT_NAMES)
         if self.decimal is not None:
             check_choice("decimal mark", self.decimal, (".", ","))
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
@@ -72,10 +77,15 @@ class ReadOptions:
 
     def given(self) -> dict[str, object]:
         """The options that differ from their defaults. A table of conditions is given by its name."""
-        values = values_of(self)
+        values = {name: value for name, value in values_of(self).items() if hasattr(ReadOptions, name)}
         if self.conditions is not None:
             values["conditions"] = find_sources(self.conditions)[0].name
         return {name: value for name, value in values.items() if value != getattr(ReadOptions, name)}
+
+    @property
+    def chooses_reading(self) -> bool:
+        """Whether the user has said where the curves stand."""
+        return any(choice is not None for choice in (self.voltage_column, self.current_column, self.layout))
 
     @property
     def delimiter(self) -> str | None:

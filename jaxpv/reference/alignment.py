@@ -10,16 +10,15 @@ if TYPE_CHECKING:
 
 
 def aligned(named: Mapping[str, Any], may_reorder: bool = True) -> "tuple[dict[str, Any], pd.Index | None]":
-    """The arguments with all Series in the order of the first, and its index. A single value goes with any index."""
+    """The arguments with all Series in the order of the first, and its index."""
     labelled = {name: value for name, value in named.items() if hasattr(value, "reindex_like")}
-    labelled = {name: value for name, value in labelled.items() if len(value) != 1} or dict(list(labelled.items())[:1])
     if not labelled:
         return dict(named), None
     (first, leader), *others = labelled.items()
     found = dict(named)
     for name, value in others:
         pairs = list(zip(leader.axes, value.axes, strict=False))
-        if all(ours.equals(theirs) for ours, theirs in pairs):
+        if value.ndim == leader.ndim and all(ours.equals(theirs) for ours, theirs in pairs):
             continue
         if not (may_reorder and value.ndim == leader.ndim and all(_has_same_labels(*pair) for pair in pairs)):
             raise InputError(

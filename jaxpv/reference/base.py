@@ -36,6 +36,11 @@ def is_unphysical(n: Values) -> Values:
     return (n < 0.5) | (n > 7.0)
 
 
+def has_doubtful_alpha(module: "Reference") -> bool:
+    """Whether one module's photocurrent falls with heat, or rises by over 0.25 %/K."""
+    return not 0 <= getattr(module.law, "alpha_sc", 0.0) / module.model.photocurrent <= 0.0025
+
+
 @elementwise
 def _translate(model: Circuit, law: Law, irradiance: Values, temperature: Values) -> Circuit:
     light = jnp.where(irradiance < 0, jnp.where(irradiance < _DARKEST, jnp.nan, 0), irradiance)

@@ -14,13 +14,17 @@ from jaxpv.models.thermal import HOTTEST
 from jaxpv.reading.parse.cells import parse_number
 from jaxpv.reading.side_tables.pan import entries_of, pan_text
 from jaxpv.reading.sources import Readable, only_source
-from jaxpv.reference.base import Reference, is_unphysical
+from jaxpv.reference.arguments import held_fields
+from jaxpv.reference.base import Reference, has_doubtful_alpha, is_unphysical
 from jaxpv.reference.technologies import SILICON, built_in_voltage, technology_named
 from jaxpv.verdicts import Notice
 
 _POSITIVE = ("NCelS", "Isc", "Voc", "RShunt", "Gamma", "Rp_0", "Rp_Exp")
 _DEFAULTS = {"GRef": STANDARD_IRRADIANCE, "TRef": STANDARD_TEMPERATURE, "muGamma": 0.0, "D2MuTau": 0.0}
 _POWER_TOLERANCE = 0.03
+_GAMMA_TOLERANCE, _PLAUSIBLE_GAMMA = 0.1, -0.8
+"""In %/K, over `_HOTTER` kelvin."""
+_HOTTER = 20.0
 
 
 class _PanModule(Reference):
@@ -31,11 +35,15 @@ class _PanModule(Reference):
 
     def _flags(self) -> dict[Notice, Values]:
         stated, named = entries_of(self._text), self.to_pvlib()
-        power = (parse_number(stated.get("imp")) or math.nan) * (parse_number(stated.get("vmp")) or math.nan)
+        i_mp, v_mp, gamma = (parse_number(stated.get(key)) or math.nan for key in ("imp", "vmp", "mupmpreq"))
+        power, hot = self.at(STANDARD_IRRADIANCE, self.law.temperature + np.array([0, _HOTTER])).key_points().p_mp
+        own_gamma = 100 * (hot / power - 1) / _HOTTER
+        misses_heat = abs(own_gamma - gamma) > _GAMMA_TOLERANCE or not _PLAUSIBLE_GAMMA < own_gamma < 0
         return super()._flags() | {
             Notice.COEFFICIENTS_ASSUMED: bool(self._assumed),
             Notice.UNPHYSICAL_IDEALITY: is_unphysical(named["gamma_ref"]),
-            Notice.LAW_MISSES: abs(self.model.key_points().p_mp - power) > _POWER_TOLERANCE * power,
+            Notice.DOUBTFUL_ALPHA: has_doubtful_alpha(self),
+            Notice.LAW_MISSES: misses_heat or abs(power / (i_mp * v_mp) - 1) > _POWER_TOLERANCE,
         }
 
     def _module_names(self) -> np.ndarray:
@@ -61,8 +69,7 @@ def read_pan(path: Readable, *, band_gap: float | None = None) -> Reference:
         band_gap: In eV. By default PVsyst's for the file's technology.
     """
     source = only_source(path)
-    if band_gap is not None and not 0 < band_gap < math.inf:
-        raise InputError(f"band_gap must be a positive number of eV, not {band_gap}.")
+    band_gap = held_fields(PVsyst, band_gap=band_gap).get("band_gap")
     try:
         return _module_of(pan_text(source.read_bytes()), band_gap)
     except InputError as error:

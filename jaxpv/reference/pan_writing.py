@@ -55,7 +55,9 @@ def write_pan(model: Any, law: Law, at: At, path: Path, original: str | None) ->
         raise InputError("A PAN file needs finite numbers, the shunt resistances among them.")
     changed = {key: value for key, value in numbers.items() if not _says(stated.get(key.casefold(), "0"), value)}
     if not original:
-        changed = {key: value for key, value in numbers.items() if value or key != "D2MuTau"} | _summary(law, at)
+        changed = {key: value for key, value in numbers.items() if value or key != "D2MuTau"}
+    if changed:
+        changed |= _summary(law, at)
     entries = {key: np.format_float_positional(value, 12, fractional=False, trim="-") for key, value in changed.items()}
     technology = _technology_word(law, stated.get("technol", ""))
     with replacing(path) as file:

@@ -11,7 +11,7 @@ from jaxpv.curves.points import Points
 from jaxpv.fitting.result import ByName
 from jaxpv.models import BishopDiode, SingleDiode, thermal_voltage
 from jaxpv.models.laws import law_name
-from jaxpv.reference.base import Reference, is_unphysical
+from jaxpv.reference.base import Reference, has_doubtful_alpha, is_unphysical
 from jaxpv.reference.measurements import REASONS, Measurements
 from jaxpv.reference.search import LEAST_RATIO, Found
 from jaxpv.verdicts import Notice
@@ -23,7 +23,7 @@ _KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
 _MOST_ERROR = 0.01
 _NEAR_KELVIN, _NEAR_RATIO = 10.0, 1.5
 """How far the measurements may lie from the reference conditions."""
-_PLAUSIBLE_ALPHA = (0.0, 0.0025)
+_LEAST_IDEALITY = 0.8
 
 
 class ReferenceFit(Reference):
@@ -100,12 +100,12 @@ class ReferenceFit(Reference):
 
     def _flags(self) -> dict[Notice, Values]:
         used, errors = self._measured.used(), self._rms_errors()
-        alpha = getattr(self.law, "alpha_sc", 0.0) / self.model.photocurrent
         is_far = np.abs(used.warmer).min() > _NEAR_KELVIN and (used.warmer.min() > 0 or used.warmer.max() < 0)
         is_far |= used.suns.max() < 1 / _NEAR_RATIO or used.suns.min() > _NEAR_RATIO
+        is_clearly_low = self.n + 2 * self.stderr.n < _LEAST_IDEALITY
         return super()._flags() | {
-            Notice.UNPHYSICAL_IDEALITY: self._knows_cells and is_unphysical(self.n),
-            Notice.DOUBTFUL_ALPHA: not _PLAUSIBLE_ALPHA[0] <= alpha <= _PLAUSIBLE_ALPHA[1],
+            Notice.UNPHYSICAL_IDEALITY: self._knows_cells and (is_unphysical(self.n) or is_clearly_low),
+            Notice.DOUBTFUL_ALPHA: has_doubtful_alpha(self),
             Notice.COEFFICIENTS_ASSUMED: bool(self.assumed),
             Notice.NARROW_CONDITIONS: is_far or used.suns.max() < LEAST_RATIO * used.suns.min(),
             Notice.MEASUREMENTS_LEFT_OUT: bool(self.left_out),

@@ -29,9 +29,15 @@ def without_disagreeing(measured: Measurements, least: float, most: float) -> Me
     alpha = DeSoto.coefficients()["alpha_sc"].typical
     with np.errstate(all="ignore"):
         response = np.log(measured.i_sc / measured.suns) - alpha * measured.warmer
-    # Bright measurements are the surer ones, and one of them must remain.
     used = measured.reason == 0
-    bright = response[used & (measured.irradiance >= np.median(measured.irradiance[used]))]
-    off = np.abs(response - np.quantile(bright, 0.5, method="lower"))
+    off = np.abs(response - _commonest(response[used], measured.irradiance[used], least))
     scatter = 1.48 * np.median(off[used])
     return measured.without("irradiance_disagrees", off > np.clip(3 * scatter, least, most))
+
+
+def _commonest(values: np.ndarray, irradiance: np.ndarray, width: float) -> float:
+    """The middle of the largest group within a width of one value. Of equal groups, the brightest's."""
+    ordered = np.sort(values)
+    neighbours = np.searchsorted(ordered, values + width, side="right") - np.searchsorted(ordered, values - width)
+    centre = values[np.lexsort((irradiance, neighbours))[-1]]
+    return float(np.median(values[np.abs(values - centre) <= width]))

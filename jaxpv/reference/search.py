@@ -18,8 +18,11 @@ from jaxpv.reference.measurements import Measurements
 from jaxpv.reference.technologies import SILICON, built_in_voltage, likely_technology
 from jaxpv.reference.variants import Variant, variants
 
-LEAST_SPAN = 3.0
-"""Temperatures that span fewer kelvin say nothing of the coefficients."""
+_LEAST_SPAN = 9.0
+"""Over fewer kelvin, half a kelvin of a sensor's error moves a coefficient by more than modules differ."""
+_AT_REFERENCE = 3.0
+_DIM = 450.0
+"""In W/m². What changes in dim light shows only below it."""
 LEAST_RATIO = 1.5
 """Of the highest irradiance to the lowest, likewise."""
 _WELL_VARIED = 8.0
@@ -125,7 +128,9 @@ class _Problem:
     def errors(self, x: np.ndarray) -> dict[str, float]:
         """The standard errors, with the doubt about what is assumed. They are infinite on a bound."""
         misses, jacobian, slopes = call(linearised, (self.recipe,), x, self.data)
-        free, size, names = self.is_free, self.task.offsets[-1], self.recipe.names
+        (lower, upper), size, names = self.recipe.limits(), self.task.offsets[-1], self.recipe.names
+        is_at_bound = self.is_free & ((x <= lower) | (x >= upper))
+        free = self.is_free & ~is_at_bound
         misses, jacobian = misses[:size], jacobian[:, :size]
         variance = standard_errors(misses, jacobian[free], slopes[free], self.task.offsets, self.task.measured) ** 2
         norms = np.linalg.norm(jacobian[free], axis=1) + 1e-100
@@ -133,9 +138,16 @@ class _Problem:
             k = names.index(name)
             follows = np.linalg.lstsq(jacobian[free].T / norms, -jacobian[k])[0] / norms
             variance += ((slopes[k] + follows @ slopes[free]) * self.task.law.coefficients()[name].spread) ** 2
-        lower, upper = self.recipe.limits()
-        is_at_bound = np.append(free & ((x <= lower) | (x >= upper)), False)
-        return dict(zip((*names, "p_mp"), np.where(is_at_bound, np.inf, np.sqrt(variance)), strict=True))
+        errors = np.where(np.append(is_at_bound, False), np.inf, np.sqrt(variance))
+        return dict(zip((*names, "p_mp"), errors, strict=True))
+
+    def without_effect(self, x: np.ndarray) -> tuple[str, ...]:
+        """The multiples of a shunt that has turned out to be next to none."""
+        shunt = CIRCUIT_NAMES.index("resistance_shunt")
+        declared, is_open = self.task.law.coefficients(), x[shunt] <= self.recipe.limits()[0, shunt]
+        return tuple(
+            name for name, one in declared.items() if is_open and one.per == "shunt" and name not in self.assumed
+        )
 
     def in_doubt(self, x: np.ndarray, errors: Mapping[str, float]) -> list[str]:
         """The temperature coefficients that are known less well than they are typical, or that no module has."""
@@ -166,11 +178,11 @@ def _problems(task: Task) -> list[_Problem]:
             raise InputError(f"Give the right cells_in_series, which this law needs: no cell has {cell_voltage:.3g} V.")
         held["cells_in_series"] = task.cells or 1
     is_constant = {
-        "temperature": np.ptp(measured.temperature) < LEAST_SPAN,
-        "irradiance": measured.irradiance.max() < LEAST_RATIO * measured.irradiance.min(),
+        "temperature": np.ptp(measured.temperature) < _LEAST_SPAN,
+        "irradiance": measured.irradiance.min() > min(measured.irradiance.max() / LEAST_RATIO, _DIM),
     }
     assumed = tuple(name for name, one in declared.items() if is_constant.get(str(one.needs)) and name not in held)
-    if np.abs(measured.warmer).max() < LEAST_SPAN:
+    if np.abs(measured.warmer).max() < _AT_REFERENCE:
         held |= {name: task.placeholders[name] for name in assumed if name in task.placeholders}
     data = Data(scales, *task.conditions, task.observed)
     forms = variants(task.law, held, task.thin_film, cell_voltage, _fill_factor(measured))
@@ -198,6 +210,9 @@ def _best(problems: Sequence[_Problem]) -> tuple[_Problem, Solution]:
 def search(task: Task) -> Found:
     """Fit a law to a module's measurements."""
     problem, found = _best(_problems(task))
+    if idle := problem.without_effect(found.x):
+        problem.assumed += idle
+        found = problem.solve([found.x])
     errors = problem.errors(found.x)
     while np.std(own_temperature(task.measured)) < _WELL_VARIED and (doubts := problem.in_doubt(found.x, errors)):
         problem.assumed += (doubts[0],)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from jaxpv.errors import InputError
+from jaxpv.storage.urls import Remote, local, url_of
 
 UNFINISHED = ".unfinished"
 """Added to an output's name, it names the folder that holds a streamed run's finished rows."""
@@ -21,7 +22,12 @@ def check_destination(path: Path, suffixes: Collection[str]) -> None:
     if path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot tell the format of {path}. End its name in one of: {', '.join(suffixes)}.")
     try:
-        _try_writing(Path(os.path.realpath(path)))
+        if url := url_of(path := local(path)):
+            with Remote(url).system() as (system, place):
+                system.pipe_file(probe := f"{place}.{uuid.uuid4().hex}.part", b"\n")
+                system.rm_file(probe)
+        else:
+            _try_writing(Path(os.path.realpath(path)))
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
 
@@ -47,14 +53,18 @@ def _try_writing(path: Path) -> None:
 
 def refuse_to_overwrite(path: Path, inputs: Iterable[object]) -> None:
     """Refuse a path that is one of the inputs, under any name."""
-    paths = [Path(name) for name in inputs if isinstance(name, (str, Path))]
-    if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in paths):  # noqa: PTH110
+    path, paths = local(path), [local(str(name)) for name in inputs if isinstance(name, (str, Path, Remote))]
+    is_same = path.exists() and any(os.path.exists(other) and path.samefile(other) for other in paths)  # noqa: PTH110
+    if is_same or (url_of(path) and path in paths):
         raise InputError(f"{path} is one of the inputs, and is left as it is. Choose another name.")
 
 
 @contextlib.contextmanager
 def replacing(path: Path, drafts: Path | None = None) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete. Until then it is beside it, or in `drafts`."""
+    if url := url_of(path := local(path)):
+        yield from _uploaded(Remote(url), drafts)
+        return
     path = path.resolve()
     draft = (drafts or path.parent) / f".{uuid.uuid4().hex}.part"
     try:
@@ -67,6 +77,18 @@ def replacing(path: Path, drafts: Path | None = None) -> Iterator[BinaryIO]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _uploaded(remote: Remote, drafts: Path | None) -> Iterator[BinaryIO]:
+    """A local draft, which is sent once it is complete."""
+    try:
+        with tempfile.TemporaryDirectory(".part", ".", drafts) as folder:
+            with Path(folder, "draft").open("wb") as file:
+                yield file
+            with remote.system() as (system, place):
+                system.put_file(file.name, place)
+    except OSError as error:
+        raise InputError(f"Cannot write {remote}: {error.strerror or error}.") from None
 
 
 def _put_in_place(draft: Path, path: Path) -> None:

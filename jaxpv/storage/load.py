@@ -8,6 +8,7 @@ import json
 import locale
 import os
 import re
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ from jaxpv.errors import InputError
 from jaxpv.storage.destinations import UNFINISHED
 from jaxpv.storage.parts import merged_tables, part_files
 from jaxpv.storage.text import LIST_KEYS, NEEDS_APOSTROPHE, as_text
+from jaxpv.storage.urls import Remote, local, url_of
 from jaxpv.storage.write import FORMAT_VERSION, RESULT_SUFFIXES, VERSION_KEY
 
 if TYPE_CHECKING:
@@ -31,7 +33,8 @@ def read_results(path: str | os.PathLike[str]) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    path = Path(path)
+    if url := url_of(path := local(path)):
+        return _downloaded(Remote(url))
     if not path.exists() and Path(f"{path}{UNFINISHED}").is_dir():
         raise InputError(f"The run that writes {path} has not ended. Its finished rows are in {path}{UNFINISHED}.")
     if path.suffix.lower() not in RESULT_SUFFIXES and not path.is_dir():
@@ -45,6 +48,18 @@ def read_results(path: str | os.PathLike[str]) -> "pd.DataFrame":
     if (pd.to_numeric(frame[VERSION_KEY], errors="coerce") > FORMAT_VERSION).any():
         raise InputError(f"{path} was written by a later jaxpv. Upgrade to read it.")
     return frame.drop(columns=VERSION_KEY)
+
+
+def _downloaded(remote: Remote) -> "pd.DataFrame":
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, remote.name)
+        try:
+            with remote.system() as (system, place):
+                system.get_file(place, str(copy))
+            return read_results(copy)
+        except (OSError, InputError) as error:
+            reason = str(error).replace(str(copy), str(remote))
+            raise InputError(reason if isinstance(error, InputError) else f"Cannot read {remote}: {error!r}.") from None
 
 
 def _load(path: Path) -> "pd.DataFrame":

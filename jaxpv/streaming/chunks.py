@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from jaxpv.curves.container import Curves, Unread
 from jaxpv.errors import InputError
 from jaxpv.reading.api import read_each
+from jaxpv.reading.datasets import Dataset
 from jaxpv.reading.formats.frames import PARQUET
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.sources import Source
@@ -37,7 +38,8 @@ class Chunk:
             return read_each(self.sources, options)
         name = self.sources[0].name
         try:
-            return self.slice.read(name, options), []
+            curves = self.slice.read(name, options)
+            return curves if len(curves) else None, []
         except _damage() as error:
             return None, [Unread(name, f"in the part from line {self.slice.first_line}: {error}")]
 
@@ -54,12 +56,14 @@ def estimated_points(source: Source) -> float:
     if points <= _POINTS_PER_FILE:
         return points
     try:
-        with source.item.open("rb") as file:
-            if file.read(len(PARQUET)) != PARQUET:
-                return points
+        if isinstance(source.item, Dataset):
+            return max(points, sum(values for _, _, values in source.item.footers) / len(source.item.schema))
+        if source.top(len(PARQUET)) != PARQUET:
+            return points
         import pyarrow.parquet
 
-        about = pyarrow.parquet.read_metadata(source.item)
+        with source.item.open("rb") as file:
+            about = pyarrow.parquet.read_metadata(file)
     except _damage():
         return points
     groups = map(about.row_group, range(about.num_row_groups))

@@ -11,15 +11,14 @@ import pandas as pd
 from jaxpv.curves import Curves
 from jaxpv.reading.finish import assemble
 from jaxpv.reading.layouts.choosing import find_all
-from jaxpv.reading.layouts.columns import curves_in_columns
-from jaxpv.reading.layouts.condition_columns import condition_columns, may_be_kelvin
-from jaxpv.reading.layouts.curve_keys import key_codes
+from jaxpv.reading.layouts.condition_columns import condition_columns
+from jaxpv.reading.layouts.curve_keys import key_codes, naming_keys
 from jaxpv.reading.layouts.found import Layout
-from jaxpv.reading.layouts.rows import curves_in_rows
+from jaxpv.reading.layouts.weighing import read_as
 from jaxpv.reading.options import ReadOptions
-from jaxpv.reading.parse.statements import condition_of
+from jaxpv.reading.parse.statements import condition_of, may_be_kelvin
 from jaxpv.reading.sources import Source
-from jaxpv.streaming.seekable import LongParquet, LongText, open_long_file
+from jaxpv.streaming.seekable import LongFile, open_long_file
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`, here or on a cluster."""
@@ -38,7 +37,7 @@ class Slice:
         has_temperature: False if the column of temperatures is not to be trusted.
     """
 
-    file: LongText | LongParquet
+    file: LongFile
     layout: Layout
     is_by_row: bool
     start: int
@@ -51,9 +50,7 @@ class Slice:
     def read(self, source: str, options: ReadOptions) -> Curves:
         """Its curves, under the names that they have in the whole file."""
         blocks = self.file.blocks(self.start, self.stop, self.first_line)
-        finder = curves_in_rows if self.is_by_row else curves_in_columns
-        with np.errstate(all="ignore"):
-            found = finder(blocks[0], options, self.layout) if len(blocks) == 1 else []
+        found = read_as(blocks[0], options, self.layout) if len(blocks) == 1 else []
         found = found or find_all(blocks, options)
         for part in found:
             if not self.has_temperature:
@@ -101,7 +98,9 @@ def slices_of(source: Source, options: ReadOptions, points: int, mapper: Mapper)
     if any(part.block.lines is not table.lines for part in found) or not (is_by_row or layout.keys):
         return []
     step = max(points * (opened.head_end - file.start) // sum(part.points.voltage.size for part in found), 1)
-    slices = _named_and_cut(Slice(file, layout, is_by_row, file.start, file.end, file.first_line), step, mapper)
+    slices = _named_and_cut(
+        Slice(file, layout, is_by_row, file.start, file.end, file.first_line), step, table.partitions, mapper
+    )
     has_bare_temperature = any(condition_of(label) == ("temperature", None) for label in table.labels)
     if has_bare_temperature and any(mapper(_may_be_kelvin, slices)):
         return [dataclasses.replace(one, has_temperature=False) for one in slices]
@@ -163,14 +162,14 @@ def _find_cuts(whole: Slice, step: int, mapper: Mapper) -> tuple[list[_Cut], np.
     return cuts, np.concatenate(keys or [survey.keys])
 
 
-def _named_and_cut(whole: Slice, step: int, mapper: Mapper) -> list[Slice]:
+def _named_and_cut(whole: Slice, step: int, partitions: Sequence[int], mapper: Mapper) -> list[Slice]:
     """The slices of a whole file, each with what it needs to name its curves; none if a curve's rows lie apart."""
     cuts, hashes = _find_cuts(whole, step, mapper)
     varies = (hashes != hashes[:1]).any(axis=0)
     repeats = _repeats(hashes) if varies.any() else None
     if not whole.is_by_row and (repeats is not None or not varies.any()):
         return []
-    layout = whole.layout._replace(naming=list(itertools.compress(whole.layout.keys, varies)))
+    layout = whole.layout._replace(naming=naming_keys(whole.layout.keys, partitions, hashes))
     return _pieces(
         dataclasses.replace(whole, layout=layout, repeats=repeats, first_number=None if varies.any() else 0), cuts
     )

@@ -23,6 +23,7 @@ from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.sources import Source, find_sources
 from jaxpv.storage.destinations import UNFINISHED, replacing
 from jaxpv.storage.parts import Place, merged_tables, part_files, part_name
+from jaxpv.storage.urls import local, url_of
 from jaxpv.storage.write import write_parquet
 from jaxpv.streaming.job import Finished, Job, Totals
 
@@ -70,6 +71,9 @@ class Journal:
     """The unfinished form of one output file."""
 
     def __init__(self, output: Path) -> None:
+        # For a URL it is in the working folder.
+        output = local(output)
+        output = Path(output.name) if url_of(output) else output
         self.folder = Path(f"{output.resolve()}{UNFINISHED}")
         self.name = f"{output}{UNFINISHED}"
 

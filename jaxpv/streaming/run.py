@@ -21,6 +21,7 @@ from jaxpv.options.declaration import values_of
 from jaxpv.reading.api import nothing_read
 from jaxpv.reading.sources import Source
 from jaxpv.storage.parts import Place
+from jaxpv.storage.urls import url_of
 from jaxpv.storage.write import as_columns, check_room, has_limits
 from jaxpv.streaming.chunks import Chunk
 from jaxpv.streaming.division import divide_input
@@ -75,7 +76,7 @@ def streamed(
             raise InputError(f"{source.name} is no file on disk, so it cannot be streamed, resumed or spread. Save it.")
     if chunk_points is not None:
         check_integer("chunk_points", chunk_points, 1)
-    if isinstance(options.get("conditions"), (str, os.PathLike)):
+    if isinstance(options.get("conditions"), (str, os.PathLike)) and not url_of(options["conditions"]):
         options = {**options, "conditions": Path(options["conditions"]).expanduser().absolute()}
     job, journal = Job.from_options(options), Journal(output)
     wanted = describe(job, sources)

@@ -6,9 +6,10 @@ import jaxpv
 from bench import references
 
 
-def test_every_instrument_file_reads_as_expected(shared_data):
-    for expected in pd.read_csv(shared_data / "instruments" / "expected.csv").itertuples():
-        path = shared_data / "instruments" / expected.file
+@pytest.mark.parametrize("folder", ["instruments", "awkward"])
+def test_every_file_reads_as_expected(shared_data, folder):
+    for expected in pd.read_csv(shared_data / folder / "expected.csv").itertuples():
+        path = shared_data / folder / expected.file
         if not expected.curves:
             with pytest.raises(jaxpv.InputError, match="no curve"):
                 jaxpv.read(path)
@@ -31,3 +32,11 @@ def test_classic_curves_with_their_columns_in_either_order(shared_data, name):
     expected = jaxpv.Curves.from_arrays(voltage, current)[0]
     for source in (shared_data / "classic" / f"{name}.txt", pd.DataFrame(np.c_[current, voltage])):
         np.testing.assert_array_equal(jaxpv.read(source)[0], expected)
+
+
+def test_a_day_outdoors_under_a_grid_of_voltages(shared_data):
+    path = shared_data / "outdoor" / "curves.csv.gz"
+    grid = pd.read_csv(path, index_col=0).dropna(thresh=5)
+    curves = jaxpv.read(path)
+    assert len(curves) == 940 and curves.details["curve"].tolist() == grid.index.tolist()
+    np.testing.assert_allclose(curves[400].current, grid.iloc[400].dropna())

@@ -139,3 +139,16 @@ def test_a_day_outdoors(shared_data):
     stepped = reasons[pd.read_csv(folder / "stepped.csv").timestamps]
     assert (stepped == "shaded").mean() > 0.9  # the faintest steps are under 1 % of Isc
     assert found.left_out["irradiance_disagrees"] > 50 and found.curves_used > 700
+
+
+def test_one_wrong_irradiance_among_few_is_the_one_left_out():
+    curves = measured(2)
+    light, celsius = curves.details["irradiance"].copy(), curves.details["temperature"]
+    light[4:], brightest = np.nan, light[:4].argmax()
+    light[brightest] *= 1.2
+    reasons = jaxpv.fit_reference(curves, irradiance=light, temperature=celsius).errors().left_out
+    assert reasons.index[reasons == "irradiance_disagrees"].tolist() == [brightest]
+
+
+def test_a_few_kelvin_determine_no_coefficient():
+    assert jaxpv.fit_reference(measured(0, coldest=24, hottest=29)).assumed == ("alpha_sc", "band_gap")

@@ -51,6 +51,7 @@ def test_error_bars_hold_the_truth():
     [
         ("temperature == 25", "coefficients_assumed", ("alpha_sc", "mu_gamma")),
         ("irradiance >= 1000", "coefficients_assumed;narrow_conditions", ("R_sh_0",)),
+        ("irradiance >= 600", "coefficients_assumed", ("R_sh_0",)),
         ("temperature >= 50", "narrow_conditions", ()),
     ],
 )
@@ -88,3 +89,13 @@ def test_measured_matrices(shared_data, name, most):
     error = rms(power_errors(found.to_pvlib(), table))
     assert error < min(most, rms(power_errors(pvlib_matrix(table, 60), table))) and not found.warnings
     assert found.to_frame().p_mp_rms_error[0] == pytest.approx(error)
+
+
+def test_a_module_without_a_shunt_has_sane_error_bars():
+    table = matrix_of(SILICON | {"R_sh_ref": 1e7, "R_sh_0": 1e7}, noise=0.001, seed=1)
+    found = jaxpv.fit_matrix(table.assign(i_mp=table.i_mp * 1.004), 60)
+    assert found.assumed == ("R_sh_0",) and found.stderr.p_mp < 0.005 * found.values.p_mp
+
+
+def test_too_many_cells_warn():
+    assert "unphysical_ideality" in jaxpv.fit_matrix(matrix_of(SILICON), 96).warnings

@@ -61,7 +61,7 @@ def test_gradients_equal_finite_differences_and_are_finite_at_night(x64, name):
 def test_series_are_paired_by_their_labels():
     expected = MODULE.at(LIGHT.to_numpy(), CELSIUS.to_numpy())
     np.testing.assert_array_equal(values(MODULE.at(LIGHT, CELSIUS[::-1].tz_convert("Asia/Tokyo"))), values(expected))
-    for other in (CELSIUS.reset_index(drop=True), CELSIUS[:3], CELSIUS.iloc[[0, 0, 1, 2]]):
+    for other in (CELSIUS.reset_index(drop=True), CELSIUS[:1], CELSIUS.to_frame(), CELSIUS.iloc[[0, 0, 1, 2]]):
         with pytest.raises(jaxpv.InputError, match="different indexes"):
             MODULE.at(LIGHT, other)
 

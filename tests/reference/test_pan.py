@@ -57,7 +57,9 @@ def test_a_written_file_gives_the_same_curves_through_pvlib(tmp_path, module):
 def test_a_changed_module_keeps_the_rest_of_its_file(tmp_path):
     changed = eqx.tree_at(lambda one: one.law.mu_gamma, jaxpv.read_pan(io.StringIO(PAN)), -1e-5)
     changed.save(tmp_path / "new.pan")
-    assert (tmp_path / "new.pan").read_text("utf-8") == PAN.replace("-0.0003", "-0.00001")
+    lost = set(PAN.splitlines()) - set((tmp_path / "new.pan").read_text("utf-8").splitlines())
+    assert {line.split("=")[0].strip() for line in lost} == {"muGamma", "Imp", "Vmp"}
+    assert through_pvlib(tmp_path / "new.pan")["mu_gamma"] == -1e-5
 
 
 @pytest.mark.parametrize(
@@ -80,6 +82,8 @@ def test_however_it_was_saved(tmp_path, data):
         ("mtSiMono", "mtOther", "coefficients_assumed"),
         ("Rp_0", "Other", "coefficients_assumed"),
         ("0.150", "0.5", "law_misses"),
+        ("-0.0003", "-0.03", "law_misses"),
+        ("6.60", "660", "doubtful_alpha;law_misses"),
     ],
 )
 def test_doubts(old, new, warnings):

@@ -10,12 +10,26 @@ from collections.abc import Callable
 from jaxpv.errors import InputError
 from jaxpv.reading import limits
 from jaxpv.reading.block import Table
-from jaxpv.reading.formats import frames, json_files, workbooks
+from jaxpv.reading.formats import archives, frames, hdf5, json_files, scientific, workbooks
+from jaxpv.reading.formats.unread import refuse_by_name
 from jaxpv.reading.options import ReadOptions
+
+
+def _zip_tables(data: bytes, options: ReadOptions) -> list[Table]:
+    kind = archives.kind_of_zip(data)
+    if kind == "archive":
+        raise InputError("it is a zip archive where none is opened. Unpack it.")
+    return (scientific.numpy_tables if kind == "numpy" else workbooks.workbook_tables)(data, options)
+
 
 BINARY_FORMATS: dict[bytes | tuple[bytes, ...], Callable[[bytes, ReadOptions], list[Table]]] = {
     frames.PARQUET: frames.parquet_tables,
+    archives.MARK: _zip_tables,
     workbooks.MARKS: workbooks.workbook_tables,
+    hdf5.MARKS: hdf5.hdf5_tables,
+    scientific.MATLAB: scientific.matlab_tables,
+    scientific.NETCDF: scientific.netcdf_tables,
+    scientific.NUMPY: scientific.numpy_tables,
 }
 """By the bytes with which their files begin."""
 TEXT_FORMATS: list[Callable[[bytes, ReadOptions], list[Table] | None]] = [json_files.json_tables]
@@ -43,7 +57,8 @@ def decompress(data: bytes) -> bytes:
 
 
 def binary_tables(data: bytes, options: ReadOptions) -> list[Table] | None:
-    """The tables of a file in one of the binary formats, or None if it is in none."""
+    """The tables of a file in one of the binary formats, or None if it is in no known one."""
+    refuse_by_name(data)
     return next((read(data, options) for marks, read in BINARY_FORMATS.items() if data.startswith(marks)), None)
 
 

@@ -1,5 +1,7 @@
 """Tables whose columns already have names and types: DataFrames and Parquet."""
 
+import dataclasses
+import uuid
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,6 +9,8 @@ import numpy as np
 from jaxpv.errors import InputError
 from jaxpv.reading import limits
 from jaxpv.reading.block import Block, Column, Rows, Table
+from jaxpv.reading.datasets import Dataset
+from jaxpv.reading.formats.encoding import is_utf8
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.labels import quantity_count
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
 
 PARQUET = b"PAR1"
 """How such a file begins."""
+_UUID_BYTES = 16
 
 
 def frame_table(frame: "pd.DataFrame | pd.Series") -> Table:
@@ -52,18 +57,31 @@ def arrow_block(table: "pa.Table", first_row: int = 1) -> Block:
 
     def column(array: pa.ChunkedArray) -> Column:
         array = array.combine_chunks()
+        array = array.storage if isinstance(array, pa.ExtensionArray) else array
+        array = array.cast(array.type.value_type) if pa.types.is_dictionary(array.type) else array
+        if pa.types.is_null(array.type):
+            return Column(np.full(len(array), np.nan))
         if pa.types.is_floating(array.type) or pa.types.is_decimal(array.type):
             return Column(array.cast(pa.float64()).to_numpy(zero_copy_only=False))
         if pa.types.is_nested(array.type):
             return Column(np.full(len(array), np.nan), array.to_numpy(zero_copy_only=False))
         encoded = array.dictionary_encode()
-        values = encoded.dictionary.to_pylist()
+        values = list(map(_readable, encoded.dictionary.to_pylist()))
         return Column.of_cells([*values, None], encoded.indices.cast(pa.int64()).fill_null(len(values)).to_numpy())
 
     limits.check_table(1, table.num_columns)
-    names = ["" if name.startswith("__index_level") else name for name in table.column_names]
+    names = ["" if name.startswith(("__index_level", "__null_dask_index")) else name for name in table.column_names]
     header = [] if names == [str(k) for k in range(len(names))] else [names]
     return Block([column(array) for array in table.columns], header, first_row + np.arange(table.num_rows))
+
+
+def _readable(value: object) -> object:
+    """A UUID or other bytes as the text that people know it by."""
+    if not isinstance(value, bytes):
+        return value
+    if len(value) == _UUID_BYTES and not (value.isascii() and value.decode().isprintable()):
+        return str(uuid.UUID(bytes=value))
+    return value.decode() if is_utf8(value) else value.hex()
 
 
 def parquet_tables(data: bytes, options: ReadOptions) -> list[Table]:
@@ -80,3 +98,9 @@ def parquet_tables(data: bytes, options: ReadOptions) -> list[Table]:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"it is a damaged Parquet file ({error}).") from None
+
+
+def dataset_block(dataset: Dataset, table: "pa.Table", first_row: int = 1) -> Block:
+    """Rows of a dataset, in all its columns, as a block."""
+    partitions = range(table.num_columns - len(dataset.keys), table.num_columns)
+    return dataclasses.replace(arrow_block(table, first_row), partitions=partitions)

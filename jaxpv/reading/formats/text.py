@@ -17,6 +17,7 @@ _SEPARATORS = ("\t", ";", ",", "|")
 _WHITE_SPACE = " "
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LONGEST_CELL_LINES = 500
+_HEADER_LINES = 30
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _PRINTED_ARRAY = re.compile(r"\s*(?:(\w+) ?[=:] ?)?[\[(]+([-+\d.eE, \t]+)[\])]+[,;]?\s*")
 
@@ -52,12 +53,20 @@ def find_separator(lines: Sequence[str]) -> str:
     }
     if not any(scores.values()):  # the numbers may carry units
         scores = {mark: sum(mark in line for line in sample) * (mark != _WHITE_SPACE) for mark in scores}
-    best = max(_SEPARATORS, key=lambda mark: scores[mark])
+    # Lists in cells can make two look alike. The one between the cells is as often in the header as in the rows.
+    best = max(_SEPARATORS, key=lambda mark: (scores[mark], _is_in_header(mark, lines)))
     return _WHITE_SPACE if scores[_WHITE_SPACE] > 1.5 * scores[best] else best
 
 
+def _is_in_header(mark: str, lines: Sequence[str]) -> bool:
+    top = [line for line in lines[:_HEADER_LINES] if line.strip()]
+    worded = [line.count(mark) for line in top if not re.search(r"\d[\t;,|] ?[-+\d]", line[:1000])]
+    return bool(top) and 0 < top[-1].count(mark) in worded
+
+
 def _is_clean(row: Sequence[str]) -> bool:
-    row = row[:1000]
+    if len(row) > 1000:  # the cell in which one list ends and the next begins may be anywhere
+        row = [*row[:1000], *(cell for cell in row[1000:] if re.search(r"[\t;|]|\..*,.*\.", cell))]
     kinds = cells.classify(row)[1]
     glued = any(
         kind == cells.TEXT and len(cell) < 200 and _is_glued(cell) for cell, kind in zip(row, kinds, strict=True)
@@ -89,6 +98,7 @@ def split_lines(lines: Sequence[str], separator: str | None) -> tuple[list[list[
     """Rows of cells, the line on which each starts, and the separator, which is found if not given."""
     lines, numbers = _join_quoted(lines)
     lines = [_without_brackets(line) if "[" in line or "(" in line else line for line in lines]
+    lines = lines if separator == ";" else _without_terminators(lines)
     separator = separator or find_separator(lines)
     for line in lines:
         if len(line) > limits.MAX_COLUMNS:
@@ -99,6 +109,14 @@ def split_lines(lines: Sequence[str], separator: str | None) -> tuple[list[list[
     elif separator == "\t":
         rows = without_filler_tabs(rows)
     return rows, numbers, separator
+
+
+def _without_terminators(lines: list[str]) -> list[str]:
+    """Lines without the semicolons that end them, as in a printed matrix, unless semicolons part their cells too."""
+    marked = [line.rstrip() for line in lines if ";" in line]
+    if 2 * sum(line.endswith(";") and ";" not in line.rstrip(";") for line in marked) <= len(marked):
+        return lines
+    return [line.rstrip().rstrip(";") if ";" in line else line for line in lines]
 
 
 def _without_brackets(line: str) -> str:

@@ -6,7 +6,10 @@ import numpy as np
 
 from jaxpv.reading.block import Block
 from jaxpv.reading.parse.labels import Label
-from jaxpv.reading.parse.statements import CONDITIONS, condition_of, is_possible
+from jaxpv.reading.parse.statements import CONDITIONS, SYMBOLS, condition_of, is_possible, may_be_kelvin
+from jaxpv.reading.thresholds import FEWEST_POINTS
+
+_LEAST_BRIGHTEST, _BRIGHTEST = 20.0, 2500.0
 
 
 def condition_columns(block: Block, used: Sequence[int]) -> dict[str, np.ndarray]:
@@ -18,6 +21,8 @@ def condition_columns(block: Block, used: Sequence[int]) -> dict[str, np.ndarray
     ]
     for k, (name, unit) in sorted(candidates, key=lambda item: _preference(block.labels[item[0]])):
         numbers = block.columns[k].numbers
+        if block.labels[k].text in SYMBOLS and not unit and not _fits_symbol(name, numbers):
+            continue
         if unit:
             numbers = unit.convert(numbers)
         elif name == "area" or (name == "temperature" and may_be_kelvin(numbers)):
@@ -27,11 +32,18 @@ def condition_columns(block: Block, used: Sequence[int]) -> dict[str, np.ndarray
     return columns
 
 
-def may_be_kelvin(temperatures: np.ndarray) -> bool:
-    """Whether a column without a unit is too hot to be taken for °C."""
-    return bool((temperatures > 200).any())
+def _fits_symbol(name: str, numbers: np.ndarray) -> bool:
+    """A bare G may be a conductance, and a T the time since the start."""
+    known = numbers[~np.isnan(numbers)]
+    if not known.size:
+        return False
+    if name == "irradiance":
+        return bool(_LEAST_BRIGHTEST <= known.max() <= _BRIGHTEST)
+    return not (known.size >= FEWEST_POINTS and 0 <= known[0] < 1 and (np.diff(known[:FEWEST_POINTS]) > 0).all())
 
 
 def _preference(label: Label) -> int:
     """The cell's temperature before the back sheet's, and effective irradiance before that in the plane."""
+    if label.text in SYMBOLS:
+        return 2
     return 0 if len(label.words) <= 1 or label.words & {"cell", "effective"} else 1

@@ -10,8 +10,11 @@ from jaxpv.curves.points import offsets_of
 from jaxpv.reading.block import Block, Column
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.labels import UNKNOWN
+from jaxpv.reading.thresholds import FEWEST_POINTS
 
-_FEWEST_POINTS = 3
+_FEWEST_ROWS_A_KEY = 3
+_RUNS_ON = 0.8
+"""If the sweep goes on across this share of a column's changes, they begin no curves."""
 
 
 class Groups(NamedTuple):
@@ -56,7 +59,7 @@ def labelled_keys(block: Block) -> list[int]:
         codes, _ = key_codes(block.columns[position])
         starts = np.append(0, _changes(codes))
         sizes = np.bincount(codes[starts], np.diff(starts, append=len(codes)))
-        return float(np.quantile(sizes[sizes > 0], 0.7)) >= _FEWEST_POINTS and not _counts_points(top)
+        return float(np.quantile(sizes[sizes > 0], 0.7)) >= _FEWEST_ROWS_A_KEY and not _counts_points(top)
 
     return [
         k
@@ -81,12 +84,12 @@ def unlabelled_keys(block: Block, used: Sequence[int]) -> list[int]:
         ):
             continue
         top = column.numbers[:5000]
-        if column.kind == cells.NUMBER and len(_changes(top[~np.isnan(top)])) * cells.SHORTEST_LIST > len(top):
+        if column.kind == cells.NUMBER and len(_changes(top[~np.isnan(top)])) * FEWEST_POINTS > len(top):
             continue
         if column.kind == cells.NUMBER and np.isnan(top).mean() > 0.5 and label.role != UNKNOWN:
             continue
         runs = np.diff([0, *_changes(key_codes(block.columns[k])[0]), len(block)])
-        if len(runs) > 1 and np.median(runs) >= cells.SHORTEST_LIST:
+        if len(runs) > 1 and np.median(runs) >= FEWEST_POINTS:
             found.append(k)
     return sorted(found, key=lambda k: block.labels[k].role in ("temperature", "irradiance", "area"))
 
@@ -95,7 +98,27 @@ def restarts_with(block: Block, key: int, voltage: np.ndarray) -> bool:
     """Whether the sweep starts anew where a column changes. If it runs on, that is a range or a clock."""
     changes = _changes(key_codes(block.columns[key])[0])
     changes = changes[(changes >= 2) & (changes < len(voltage) - 1)]
-    return bool(changes.size) and np.mean(runs_on(voltage, changes)) < 0.2
+    return bool(changes.size) and np.mean(runs_on(voltage, changes)) < 1 - _RUNS_ON
+
+
+def drifts(block: Block, key: int, voltage: np.ndarray) -> bool:
+    """Whether a column of numbers changes in the middle of sweeps, as a temperature under "Cell" does."""
+    numbers, voltage = block.columns[key].numbers[:5000], voltage[:5000]
+    changes = _changes(numbers)
+    changes = changes[(changes >= 2) & (changes < len(voltage) - 1)]
+    # Whole numbers that change at nearly every row name curves whose points are sorted by voltage.
+    is_interleaved = len(changes) * _FEWEST_ROWS_A_KEY > len(numbers) and not (numbers % 1).any()
+    if np.isnan(numbers).any() or not changes.size or is_interleaved:
+        return False
+    return np.mean(runs_on(voltage, changes) & (voltage[changes] != voltage[changes - 1])) > 0.5
+
+
+def naming_keys(keys: Sequence[int], partitions: Sequence[int], codes: np.ndarray) -> list[int]:
+    """Of the keys that vary, those that names need. `codes` has a row for each curve and a column for each key."""
+    varying = [j for j in range(len(keys)) if (codes[:, j] != codes[0, j]).any()]
+    own = [j for j in varying if keys[j] not in partitions]
+    is_enough = own and len(own) < len(varying) and len(np.unique(codes[:, own], axis=0)) == len(codes)
+    return [keys[j] for j in (own if is_enough else varying)]
 
 
 def runs_on(voltage: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -119,8 +142,9 @@ def group_rows(block: Block, keys: Sequence[int], naming: Sequence[int] = ()) ->
     run_codes = np.stack([codes[starts] for codes, _ in parts], axis=1)
     flat = run_codes[:, 0] if len(keys) == 1 else run_codes
     _, first_run, group_of_run = np.unique(flat, axis=0, return_index=True, return_inverse=True)
-    varying = [j for j, k in enumerate(keys) if (k in naming if naming else np.ptp(run_codes[:, j]))] or [0]
     appearing = run_codes[np.sort(first_run)]
+    naming = naming or naming_keys(keys, block.partitions, appearing)
+    varying = [j for j, k in enumerate(keys) if k in naming] or [0]
     texts = [np.array(parts[j][1], object)[appearing[:, j]] for j in varying]
     names = functools.reduce(lambda left, right: left + " " + right, texts).tolist()
     lengths = np.diff(starts, append=len(block))

@@ -17,8 +17,12 @@ from jaxpv.verdicts import Notice
 
 
 class Layout(NamedTuple):
-    """The part that each column plays. `keys` tell curves apart; those in `naming`, if given, make their names."""
+    """A layout's name, and the part that each column plays in it. It lets a file's later rows be read as its first.
 
+    `keys` tell curves apart; those in `naming`, if given, make their names.
+    """
+
+    name: str
     pairing: Pairing
     keys: Sequence[int]
     naming: Sequence[int] = ()
@@ -33,6 +37,8 @@ class Found:
         rows: The block's row of each point, or of each curve if a curve is a row.
         names: One a curve; may be empty.
         reading: Which columns and units were taken, for `jaxpv inspect`.
+        labels: Of the voltage and the current.
+        fewest_points: A curve with fewer is none.
         conditions: The block's columns that hold one, in jaxpv's units.
     """
 
@@ -45,9 +51,10 @@ class Found:
     notices: Notice
     conditions: dict[str, np.ndarray]
     layout: Layout
+    labels: tuple[Label, Label]
     area: float = np.nan
     is_by_row: bool = False
-    is_guessed: bool = False
+    fewest_points: int = 0
 
 
 def make_found(
@@ -60,7 +67,7 @@ def make_found(
 ) -> Found:
     """Convert raw points by the units that the user, the labels or the file's statements give."""
     units: list[Unit] = []
-    notices = fields.pop("notices", Notice(0))
+    notices = fields.pop("notices", Notice(0)) | block.notices
     for quantity, label, default in zip(("voltage", "current"), labels, (VOLT, AMPERE), strict=True):
         own = label.unit if label.unit and label.unit.quantity == quantity else None
         stated = block.statements.at(f"{quantity}_unit", block.lines[:1], block.lines[0])
@@ -78,7 +85,7 @@ def make_found(
     )
     reading = f"voltage: {places[0]} in {units[0].name}; current: {places[1]} in {units[1].name}"
     current_unit = "A/cm2" if units[1].is_density else "A"
-    return Found(block, points, reading=reading, current_unit=current_unit, notices=notices, **fields)
+    return Found(block, points, labels=labels, reading=reading, current_unit=current_unit, notices=notices, **fields)
 
 
 def check_numbers(block: Block, positions: Sequence[int]) -> None:

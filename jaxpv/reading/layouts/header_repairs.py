@@ -9,6 +9,9 @@ from jaxpv.reading.block import Block
 from jaxpv.reading.layouts import shapes
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.units import parse_unit
+from jaxpv.reading.thresholds import FEWEST_POINTS
+
+_LIKE_SIZE = 10
 
 
 def relabelled(block: Block) -> Block:
@@ -17,12 +20,12 @@ def relabelled(block: Block) -> Block:
         return block.with_first_row_as_header()
     if _has_unlabelled_row_names(block):
         block = dataclasses.replace(block, header=[["", *row[:-1]] for row in block.header])
-    return _with_unit_columns(block)
+    return _with_unit_columns(_with_merged_current(block))
 
 
 def _first_row_numbers_the_columns(block: Block) -> bool:
     """As in the "0,1" that pandas writes over unnamed columns."""
-    if block.header or len(block) <= cells.SHORTEST_LIST:
+    if block.header or len(block) <= FEWEST_POINTS:
         return False
     first = [cells.as_text(column.cell(0)) for column in block.columns]
     numbered = [text for text in first if text]
@@ -48,16 +51,33 @@ def _has_unlabelled_row_names(block: Block) -> bool:
     return abs(second[0]) < 0.5 * shapes.size(second) and shapes.flatness(first, second) > 0.5
 
 
+def _with_merged_current(block: Block) -> Block:
+    """One "Current" holds for the blank labels to its right, as far as their columns are curves of a like size."""
+    if len(block.header) != 1 or all(block.header[0]) or not block.names_both:
+        return block
+    row, roles = list(block.header[0]), [label.role for label in block.labels]
+    if "voltage" not in roles:
+        return block
+    voltage = block.columns[roles.index("voltage")].numbers
+    for k in range(1, len(row)):
+        if not row[k] and roles[k - 1] == "current":
+            left, own = (block.columns[j].numbers for j in (k - 1, k))
+            is_alike = shapes.size(left) / _LIKE_SIZE < shapes.size(own) < shapes.size(left) * _LIKE_SIZE
+            if is_alike and shapes.is_bent_curve(voltage, own) and not shapes.is_product(own, voltage, left):
+                row[k], roles[k] = row[k - 1], "current"
+    return dataclasses.replace(block, header=[row]) if row != list(block.header[0]) else block
+
+
 def _with_unit_columns(block: Block) -> Block:
     """A column headed "Unit" gives the unit of the number to its left, which may change from row to row."""
-    columns, stated = list(block.columns), [""] * len(block.columns)
+    columns, stated = list(block.columns), {}
     for k, label in enumerate(block.labels[1:]):
         if not label.words & {"unit", "units"} or block.labels[k].unit or block.columns[k + 1].kind != cells.TEXT:
             continue
         codes, names = block.columns[k + 1].factorised
         units = [parse_unit(name) for name in names]
         known = [unit for unit in units if unit and unit.quantity in ("voltage", "current")]
-        if not known or len(block) < cells.SHORTEST_LIST or np.mean(np.array(names, object)[codes] == "") > 0.5:
+        if not known or len(block) < FEWEST_POINTS or np.mean(np.array(names, object)[codes] == "") > 0.5:
             continue
         if len({(unit.quantity, unit.is_density) for unit in known}) > 1:
             if block.labels[k].role not in ("voltage", "current"):
@@ -65,5 +85,5 @@ def _with_unit_columns(block: Block) -> Block:
             raise InputError(f"{block.where}: {block.describe(k + 1)} mixes units of different quantities.")
         factors = np.array([unit.factor / known[0].factor if unit and unit in known else np.nan for unit in units])
         columns[k] = dataclasses.replace(columns[k], numbers=columns[k].numbers * factors[codes])
-        stated[k] = f"[{known[0].name}]"
-    return dataclasses.replace(block, columns=columns, header=[*block.header, stated]) if any(stated) else block
+        stated[k] = known[0]
+    return dataclasses.replace(block, columns=columns, units={**block.units, **stated}) if stated else block

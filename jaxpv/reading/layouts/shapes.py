@@ -3,9 +3,24 @@
 import numpy as np
 
 from jaxpv.curves import Curves
+from jaxpv.reading.thresholds import FEWEST_POINTS
 
 _SAMPLE_ROWS = 20_000
 _PROFILE = np.linspace(0, 1, 33)
+_STEP_JITTER = 0.06
+"""Of the usual step. At least `_EVEN_STEPS` of all must be that even, and span `_EVEN_SPAN` of the range."""
+_EVEN_STEPS, _EVEN_SPAN = 0.75, 0.6
+ROUNDING, STRAIGHT = 2e-3, 0.03
+"""How far, as a fraction of its size, a copy lies from its original; and a straight line from the best."""
+_PRODUCT_ROUNDING = 5e-3
+_ONE_WAY, _CLEAR_RISE = 0.5, 0.15
+"""A curve's net change, over all its ups and downs; and over its range."""
+_CLEARLY = 3
+"""By this factor one order of two columns must be flatter, or fit a diode better."""
+_SLIGHT_EVIDENCE = 0.5
+_MOST_TRAVEL = 2.5
+_END = 0.3
+"""The fraction of the voltage's range that counts as one end of a curve."""
 
 
 def finite(*columns: np.ndarray) -> list[np.ndarray]:
@@ -73,8 +88,8 @@ def is_stepped(values: np.ndarray) -> bool:
         if steps.size < 3:
             continue
         typical = np.median(steps)
-        even = np.abs(steps - typical) <= 0.06 * typical
-        if even.mean() >= 0.75 and steps[even].sum() >= 0.6 * np.ptp(values):
+        even = np.abs(steps - typical) <= _STEP_JITTER * typical
+        if even.mean() >= _EVEN_STEPS and steps[even].sum() >= _EVEN_SPAN * np.ptp(values):
             return True
     return False
 
@@ -83,6 +98,11 @@ def is_ramp(values: np.ndarray) -> bool:
     """Whether it moves one way throughout."""
     steps = np.diff(finite(values)[0])
     return steps.size >= 4 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def is_in_order(values: np.ndarray) -> bool:
+    """Whether it is stepped, or crosses its range no more than there and back."""
+    return is_stepped(values) or bool(np.abs(np.diff(values)).sum() < _MOST_TRAVEL * np.ptp(values))
 
 
 def is_there_and_back(values: np.ndarray) -> bool:
@@ -96,7 +116,7 @@ def may_be_clock(values: np.ndarray) -> bool:
     return values.size > 1 and values[0] >= 0 and bool((np.diff(values) >= 0).all())
 
 
-def is_multiple(first: np.ndarray, second: np.ndarray, tolerance: float = 2e-3) -> bool:
+def is_multiple(first: np.ndarray, second: np.ndarray, tolerance: float = ROUNDING) -> bool:
     """Whether one is the other times a constant, to within rounding."""
     first, second = finite(first, second)
     if first.size < 3 or not first.any() or not second.any():
@@ -113,7 +133,7 @@ def is_negative(first: np.ndarray, second: np.ndarray) -> bool:
 
 def is_linear_in(first: np.ndarray, second: np.ndarray) -> bool:
     first, second = finite(first, second)
-    return first.size > 2 and is_multiple(first - first.mean(), second - second.mean(), 0.03)
+    return first.size > 2 and is_multiple(first - first.mean(), second - second.mean(), STRAIGHT)
 
 
 def profile(values: np.ndarray) -> np.ndarray:
@@ -130,17 +150,35 @@ def _binned(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
 def is_curve(voltage: np.ndarray, current: np.ndarray) -> bool:
     """Whether the current moves one way with the voltage, beyond its noise."""
     voltage, current = finite(voltage, current)
-    if voltage.size < 5 or not np.ptp(voltage) or not np.ptp(current):
+    if voltage.size < FEWEST_POINTS or not np.ptp(voltage) or not np.ptp(current):
         return False
     ordered = current[np.argsort(voltage, kind="stable")]
     levels = np.concatenate([[np.median(ordered[:2])], _binned(voltage, current), [np.median(ordered[-2:])]])
     rise = abs(levels[-1] - levels[0])
-    return bool(rise >= 0.5 * np.abs(np.diff(levels)).sum() and rise >= 0.15 * np.ptp(current))
+    return bool(rise >= _ONE_WAY * np.abs(np.diff(levels)).sum() and rise >= _CLEAR_RISE * np.ptp(current))
 
 
 def is_bent_curve(voltage: np.ndarray, current: np.ndarray) -> bool:
     """Whether it is a curve and no straight line."""
     return is_curve(voltage, current) and not is_linear_in(voltage, current)
+
+
+def steeper_end(voltage: np.ndarray, current: np.ndarray) -> int:
+    """1 if the current changes clearly more at the high end of the voltage, -1 if at the low end, and else 0."""
+    voltage, current = finite(voltage, current)
+    place = (voltage - voltage.min()) / np.ptp(voltage)
+    ends = [np.median(current[np.argsort(np.abs(place - at))[: 1 + len(place) // 20]]) for at in (0, _END, 1 - _END, 1)]
+    low, high = abs(ends[1] - ends[0]), abs(ends[3] - ends[2])
+    return int(high > _CLEARLY * low) - int(low > _CLEARLY * high)
+
+
+def is_product(product: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether a column is two others multiplied, in any unit and sign, at its small values too."""
+    product, expected = finite(np.abs(product), np.abs(first * second))
+    ratios = (product / expected)[(expected > 0) & (product > 0)]
+    if ratios.size < FEWEST_POINTS or not is_multiple(expected, product, _PRODUCT_ROUNDING):
+        return False
+    return bool(np.median(np.abs(ratios / np.median(ratios) - 1)) < STRAIGHT)
 
 
 def _normalised(voltage: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -183,13 +221,13 @@ def first_is_voltage(first: np.ndarray, second: np.ndarray) -> bool | None:
     if not is_bent_curve(first, second) and not is_bent_curve(second, first):
         return stepped[0] if any(stepped) else None
     flatter = flatness(second, first) / flatness(first, second)
-    if (stepped[0] and flatter > 1 / 3) or (stepped[1] and flatter < 3):
+    if (stepped[0] and flatter > 1 / _CLEARLY) or (stepped[1] and flatter < _CLEARLY):
         return stepped[0] and (not stepped[1] or flatter > 1)
     fits_better = diode_misfit(second, first) / diode_misfit(first, second)
     if stepped[0] != stepped[1]:  # a sweep of the current, or else a badly shunted cell
-        return fits_better > 1 / 3 if stepped[0] else fits_better > 3
+        return fits_better > (1 / _CLEARLY if stepped[0] else _CLEARLY)
     evidence = np.log(fits_better) + 0.5 * np.log(np.clip(flatter, 0.1, 10))
-    return None if abs(evidence) < 0.5 else bool(evidence > 0)
+    return None if abs(evidence) < _SLIGHT_EVIDENCE else bool(evidence > 0)
 
 
 def is_swapped(voltage: np.ndarray, current: np.ndarray) -> bool:
@@ -197,4 +235,4 @@ def is_swapped(voltage: np.ndarray, current: np.ndarray) -> bool:
     voltage, current = finite(voltage, current)
     if not is_stepped(current) or is_stepped(voltage) or not is_bent_curve(current, voltage):
         return False
-    return diode_misfit(voltage, current) > 3 * diode_misfit(current, voltage)
+    return diode_misfit(voltage, current) > _CLEARLY * diode_misfit(current, voltage)

@@ -1,4 +1,4 @@
-"""Recognising a header that is a grid of voltages."""
+"""The layout in which a grid of voltages stands over one row of currents for each curve."""
 
 import re
 from collections.abc import Sequence
@@ -8,12 +8,17 @@ import numpy as np
 
 from jaxpv.reading.block import Block
 from jaxpv.reading.layouts import shapes
+from jaxpv.reading.layouts.by_row import may_run_along_rows, rectangle, row_fields
+from jaxpv.reading.layouts.found import Layout, make_found
+from jaxpv.reading.layouts.reading import Reading, proposed
+from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.labels import Label, parse_label, quantity_count
 from jaxpv.reading.parse.units import normalise, parse_unit
+from jaxpv.reading.thresholds import FEWEST_POINTS
 
 _GRID_CELL = re.compile(r"(?:([^\d=@]*?)[ _=@(]+|[VU])?([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) ?(m?V)?\)?")
-_ROWS_TRIED = 9
+_LIKE = 0.2
 
 
 class Grid(NamedTuple):
@@ -25,7 +30,20 @@ class Grid(NamedTuple):
     labels: tuple[Label, Label]
 
 
-def find_grid(block: Block) -> Grid | None:
+def propose(block: Block, options: ReadOptions, layout: Layout | None) -> list[Reading]:
+    """A row with hardly a point, as a logger writes at night, is no curve."""
+    grid = _find_grid(block) if may_run_along_rows(block, options) else None
+    if grid is None:
+        return []
+    points = rectangle(grid.voltage, grid.block.numbers(grid.positions))
+    fields = row_fields("grid", grid.block, options, grid.positions)
+    places = "the header", f"each row with {FEWEST_POINTS} points or more"
+    return proposed(
+        [make_found(grid.block, options, points, grid.labels, places, fewest_points=FEWEST_POINTS, **fields)]
+    )
+
+
+def _find_grid(block: Block) -> Grid | None:
     """The grid in a block's header, or else in its first row."""
     if any(quantity_count([row[k] for k in block.of_kind(cells.NUMBER)]) == 2 for row in block.header):
         return None
@@ -41,9 +59,17 @@ def _grid_in_header(block: Block, above: Sequence[Sequence[str]]) -> Grid | None
     }
     voltage = np.array([float(match[2].replace(",", ".")) for match in matches.values()])
     is_sweep = shapes.is_ramp(voltage) or shapes.is_there_and_back(voltage)
-    if not is_sweep or not _runs_along_rows(block, list(matches), voltage, matches):
+    if not is_sweep:
+        return None
+    names = (
+        cells.as_text(block.columns[k].cell(row)) for k in block.of_kind(cells.TEXT) for row in range(len(block))[:2]
+    )
+    if quantity_count(list(names)) == 2:  # the rows under it hold voltages too
         return None
     prefix, _, suffix = matches[min(matches)].groups("")
+    # "Pixel 1", "Pixel 2" and so on count columns.
+    if not suffix and (shapes.is_counter(voltage) if prefix else _is_data(block, list(matches), voltage)):
+        return None
     # The units may stand in the corner, in the grid's cells, in a title, above the grid or in a row's name.
     texts = [*header[: min(matches)], prefix, *(section.title for section in block.sections[:1])]
     texts += [cell for row in above for cell in row]
@@ -52,34 +78,9 @@ def _grid_in_header(block: Block, above: Sequence[Sequence[str]]) -> Grid | None
     return Grid(block, list(matches), voltage, labels)
 
 
-def _runs_along_rows(block: Block, positions: list[int], grid: np.ndarray, matches: dict[int, re.Match[str]]) -> bool:
-    """Numbers in a header may as well be the irradiances or the numbers of curves that run down the columns."""
-    if all(match[3] for match in matches.values()):
-        return True
-    if any(match[1] for match in matches.values()) and shapes.is_counter(grid):
-        return False
-    rows = block.numbers(positions)[:: max(1, len(block) // _ROWS_TRIED)]
-    if np.mean(np.abs(rows[0] - grid) <= 0.2 * np.abs(grid)) > 0.5:
-        return False  # it is just the first of many like rows
-    along = np.mean([shapes.is_bent_curve(grid, row) for row in rows])
-    swept = [k for k in block.of_kind(cells.NUMBER)[:3] if shapes.is_stepped(block.columns[k].numbers)]
-    swept = [
-        k
-        for k in swept
-        if block.labels[k].role == "voltage"
-        or not (shapes.is_counter(block.columns[k].numbers) or block.labels[k].role != "unknown")
-    ]
-    tried = [k for k in positions[:: max(1, len(positions) // _ROWS_TRIED)] if k not in swept]
-    down = max(
-        (
-            np.mean(
-                [shapes.is_bent_curve(block.columns[k].numbers, block.columns[j].numbers) for j in tried] or [False]
-            )
-            for k in swept
-        ),
-        default=0,
-    )
-    return bool(along >= 0.5 and along > down)
+def _is_data(block: Block, positions: list[int], grid: np.ndarray) -> bool:
+    """Whether the supposed grid is just the first of many like rows."""
+    return bool(np.mean(np.abs(block.numbers(positions, slice(0, 1))[0] - grid) <= _LIKE * np.abs(grid)) > 0.5)
 
 
 def _with_unit(quantity: str, texts: Sequence[str]) -> Label:

@@ -28,6 +28,7 @@ MISSING = frozenset(
         "none",
         "<na>",
         "nat",
+        "[]",
         "#n/a",
         "#nv",
         "#num!",

@@ -20,6 +20,7 @@ class Label(NamedTuple):
         name: What is left when quantity and unit are taken out, such as a pixel's name.
         words: All its words, in lower case.
         text: As it stands in the file.
+        conditions: Those that it gives a value, as "25 °C" does.
     """
 
     role: str = UNKNOWN
@@ -27,6 +28,7 @@ class Label(NamedTuple):
     name: str = ""
     words: frozenset[str] = frozenset()
     text: str = ""
+    conditions: tuple[tuple[str, float], ...] = ()
 
     @property
     def is_derived(self) -> bool:
@@ -78,13 +80,19 @@ _QUANTITY_WORDS = {
         "corriente corrente intensité stroom prąd ток 电流 電流 电流密度 電流密度 전류"
     ),
 }
+OF_OTHER_MEASUREMENTS = _words(
+    "wavelength wavelengths wavenumber lambda λ wellenlänge eqe ipce absorbance absorption transmittance reflectance "
+    "counts theta raman lifetime tau frequency freq impedance capacitance cp luminance thickness depth"
+)
+"""Words that belong to spectra, transients and the like."""
 _QUANTITY_LETTERS = {"v": "voltage", "u": "voltage", "e": "voltage", "i": "current", "j": "current"}
 _ROLE_WORDS = {
     "result": _words("voc uoc isc jsc ff fill pce eff efficiency eta rs rsh rshunt pmax"),
     "other": _words(
         "limit compliance range step start stop rate monitor status flag comment comments note notes "
         "resistance conductance capacitance charge humidity wavelength eqe ambient amb air wind unit units "
-        "coefficient coeff std stdev stddev sd sigma err error uncertainty residual residuals di dv dj δi δj δv log ln"
+        "coefficient coeff std stdev stddev sd sigma err error uncertainty residual residuals di dv dj δi δj δv log ln "
+        + " ".join(OF_OTHER_MEASUREMENTS)
     ),
     "irradiance": _words("irradiance irradiation irr irrad illumination intensity insolation poa ghi suns ee"),
     "temperature": _words("temperature temp temperatur température temperatura tcell tmod tc"),
@@ -102,9 +110,12 @@ _DERIVED = _words(
     "average avg mean median fit fitted model modelled modeled sim simulated calc calculated abs smoothed"
 )
 _SET_POINT = _words("set setpoint source sourced applied programmed target cmd nominal")
-_NEVER_A_NAME = _words(
-    "log ln di dj dv err error uncertainty residual residuals resistance conductance capacitance charge "
-    "limit compliance range monitor time sigma min max δi δj δv"
+_NEVER_A_NAME = (
+    _words(
+        "log ln di dj dv err error uncertainty residual residuals resistance conductance capacitance charge "
+        "limit compliance range monitor time sigma min max δi δj δv"
+    )
+    | OF_OTHER_MEASUREMENTS
 )
 _FILLER = _words("density dens measured meas in of")
 
@@ -115,8 +126,9 @@ _QUALIFIERS = "|".join(
         | _words("meas measured dark light fwd for rev fw rv bw up down raw corr cell pv ref tot total")
     )
 )
-_GLUED = re.compile(rf"([vuij])({_QUALIFIERS}|app|out|mod|dut|exp|dc|f|r|m)|(current|voltage)(\w+)")
+_GLUED = re.compile(rf"([vuij])({_QUALIFIERS}|app|ext|load|bias|out|mod|dut|exp|dc|f|r|m)|(current|voltage)(\w+)")
 _KEY_POINT = re.compile(r"(?:^| )[vuijp] ?(?:oc|sc|mpp?|max|pmax|pm|min)(?: |$)")
+_LETTER_AND_NAME = re.compile(r"([VUIJvuij])([^\W\d_]{1,8})(?![^\W\d_])")
 _BRACKETED = re.compile(r"[(\[<]([^()\[\]<>]*)[)\]>]")
 _WORD_START = re.compile(r"(?<=[\s_/,:;.-])(?=\S)|(?<=[a-z]{3})(?=[mμunk]?[AV](?![a-z]))")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -226,6 +238,21 @@ def _name(rest: str, role: str) -> str:
     return " ".join((name[1:-1] if _BRACKETED.fullmatch(name) else name).split())
 
 
+def parse_row(row: Sequence[str]) -> list[Label]:
+    """Take apart the cells of a header. "VOpc" beside "IOpc" is a letter and a name, though neither is alone."""
+    labels = [parse_label(cell) for cell in row]
+    glued = {
+        k: match
+        for k, label in enumerate(labels)
+        if (label.role == UNKNOWN or label.unit) and (match := _LETTER_AND_NAME.match(label.text.lstrip("# ")))
+    }
+    names = [{match[2] for match in glued.values() if match[1].upper() in letters} for letters in ("VU", "IJ")]
+    for k, match in glued.items():
+        if match[2] in names[0] and match[2] in names[1] and labels[k].role != "result":
+            labels[k] = parse_label(f"{match[1]} {match.string[1:]}")._replace(text=labels[k].text)
+    return labels
+
+
 def quantity_count(row: Sequence[str]) -> int:
     """How many of voltage and current a header row names."""
-    return len({parse_label(cell).role for cell in row} & {"voltage", "current"})
+    return len({label.role for label in parse_row(row)} & {"voltage", "current"})

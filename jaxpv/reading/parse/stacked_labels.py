@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from jaxpv.reading.parse.labels import UNKNOWN, Label, parse_label, quantity_count, reconcile
+from jaxpv.reading.parse.labels import UNKNOWN, Label, parse_label, parse_row, quantity_count, reconcile
+from jaxpv.reading.parse.statements import values_in
 from jaxpv.reading.parse.units import parse_unit
 
 _SUFFIXED = re.compile(r"(|\w+[ _])([A-Za-z]{1,4})")
@@ -31,7 +32,7 @@ def read_header(header: Sequence[Sequence[str]], width: int) -> list[Label]:
 
 def _parse_row(row: Sequence[str]) -> list[Label]:
     """Beside "I_b", the "a" of "I_a" is a name and no unit; so is the "MA" of "J_MA" beside "J_FA"."""
-    labels = [parse_label(cell) for cell in row]
+    labels = parse_row(row)
     suffixed = [(k, match) for k, label in enumerate(labels) if (match := _SUFFIXED.fullmatch(label.text))]
     named = {
         match[1]
@@ -80,4 +81,5 @@ def _merged(parts: Sequence[Label], below_end: int) -> Label:
     words = frozenset().union(*(part.words for part in parts))
     name = " ".join(part.name for part, own in zip(parts, units, strict=True) if part.name and (part.unit or not own))
     text = " ".join(part.text for part in parts if part.text)
-    return Label(reconcile(role, unit, sorted(main.words)), unit, name, words, main.text or text)
+    conditions = tuple(found for part in parts for found in values_in(part.text))
+    return Label(reconcile(role, unit, sorted(main.words)), unit, name, words, main.text or text, conditions)

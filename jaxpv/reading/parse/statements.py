@@ -14,7 +14,17 @@ from jaxpv.reading.parse.units import Unit, normalise, parse_unit
 
 CONDITIONS = ("temperature", "irradiance", "area", "cells_in_series")
 
+KEY_POINTS = {"v_oc": re.compile(r"\b[vu]_?oc(?![a-z])", re.I), "i_sc": re.compile(r"\b[ij]_?sc(?![a-z])", re.I)}
+"""A file's own figures, by which a reading of it can be checked."""
+SYMBOLS = {"G": "irradiance", "T": "temperature"}
+
 _FEWEST_CELLS_A_MODULE = 30
+_HOTTEST_WITHOUT_UNIT = 200
+_HOTTEST_IN_A_NAME = 90.0
+"""In °C. A higher one over a curve more likely tells how its sample was annealed."""
+_VALUE_IN_A_NAME = re.compile(
+    r"(?<![\w.,])(-?\d+(?:\.\d+)?)[ _]?((?:°|deg ?|(?<= ))C|(?<=\d\d\d)K|(?<=\d\d )K|m?W ?/ ?c?m2|suns?)(?![^\W_])"
+)
 _HINT = re.compile(
     r"area|fläche|temp|irrad|intens|illum|insol|power dens|series|unit|\bin [mμun]?[AV]|\b[TG] ?[=:]", re.I
 )
@@ -62,6 +72,10 @@ class Statements:
             lines.setdefault(name, []).append(line)
         self._lines = {name: np.array(own) for name, own in lines.items()}
 
+    def all(self, name: str) -> list[Any]:
+        """Every value of `name` that the file states."""
+        return self._values.get(name, [])
+
     def at(self, name: str, lines: np.ndarray, data_start: int) -> list[Any] | None:
         """The value of `name` that holds for the data at each of `lines`, if the file states one.
 
@@ -81,9 +95,34 @@ def condition_of(label: Label) -> tuple[str, Unit | None] | None:
     """Which condition a label names, with its unit."""
     if label.words & _NOT_THE_DEVICE:
         return None
+    if label.text in SYMBOLS:
+        return SYMBOLS[label.text], label.unit
     if label.role == "cells":
         return ("cells_in_series", Unit("cells")) if label.words & {"series", "ns"} else None
     return (label.role, label.unit) if label.role in CONDITIONS else None
+
+
+def values_in(name: str) -> list[tuple[str, float]]:
+    """The conditions in a curve's name, such as "25 °C" or "cell 3, 800 W/m2"."""
+    found = []
+    for number, text in _VALUE_IN_A_NAME.findall(normalise(name[:200]).replace("_", " ")):
+        unit = parse_unit(text)
+        if unit and not parse_label(name).words & _NOT_THE_DEVICE:
+            condition, value = "irradiance" if unit.is_density else "temperature", unit.convert(float(number))
+            if is_possible(condition, value) and (unit.is_density or value <= _HOTTEST_IN_A_NAME):
+                found.append((condition, value))
+    return found
+
+
+def is_only_values(texts: Sequence[str]) -> bool:
+    """Whether a row holds conditions with their units, and nothing else."""
+    joined = normalise(" ".join(texts)[:2000])
+    return bool(values_in(joined)) and not re.search(r"\w", _VALUE_IN_A_NAME.sub("", joined))
+
+
+def may_be_kelvin(temperatures: np.ndarray | float) -> bool:
+    """Whether temperatures without a unit are too hot to be taken for °C."""
+    return bool(np.any(np.asarray(temperatures) > _HOTTEST_WITHOUT_UNIT))
 
 
 def is_possible(name: str, value: Any) -> Any:
@@ -100,12 +139,27 @@ def find_statements(rows: Sequence[tuple[int, Sequence[Cell]]], decimal: str = "
     for position, (line, row) in enumerate(rows):
         texts = [cells.as_text(cell)[:200] for cell in row[:200]]
         joined = normalise("\t".join(filter(None, texts)))
+        for name, pattern in KEY_POINTS.items():
+            if pattern.search(joined):
+                found.append(Statement(line, name, _figures(pattern, texts, rows[position + 1 : position + 4])))
+        if is_only_values(texts) and len(dict(values := values_in(joined))) == len(values):
+            found += [Statement(line, name, value) for name, value in values]
         if _HINT.search(joined) or _AXES.search(joined):
             joined = _GROUPED_IRRADIANCE.sub(lambda m: m[0] if m[1] == decimal else m[0].replace(m[1], ""), joined)
             below = [row for _, row in rows[position + 1 : position + 50]]
             stated = [*_label_then_value(joined), *_label_over_values(texts, below), *_units(joined)]
             found += [Statement(line, name, value) for name, value in stated]
     return found
+
+
+def _figures(label: re.Pattern[str], texts: Sequence[str], below: Sequence[tuple[int, Sequence[Cell]]]) -> list[float]:
+    """The number after a label, or else those under it, in whatever unit."""
+    position = next((k for k, text in enumerate(texts) if label.search(text)), 0)
+    after = label.split("\t".join(texts[position:]), 1)[-1]
+    if match := re.match(r"\s*(?:[(\[][^)\]]*[)\]])?[\s:=]*(" + _VALUE.pattern + ")", after):
+        return [float(match[1].replace(",", "."))]
+    numbers = (cells.parse_number(row[position]) for _, row in below if position < len(row))
+    return [number for number in numbers if number]
 
 
 def states_unit(rows: Sequence[Sequence[Cell]]) -> bool:
@@ -178,9 +232,10 @@ def first_of_each(statements: Sequence[Statement], data_lines: np.ndarray) -> li
     A cell's area and then its module's leave open which one gives the efficiency, so neither holds.
     """
     firsts: dict[tuple[str, int], Statement] = {}
-    for statement in statements:
+    figures = [statement for statement in statements if statement.name in KEY_POINTS]
+    for statement in (one for one in statements if one.name not in KEY_POINTS):
         key = statement.name, int(np.searchsorted(data_lines, statement.line))
         first = firsts.setdefault(key, statement)
         if statement.name == "area" and statement.value > _FEWEST_CELLS_A_MODULE * first.value:
             firsts[key] = first._replace(value=math.nan)
-    return list(firsts.values())
+    return [*firsts.values(), *figures]

@@ -13,8 +13,8 @@ from jaxpv.curves.container import revised
 from jaxpv.errors import InputError
 from jaxpv.reading.layouts.condition_columns import condition_columns
 from jaxpv.reading.parse import cells
-from jaxpv.reading.parse.statements import CONDITIONS, condition_of
-from jaxpv.reading.side_tables.plain import read_plain_table
+from jaxpv.reading.parse.statements import CONDITIONS, SYMBOLS, condition_of
+from jaxpv.reading.side_tables.plain import read_plain_table, warn_of_guessed_encoding
 from jaxpv.reading.sources import Readable
 from jaxpv.verdicts import Notice, flagged
 
@@ -24,9 +24,10 @@ _FILE_WORDS = {"source", "file", "filename", "path"}
 class Conditions:
     """A file or DataFrame of conditions, indexed once for any number of batches of curves."""
 
-    def __init__(self, table: Readable) -> None:
+    def __init__(self, table: Readable, encoding: str | None = None) -> None:
         advice = "a table of conditions needs a header, such as: curve, temperature, irradiance."
-        self._table = read_plain_table(table, advice)
+        self._table = read_plain_table(table, advice, encoding=encoding)
+        warn_of_guessed_encoding(self._table, "The table of conditions")
         labels = self._table.labels
         self._file_key = next((k for k, label in enumerate(labels) if label.words & _FILE_WORDS), None)
         keys = [k for k, label in enumerate(labels) if label.role in ("key", "index") and k != self._file_key]
@@ -53,7 +54,7 @@ class Conditions:
         known = condition_columns(table, used)
         for label in table.labels:
             name = (condition_of(label) or ("",))[0]
-            if name and name not in known:
+            if name and name not in known and label.text not in SYMBOLS:
                 raise InputError(
                     f'The conditions\' column "{label.text}" has no usable values. Give numbers, and the unit '
                     'in the label, as in "area (cm2)" or "temperature (K)".'

@@ -9,28 +9,33 @@ import numpy as np
 
 from jaxpv.errors import InputError
 from jaxpv.reading.block import Block, Column
+from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse import cells
 from jaxpv.reading.side_tables.datasheet_labels import KEY_POINTS, KEYS, meaning, meanings, names_key_points
-from jaxpv.reading.side_tables.plain import read_plain_table
-from jaxpv.reading.side_tables.quantities import column_values, find_body, warn_of_unread
+from jaxpv.reading.side_tables.plain import read_plain_table, warn_of_guessed_encoding
+from jaxpv.reading.side_tables.quantities import column_values, compare_power, find_body, warn_of_unread
 from jaxpv.reading.sources import Readable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 REQUIRED = (*KEY_POINTS, "cells_in_series")
-_POWER_TOLERANCE = 0.03
 _LIKE_A_COEFFICIENT = re.compile(r"coef|/\s*(?:°|deg)?\s*[KC]\b", re.I)
 
 
-def read_datasheets(table: "Readable | pd.Series | Mapping[str, Any]") -> dict[str, np.ndarray]:
+def read_datasheets(
+    table: "Readable | pd.Series | Mapping[str, Any]", *, encoding: str | None = None
+) -> dict[str, np.ndarray]:
     """The keywords of `jaxpv.from_datasheet`, from a file or DataFrame with one module a row or a column, or a Series.
 
     Columns go by jaxpv's names, SAM's, Sandia's or the usual abbreviations. A unit such as mA or %/K may stand in the
     label, in a row under it, or in the cells. A warning names a cell that is no number, and its row gets a status.
+    `encoding`, such as "cp1251", overrides the guess of a legacy code page.
     """
     advice = "a table of datasheets needs a header, such as: name, i_sc, v_oc, i_mp, v_mp, cells_in_series."
-    block = _one_module_a_row(read_plain_table(_as_frame(table), advice, names_key_points))
+    block = read_plain_table(_as_frame(table), advice, names_key_points, ReadOptions(encoding=encoding).encoding)
+    warn_of_guessed_encoding(block, "The table of datasheets")
+    block = _one_module_a_row(block)
     meant = meanings([label.text for label in block.labels])
     columns: dict[str, tuple[Column, str]] = {}
     for (key, unit), column in zip(meant, block.columns, strict=True):
@@ -70,7 +75,7 @@ def read_datasheets(table: "Readable | pd.Series | Mapping[str, Any]") -> dict[s
     places = [repr(name) if name else f"module {row}" for row, name in enumerate(names.tolist(), 1)]
     warn_of_unread(unread, places, "such a module gets a status")
     if "p_mp" in columns:
-        _compare_power(found, columns["p_mp"][0].numbers[body.rows])
+        compare_power(found, columns["p_mp"][0].numbers[body.rows], [name or row for row, name in enumerate(names, 1)])
     return found
 
 
@@ -101,13 +106,3 @@ def _one_module_a_row(block: Block) -> Block:
     header = [cells.as_text(row[0]) for row in rows]
     header[0] = header[0] if meaning(header[0])[0] else "name"
     return Block([Column.of_cells([row[k] for k in modules]) for row in rows], [header], np.array(modules) + 1)
-
-
-def _compare_power(found: dict[str, np.ndarray], stated: np.ndarray) -> None:
-    """The power is not needed, but it shows a slip in typing Imp or Vmp."""
-    rows = np.flatnonzero(np.abs(found["i_mp"] * found["v_mp"] - stated) > _POWER_TOLERANCE * stated)
-    if rows.size:
-        names = ", ".join(map(str, found["name"][rows[:5]] if "name" in found else rows[:5] + 1))
-        warnings.warn(
-            f"Imp times Vmp is over 3 % off the stated power in {rows.size} of the modules: {names}.", stacklevel=3
-        )

@@ -1,6 +1,7 @@
 """Tables of one module's key points at several conditions, such as an IEC 61853-1 matrix."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from jaxpv.reading.parse.labels import Label
 from jaxpv.reading.parse.statements import condition_of
 from jaxpv.reading.side_tables.datasheet_labels import KEY_POINTS, meaning, names_key_points
 from jaxpv.reading.side_tables.plain import read_plain_table
-from jaxpv.reading.side_tables.quantities import Body, column_values, find_body, warn_of_unread
-from jaxpv.reading.sources import Readable, only_source
+from jaxpv.reading.side_tables.quantities import Body, column_values, compare_power, find_body, warn_of_unread
+from jaxpv.reading.sources import Readable, Source, only_source
 
 _CONDITIONS = ("irradiance", "temperature")
 _SYMBOLS = {
@@ -22,18 +23,22 @@ _SYMBOLS = {
 _ADVICE = "a matrix needs a header, such as: irradiance, temperature, i_sc, v_oc, i_mp, v_mp; and one condition a row."
 
 
-def is_matrix(table: Readable) -> bool:
+def is_matrix(source: Source) -> bool:
     """Whether a file's header names key points."""
     try:
-        return names_key_points([label.text for label in read_plain_table(table, _ADVICE, names_key_points).labels])
+        return names_key_points([label.text for label in read_plain_table(source, _ADVICE, names_key_points).labels])
     except InputError:
         return False
 
 
 def read_matrix(table: Readable) -> dict[str, np.ndarray]:
     """The conditions and the key points in jaxpv's units, and `cells_in_series` if it is stated."""
+    if isinstance(table, Mapping):
+        import pandas as pd
+
+        table = pd.DataFrame(table)
     source = only_source(table)
-    block = read_plain_table(source.item, _ADVICE, names_key_points)
+    block = read_plain_table(source, _ADVICE, names_key_points)
     columns = _columns(block)
     missing = [key for key in (*_CONDITIONS, *KEY_POINTS) if key not in columns]
     derived = missing.pop() if "p_mp" in columns and missing[-1:] in (["i_mp"], ["v_mp"]) else None
@@ -49,6 +54,8 @@ def read_matrix(table: Readable) -> dict[str, np.ndarray]:
     if derived:
         with np.errstate(all="ignore"):
             found[derived] = found["p_mp"] / found["v_mp" if derived == "i_mp" else "i_mp"]
+    elif "p_mp" in columns:
+        compare_power(found, columns["p_mp"][0].numbers[body.rows], places)
     if "name" in columns:
         _refuse_several_modules(columns["name"][0], body, found)
     return found

@@ -1,24 +1,28 @@
 """Tables that are no curves: one header row, and one thing a row."""
 
+import dataclasses
 import re
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from jaxpv.errors import InputError
 from jaxpv.reading.block import Block, Column
+from jaxpv.reading.datasets import Dataset
 from jaxpv.reading.formats import workbooks
 from jaxpv.reading.formats.detection import binary_tables, decompress
-from jaxpv.reading.formats.encoding import to_utf8
-from jaxpv.reading.formats.frames import frame_table
+from jaxpv.reading.formats.encoding import decode, is_utf8
+from jaxpv.reading.formats.frames import dataset_block, frame_table
 from jaxpv.reading.formats.text import split_lines, unify_line_ends
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
 from jaxpv.reading.parse.labels import parse_label
-from jaxpv.reading.sources import Readable, find_sources
+from jaxpv.reading.sources import Readable, Source, find_sources
 from jaxpv.reading.structure.blocks import find_blocks
 from jaxpv.reading.structure.decimal_marks import settle_thousands
+from jaxpv.verdicts import Notice
 
 _SEPARATORS = "\t;,|，"
 _DEEPEST_HEADER = 300
@@ -28,27 +32,43 @@ _DECORATION = re.compile(r"\s*(?:```|~~~).*|[\s|:+=]*[-=]{3}[-\s|:+=]*")
 IsHeader = Callable[[Sequence[str]], bool]
 
 
-def read_plain_table(table: Readable, without_header: str, is_header: IsHeader = lambda _: False) -> Block:
+def read_plain_table(
+    table: "Readable | Source", without_header: str, is_header: IsHeader = lambda _: False, encoding: str | None = None
+) -> Block:
     """A file or DataFrame with a header row, as one block.
 
     `without_header` is what to say if it has none. `is_header` tells one for sure, below any preamble and in any sheet.
+    `encoding` holds unless the text is valid UTF-8, since it may have been given for the curves' files.
     """
-    source = find_sources(table)[0]
+    source = table if isinstance(table, Source) else find_sources(table)[0]
     try:
         if source.is_frame:
             return find_blocks(frame_table(source.item.assign(**{" ": np.nan})))[0]
+        if isinstance(source.item, Dataset):
+            return dataset_block(source.item, source.item.to_table())
         data = decompress(source.read_bytes())
         if data.startswith(workbooks.MARKS):
             sheets = list(workbooks.read_sheets(data).values()) or [[]]
             rows = next((rows for rows in sheets if _sure_header(rows, is_header) is not None), sheets[0])
             return _under_header(rows, without_header, is_header)
-        if tables := binary_tables(data, ReadOptions()):
-            return find_blocks(*tables)[0]
-        lines = unify_line_ends(to_utf8(data, None)).decode().split("\n")
+        if (tables := binary_tables(data, ReadOptions())) is not None:
+            if not (blocks := find_blocks(*tables)):
+                raise InputError(without_header)
+            return blocks[0]
+        text, guess = decode(data, None if is_utf8(data) and b"\x00" not in data else encoding)
+        lines = unify_line_ends(text).decode().split("\n")
         lines = ["" if _DECORATION.fullmatch(line) else line for line in lines]
-        return _under_header(split_lines(lines, _separator(lines, is_header))[0], without_header, is_header)
+        block = _under_header(split_lines(lines, _separator(lines, is_header))[0], without_header, is_header)
+        return dataclasses.replace(block, notices=Notice.ENCODING_GUESSED) if guess else block
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
+
+
+def warn_of_guessed_encoding(block: Block, what: str) -> None:
+    """A table's names may be garbled."""
+    if Notice.ENCODING_GUESSED in block.notices:
+        advice = "If names look wrong, give --encoding (in Python, encoding=), such as cp1251, gbk, cp932 or cp949."
+        warnings.warn(f"{what} is in a legacy code page that had to be guessed. {advice}", stacklevel=3)
 
 
 def _separator(lines: Sequence[str], is_header: IsHeader) -> str:

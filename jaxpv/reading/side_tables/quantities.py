@@ -25,6 +25,7 @@ _SUMMARY = re.compile(
 )
 _REMARK = re.compile(r"#|//|\*|(?:notes?|source|remarks?|generated|exported|page)\b", re.I)
 _MOST_NAMED = 5
+_POWER_TOLERANCE = 0.03
 
 
 class Body(NamedTuple):
@@ -87,6 +88,19 @@ def warn_of_unread(unread: Mapping[str, Mapping[int, str]], places: Sequence[obj
     if named:
         more = f", and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
         warnings.warn(f"Cannot read {', '.join(named[:_MOST_NAMED])}{more} as a number, so {outcome}.", stacklevel=3)
+
+
+def compare_power(found: Mapping[str, np.ndarray], stated: np.ndarray, places: Sequence[object]) -> None:
+    """The power is not needed, but it shows a slip in typing Imp or Vmp. It may be in mW or kW."""
+    with np.errstate(all="ignore"):
+        thousands = np.log(found["i_mp"] * found["v_mp"] / stated) / np.log(1000)
+        rows = np.flatnonzero(np.abs(1000 ** (thousands - np.round(thousands)) - 1) > _POWER_TOLERANCE)
+    if rows.size:
+        names = ", ".join(str(places[row]) for row in rows[:_MOST_NAMED])
+        warnings.warn(
+            f"Imp times Vmp is over 3 % off the stated power in {rows.size} of the rows or modules: {names}.",
+            stacklevel=3,
+        )
 
 
 def parse_quantity(key: str, text: str, found: Mapping[str, Any]) -> Any:

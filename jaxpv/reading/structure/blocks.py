@@ -15,7 +15,8 @@ from jaxpv.reading.parse.labels import UNKNOWN, parse_label, quantity_count
 from jaxpv.reading.parse.statements import Statements, find_statements, first_of_each, states_unit
 from jaxpv.reading.structure.decimal_marks import refuse_split_decimals, settle_thousands
 from jaxpv.reading.structure.headers import find_header
-from jaxpv.reading.structure.units_in_cells import units_into_header
+from jaxpv.reading.structure.units_in_cells import without_units
+from jaxpv.reading.thresholds import FEWEST_COLUMNS, FEWEST_POINTS, MOST_TOTALS
 
 _COMMENT = re.compile(r"\s*(?:#(?:\s|#|$)|%|//)")
 
@@ -41,6 +42,21 @@ class _Sheet:
         for row in np.flatnonzero(self.opens_with_text).tolist():
             if _COMMENT.match(str(rows[row][0])):
                 self.values[row] = 0
+        self.values[self._empty_records(counts[1] > 0)] = 2
+
+    def _empty_records(self, has_list: np.ndarray) -> list[int]:
+        """Where a row is a curve: the rows that name one as the others do, but hold next to nothing."""
+        full = np.flatnonzero(has_list | (self.values >= FEWEST_COLUMNS))
+        if not full.size or (not self.opens_with_text[full[-1]] and not has_list[full[-1]]):
+            return []
+        model, width = self.rows[full[-1]], self.widths[full[-1]]
+        below = np.arange(len(self.rows)) > min(full[0], np.argmax(self.widths == width))
+        sparse = np.flatnonzero(below & (self.widths == width) & (self.values < 2) & (self.values + self.texts > 0))
+        if has_list[full[-1]]:
+            lists = np.flatnonzero(self.kinds[self.index(full[-1:])][0] == LIST)
+            return [row for row in sparse.tolist() if (self.kinds[self.starts[row] + lists] == BLANK).all()]
+        form = _form(model[0])
+        return [row for row in sparse.tolist() if "0" in form and _form(self.rows[row][0]) == form]
 
     def index(self, rows: np.ndarray) -> np.ndarray:
         """A (row, column) index into the cells; past a row's end it points at a blank."""
@@ -51,6 +67,11 @@ class _Sheet:
 
     def holds_value(self, rows: np.ndarray) -> np.ndarray:
         return np.isin(self.kinds[self.index(rows)], (NUMBER, LIST))
+
+
+def _form(cell: Cell) -> str:
+    """A name or a date with its numbers made alike."""
+    return re.sub(r"\d+", "0", cells.as_text(cell))
 
 
 @dataclasses.dataclass
@@ -76,11 +97,25 @@ def find_blocks(*tables: Table) -> list[Block]:
 
 def _blocks_in_rows(rows: Sequence[Sequence[Cell]], lines: np.ndarray, place: str, decimal: str | None) -> list[Block]:
     sheet = _Sheet(rows)
-    if np.count_nonzero(sheet.values >= 2) < np.count_nonzero(sheet.texts) and (
-        moved := units_into_header(rows, lines)
-    ):
-        rows, lines = moved
-        sheet = _Sheet(rows)
+    if np.count_nonzero(sheet.values >= 2) < np.count_nonzero(sheet.texts) and (found := without_units(rows)):
+        plain, units = found
+        return [
+            dataclasses.replace(block, units={k: unit for k, unit in units.items() if _had_unit(rows, lines, block, k)})
+            for block in _blocks_side_by_side(_Sheet(plain), lines, place, decimal)
+        ]
+    return _blocks_side_by_side(sheet, lines, place, decimal)
+
+
+def _had_unit(rows: Sequence[Sequence[Cell]], lines: np.ndarray, block: Block, position: int) -> bool:
+    """Whether a column of this block is one whose cells carried their unit."""
+    if position >= len(block.columns):
+        return False
+    own = (rows[k] for k in np.searchsorted(lines, block.lines[:FEWEST_POINTS]).tolist())
+    return any(position < len(row) and cells.parse_number(row[position]) is None for row in own)
+
+
+def _blocks_side_by_side(sheet: _Sheet, lines: np.ndarray, place: str, decimal: str | None) -> list[Block]:
+    rows = sheet.rows
     edges = _edges_of_lower_tables(sheet)
     if not edges:
         return _blocks_of_sheet(sheet, lines, place, decimal)
@@ -95,8 +130,8 @@ def _edges_of_lower_tables(sheet: _Sheet) -> set[int]:
     """The columns at which tables start and end whose header stands beside another table's data."""
     edges: set[int] = set()
     beside_data = (sheet.texts >= 2) & (sheet.values >= 2) & (np.roll(sheet.values, -2) >= sheet.values + 2)
-    for row in np.flatnonzero(beside_data[1 : -cells.SHORTEST_LIST - 1])[:_MOST_LOWER_TABLES] + 1:
-        kinds = sheet.kinds[sheet.index(np.arange(row - 1, row + cells.SHORTEST_LIST + 2))]
+    for row in np.flatnonzero(beside_data[1 : -FEWEST_POINTS - 1])[:_MOST_LOWER_TABLES] + 1:
+        kinds = sheet.kinds[sheet.index(np.arange(row - 1, row + FEWEST_POINTS + 2))]
         runs_on = (kinds[3:] == NUMBER).all(axis=0)
         labelled = np.flatnonzero(runs_on & (kinds[1] == TEXT))
         other = np.flatnonzero(runs_on & (kinds[1] == NUMBER) & (kinds[0] != BLANK))
@@ -128,7 +163,7 @@ def _blocks_of_sheet(sheet: _Sheet, lines: np.ndarray, place: str, decimal: str 
         previous_end = run[-1] + 1
 
     data_rows = [np.concatenate(draft.rows) for draft in drafts]
-    long_runs = np.concatenate([[], *(part for part in data_rows if len(part) >= cells.SHORTEST_LIST)]).astype(int)
+    long_runs = np.concatenate([[], *(part for part in data_rows if len(part) >= FEWEST_POINTS)]).astype(int)
     worded = np.flatnonzero(sheet.texts)
     marks = cells.decimal_marks(cell for row in long_runs[:20] for cell in rows[row][:20] if cells.parse_number(cell))
     stated = find_statements(
@@ -177,7 +212,7 @@ def _split_where_shape_changes(sheet: _Sheet, run: np.ndarray) -> list[np.ndarra
     seen = has_value[np.maximum(after_blank[:, None] - np.arange(1, 4), 0)].any(axis=1)
     new_columns = (has_value[after_blank] & ~seen).any(axis=1)
     other_opening = sheet.opens_with_text[run[after_blank]] != sheet.opens_with_text[run[after_blank - 1]]
-    lost_columns = (seen & ~has_value[after_blank]).any(axis=1) & (after_blank < cells.SHORTEST_LIST)
+    lost_columns = (seen & ~has_value[after_blank]).any(axis=1) & (after_blank < FEWEST_POINTS)
     return np.split(run, after_blank[new_columns | other_opening | lost_columns])
 
 
@@ -195,8 +230,8 @@ def _without_label_rows(sheet: _Sheet, run: np.ndarray) -> Iterator[tuple[np.nda
     if last + 1 < len(run) and _is_damaged_point(sheet, run[last + 1], dense):
         last += 1
     totals = list(itertools.takewhile(lambda k: is_total(sheet.rows[run[k]]), range(last, max(last - 6, first), -1)))
-    last -= len(totals) if len(totals) < cells.SHORTEST_LIST else 0
-    if last - first > cells.SHORTEST_LIST:
+    last -= len(totals) if len(totals) <= MOST_TOTALS else 0
+    if last - first > FEWEST_POINTS:
         first += _is_summary(sheet, run[first : first + 5])
         last -= _is_summary(sheet, run[last - 4 : last + 1][::-1])
     cuts = [
@@ -217,7 +252,7 @@ def _worded_rows(sheet: _Sheet, run: np.ndarray, dense: np.ndarray) -> np.ndarra
     words = [sheet.rows[run[k]][dense[kinds[k].argmax()]] for k in named]
     for _, alike in itertools.groupby(enumerate(named), lambda item: (item[1] - item[0], words[item[0]])):
         rows = [k for _, k in alike]
-        worded[rows] = len(rows) < cells.SHORTEST_LIST
+        worded[rows] = len(rows) < FEWEST_POINTS
     return worded
 
 
@@ -252,11 +287,7 @@ def _continues(draft: _Draft, dense: np.ndarray, header: list[list[str]]) -> boo
     own = [[cell for cell in row if cell] for row in header if quantity_count(row)]
     earlier = [[cell for cell in row if cell] for row in draft.header if quantity_count(row)]
     if own or not earlier:
-        return (
-            own == earlier
-            and header[-1:] in ([], draft.header[-1:])
-            and bool(own or draft.length >= cells.SHORTEST_LIST)
-        )
+        return own == earlier and header[-1:] in ([], draft.header[-1:]) and bool(own or draft.length >= FEWEST_POINTS)
     return not any(parse_label(cell).role in ("result", "other", "time") for row in header for cell in row)
 
 

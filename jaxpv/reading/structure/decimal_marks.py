@@ -6,6 +6,7 @@ import re
 from jaxpv.errors import InputError
 from jaxpv.reading.block import Block, Column
 from jaxpv.reading.parse import cells
+from jaxpv.reading.thresholds import FEWEST_POINTS
 
 
 def settle_thousands(columns: list[Column], decimal: str | None) -> list[Column]:
@@ -38,7 +39,7 @@ def settle_thousands(columns: list[Column], decimal: str | None) -> list[Column]
 def refuse_split_decimals(block: Block) -> None:
     """Refuse a block whose decimal commas were taken for separators."""
     numeric = [block.columns[k] for k in block.of_kind(cells.NUMBER)]
-    if len(numeric) >= 3 and len(block) >= cells.SHORTEST_LIST:
+    if len(numeric) >= 3 and len(block) >= FEWEST_POINTS:
         texts = [[cell for cell in (column.values or ())[:200] if cell] for column in numeric]
         digits_only = all(
             isinstance(cell, str) and re.fullmatch(r"\s*[-−+]?\d+(?:[eE][-+]?\d+)?\s*", cell)

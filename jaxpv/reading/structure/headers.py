@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
-from jaxpv.reading.parse.labels import UNKNOWN, parse_label, quantity_count
+from jaxpv.reading.parse.labels import OF_OTHER_MEASUREMENTS, UNKNOWN, parse_label, quantity_count
+from jaxpv.reading.parse.statements import is_only_values
 from jaxpv.reading.parse.units import parse_unit
+from jaxpv.reading.thresholds import FEWEST_COLUMNS
 
 _ROWS_SEARCHED = 6
 _COMMENT_MARK = re.compile(r"^(?:#+|%+|//|!|;|')\s*")
@@ -50,6 +52,8 @@ def _align(texts: Sequence[str], filled: Sequence[int], width: int) -> list[str]
         return _placed(labels, filled, width)
     if len(labels) == len(filled) + 1 and texts[0] == "#":
         return None
+    if len(texts) < len(filled) and (split := _split_further(labels, len(filled))):
+        return _placed(split, filled, width)
     covered = sum(bool(in_place[k]) for k in filled)
     overhang = len(texts) > width and any(texts[width:])
     if len(labels) > 1 and not overhang and covered >= min(2, len(filled)) and not _has_loose_unit(labels):
@@ -61,6 +65,15 @@ def _align(texts: Sequence[str], filled: Sequence[int], width: int) -> list[str]
     if {"voltage", "current"} <= roles and not _has_loose_unit(labels):
         return in_place  # further labels stand over empty columns
     return in_place if not overhang and (len(labels) > 1 or len(texts) >= width > 2) else None
+
+
+def _split_further(labels: Sequence[str], count: int) -> list[str] | None:
+    """The labels of a header that has a second separator, if that gives as many as there are columns."""
+    splits = [[part.strip() for label in labels for part in re.split(r" {2,}|[\t;,|](?![^(\[]*[)\]])", label)]]
+    if quantity_count(labels) < 2:
+        splits.append([part for label in labels for part in _group_words(label.split())])
+    fitting = (split for split in splits if len(split) == count and all(split) and not _has_loose_unit(split))
+    return next(filter(quantity_count, fitting), None) if len(labels) > 1 else None
 
 
 def _has_loose_unit(labels: Sequence[str]) -> bool:
@@ -104,6 +117,8 @@ def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Se
     """A row with numbers is a setting or a result, unless they name the columns beside a voltage."""
     if _is_title(row, filled):
         return False
+    if below and len(filled) > 2 and is_only_values(row):
+        return True
     kinds = cells.classify(row[k] for k in filled)[1]
     first = parse_label(row[filled[0]])
     if any(map(quantity_count, below)) and not quantity_count(row) and first.role not in (UNKNOWN, "key", "index"):
@@ -114,7 +129,7 @@ def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Se
         return kinds.count(cells.NUMBER) > 1 and not first.unit and first.role in (UNKNOWN, "key")
     return (
         (first.role == "voltage" and not first.text.endswith(":"))
-        or kinds.count(cells.NUMBER) >= cells.SHORTEST_LIST
+        or kinds.count(cells.NUMBER) >= FEWEST_COLUMNS
         or quantity_count(row) == 2
     )
 
@@ -129,7 +144,8 @@ def _is_title(row: Sequence[str], filled: Sequence[int]) -> bool:
 def _names_columns(row: Sequence[str], filled: Sequence[int]) -> bool:
     """With two columns, a row such as "Sample, A1" is as likely a setting as a header."""
     known = [parse_label(row[k]).role != UNKNOWN for k in filled]
-    return len(filled) > 2 or all(known) or not any(known)
+    is_other_measurement = any(parse_label(row[k]).words & OF_OTHER_MEASUREMENTS for k in filled)
+    return len(filled) > 2 or all(known) or not any(known) or is_other_measurement
 
 
 def _above_notes(rows: Sequence[Sequence[str]], filled: Sequence[int], width: int) -> list[list[str]]:

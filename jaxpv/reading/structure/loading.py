@@ -2,25 +2,35 @@
 
 import contextlib
 import dataclasses
+from pathlib import Path
 
 from jaxpv.errors import InputError
 from jaxpv.reading import limits
 from jaxpv.reading.block import Block
+from jaxpv.reading.datasets import Dataset
 from jaxpv.reading.formats.detection import binary_tables, decompress, text_tables
-from jaxpv.reading.formats.encoding import to_utf8
-from jaxpv.reading.formats.frames import frame_table
+from jaxpv.reading.formats.encoding import decode
+from jaxpv.reading.formats.frames import dataset_block, frame_table
+from jaxpv.reading.formats.registry import has_registered_formats, registered_tables
 from jaxpv.reading.formats.text import text_rows
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.sources import Source
 from jaxpv.reading.structure.blocks import find_blocks
 from jaxpv.reading.structure.regular_text import WORTHWHILE_BYTES, long_table
+from jaxpv.verdicts import Notice
 
 
 def blocks_of(source: Source, options: ReadOptions) -> list[Block]:
     """The blocks of data in a file or a DataFrame. Long regular text takes a quicker way, through Arrow."""
     if source.is_frame:
         return find_blocks(frame_table(source.item))
-    if WORTHWHILE_BYTES < source.size <= limits.MAX_BYTES:
+    if isinstance(source.item, Dataset):
+        return [dataset_block(source.item, source.item.to_table())]
+    if (
+        isinstance(source.item, Path)
+        and WORTHWHILE_BYTES < source.size <= limits.MAX_BYTES
+        and not has_registered_formats()
+    ):
         import pyarrow as pa
 
         with contextlib.suppress(OSError, UnicodeError), pa.memory_map(str(source.item)) as file:
@@ -29,12 +39,18 @@ def blocks_of(source: Source, options: ReadOptions) -> list[Block]:
     data = decompress(source.read_bytes())
     if not data or data.isspace():
         raise InputError("it is empty.")
-    if (tables := binary_tables(data, options)) is not None:
+    tables = registered_tables(data)
+    if tables is not None or (tables := binary_tables(data, options)) is not None:
         return find_blocks(*tables)
-    text = to_utf8(data, options.encoding)
+    text, guess = decode(data, options.encoding)
+    blocks = _blocks_of_text(text, options)
+    return [dataclasses.replace(block, notices=Notice.ENCODING_GUESSED) for block in blocks] if guess else blocks
+
+
+def _blocks_of_text(text: bytes, options: ReadOptions) -> list[Block]:
     if (tables := text_tables(text, options)) is not None:
         return find_blocks(*tables)
-    if len(text) > WORTHWHILE_BYTES and len(text) != source.size:
+    if len(text) > WORTHWHILE_BYTES:
         import pyarrow as pa
 
         if blocks := long_table(pa.BufferReader(text), dataclasses.replace(options, encoding="utf-8")):

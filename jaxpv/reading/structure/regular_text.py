@@ -9,12 +9,15 @@ import numpy as np
 
 from jaxpv.errors import InputError
 from jaxpv.reading.block import Block, Column, Rows
-from jaxpv.reading.formats.encoding import to_utf8
+from jaxpv.reading.formats.encoding import decode
 from jaxpv.reading.formats.text import split_lines, unify_line_ends
+from jaxpv.reading.formats.unread import refuse_by_name
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.labels import Label
 from jaxpv.reading.structure.blocks import find_blocks, is_total
+from jaxpv.reading.thresholds import FEWEST_POINTS, MOST_TOTALS
+from jaxpv.verdicts import Notice
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -71,16 +74,21 @@ def read_top(data: bytes, options: ReadOptions) -> Top | None:
     if top is None or data.lstrip().startswith((b"{", b"[[", b"[{", b"[\n", b"[\r")):
         return None
     try:
-        lines = unify_line_ends(to_utf8(top[0], options.encoding)).decode().split("\n")[:-1]
+        refuse_by_name(data)
+        text, guess = decode(top[0], options.encoding)
     except InputError:
         return None
+    lines = unify_line_ends(text).decode().split("\n")[:-1]
     rows, numbers, separator = split_lines(lines, options.delimiter)
     blocks = find_blocks(Rows(rows, numbers, decimal=options.decimal))
     if not blocks or blocks[-1].lines[-1] != len(lines) or len(blocks[-1].sections) > 1 or not separator.isascii():
         return None
     if any(block.lines[-1] == len(lines) for block in blocks[:-1]):
         return None  # tables side by side
+    blocks = [dataclasses.replace(block, notices=Notice.ENCODING_GUESSED) for block in blocks] if guess else blocks
     head = blocks[-1]
+    if head.units or len(head) < FEWEST_POINTS:
+        return None
     marks = cells.decimal_marks(cell for k in head.of_kind(cells.NUMBER)[:50] for cell in head.columns[k].values or ())
     decimal = options.decimal or ("," if marks == {","} else ".")
     if len(marks) > 1 or decimal == separator or any(column.doubt for column in head.columns):
@@ -97,9 +105,9 @@ def _is_plain_number(column: Column, label: Label) -> bool:
 
 def without_totals(table: "pa.Table") -> "pa.Table":
     """An Arrow table without the few sums or means that a spreadsheet has under its data."""
-    openings = table.column(0)[-cells.SHORTEST_LIST :].to_pylist()
+    openings = table.column(0)[-MOST_TOTALS - 1 :].to_pylist()
     count = len(list(itertools.takewhile(lambda cell: is_total([cell]), reversed(openings))))
-    return table.slice(0, len(table) - count % cells.SHORTEST_LIST)
+    return table.slice(0, len(table) - (count if count <= MOST_TOTALS else 0))
 
 
 def long_table(stream: "pa.NativeFile", options: ReadOptions) -> list[Block] | None:

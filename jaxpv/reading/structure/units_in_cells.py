@@ -4,19 +4,16 @@ import collections
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
 from jaxpv.reading.parse.units import Unit, parse_unit
+from jaxpv.reading.thresholds import FEWEST_POINTS
 
 _WITH_UNIT = re.compile(r"\s*([-+−]?[\d.,]+(?:[eE][-+]?\d+)?)\s?([^\d\s].{0,10})")
 
 
-def units_into_header(
-    rows: Sequence[Sequence[Cell]], lines: np.ndarray
-) -> tuple[list[Sequence[Cell]], np.ndarray] | None:
-    """The rows with plain numbers under a new row of units, and their lines. None if no column has such cells."""
+def without_units(rows: Sequence[Sequence[Cell]]) -> tuple[list[list[Cell]], dict[int, Unit]] | None:
+    """The rows with plain numbers, and their units by position. None if no column has such cells."""
     columns: dict[int, list[tuple[int, float, Unit]]] = collections.defaultdict(list)
     for k, row in enumerate(rows):
         for position, cell in enumerate(row):
@@ -27,7 +24,7 @@ def units_into_header(
     def is_data(found: list[tuple[int, float, Unit]]) -> bool:
         kinds = {(unit.quantity, unit.is_density) for _, _, unit in found}
         return (
-            len(found) >= max(cells.SHORTEST_LIST, len(rows) / 3)
+            len(found) >= max(FEWEST_POINTS, len(rows) / 3)
             and len(kinds) == 1
             and kinds.pop()[0] in ("voltage", "current")
         )
@@ -36,13 +33,8 @@ def units_into_header(
     if not columns:
         return None
     plain = [list(row) for row in rows]
-    units = [""] * (max(columns) + 1)
+    units = {position: found[0][2] for position, found in columns.items()}
     for position, found in columns.items():
-        common = found[0][2]
-        units[position] = f"[{common.name}]"
         for k, number, unit in found:
-            plain[k][position] = number * (unit.factor / common.factor)
-    top = min(found[0][0] for found in columns.values())
-    return [*plain[:top], [*units, *[""] * (len(plain[top]) - len(units))], *plain[top:]], np.insert(
-        lines, top, lines[top]
-    )
+            plain[k][position] = number * (unit.factor / units[position].factor)
+    return plain, units

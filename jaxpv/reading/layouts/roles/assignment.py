@@ -9,11 +9,14 @@ from jaxpv.errors import InputError
 from jaxpv.reading.block import Block, Sample
 from jaxpv.reading.layouts import shapes
 from jaxpv.reading.layouts.roles import by_shape
-from jaxpv.reading.layouts.roles.by_user import find_columns, two_voltages
+from jaxpv.reading.layouts.roles.by_user import TwoVoltagesError, find_columns
 from jaxpv.reading.layouts.roles.partners import Pair, match_columns
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.labels import UNKNOWN
+from jaxpv.reading.thresholds import FEWEST_POINTS, MONITOR, TIMESTAMP, UNSWEPT
+
+_SENSOR = {"ref", "reference", "photodiode", "sensor", "mon", "lamp", "led"}
 
 
 class Pairing(NamedTuple):
@@ -41,6 +44,9 @@ def pair_columns(block: Block, options: ReadOptions, keys: Sequence[int], rows: 
         return Pairing(match_columns(block, voltages, currents, values, merge=False))
 
     currents, ignored = _labelled_currents(block, free, values)
+    if voltages and len(currents) > 1:
+        currents, steady = _without_power_and_sensors(block, voltages, currents, values)
+        ignored += steady
     is_guessed = not voltages and not currents
     if not voltages or not currents:
         voltages, currents, ignored = _guess(block, free, voltages, currents, values)
@@ -55,7 +61,7 @@ def pair_columns(block: Block, options: ReadOptions, keys: Sequence[int], rows: 
         and not chosen
         and shapes.is_swapped(values[pairs[0].voltage], values[pairs[0].current])
     ):
-        raise two_voltages(block, pairs[0].voltage, pairs[0].current)  # the labels may be the words of a title
+        raise TwoVoltagesError(pairs[0].voltage, pairs[0].current)  # the labels may be the words of a title
     return Pairing(pairs, is_guessed, tuple(ignored))
 
 
@@ -72,7 +78,7 @@ def _labelled_voltages(block: Block, free: list[int], values: Sample) -> list[in
         beside = [j for j in (k - 1, k + 1) if j in values and is_misnamed(j, "current")]
         return any(shapes.is_bent_curve(values[k], values[j]) for j in beside)
 
-    swept = [k for k in free if is_misnamed(k, "voltage") and not shapes.is_constant(values[k], 0.2)]
+    swept = [k for k in free if is_misnamed(k, "voltage") and not shapes.is_constant(values[k], UNSWEPT)]
     return sorted(
         voltages + [k for k in swept if has_own_current(k) or (not voltages and shapes.is_stepped(values[k]))]
     )
@@ -86,14 +92,36 @@ def _labelled_currents(block: Block, free: list[int], values: Sample) -> tuple[l
 
     def is_secondary(k: int) -> bool:
         label = block.labels[k]
-        is_monitor = bool(label.words & {"ref", "reference", "photodiode"}) and shapes.is_constant(values[k], 0.1)
+        is_monitor = bool(label.words & _SENSOR) and shapes.is_constant(values[k], MONITOR)
         is_row_number = not label.unit and shapes.is_counter(values[k])
-        return label.is_derived or label.is_set_point or is_monitor or is_row_number
+        return by_shape.is_derived(block, k, free) or label.is_set_point or is_monitor or is_row_number
 
     labelled = [k for k in free if block.labels[k].role == "current"]
     currents = [k for k in labelled if not is_secondary(k)] or labelled
     totals = [k for k in currents if block.labels[k].name.casefold() in ("tot", "total")]
     return (totals, sorted({*currents} - {*totals})) if totals else (currents, [])
+
+
+def _without_power_and_sensors(
+    block: Block, voltages: list[int], currents: list[int], values: Sample
+) -> tuple[list[int], list[int]]:
+    """The currents that make curves, whatever their labels; and the steady ones that no label explains."""
+    kept = [
+        k
+        for k in currents
+        if not any(
+            by_shape.is_power(k, by_shape.own_voltage(k, voltages, leads), currents, values) for leads in (True, False)
+        )
+    ] or currents
+    steady = [
+        k
+        for k in kept
+        if shapes.is_constant(values[k], TIMESTAMP) and len(shapes.finite(values[k])[0]) >= FEWEST_POINTS
+    ]
+    # A current with a voltage of its own is a dead cell's, and so are all if none varies.
+    if len(voltages) >= len(kept) or all(shapes.is_constant(values[k], UNSWEPT) for k in kept):
+        return kept, []
+    return sorted({*kept} - {*steady}), [k for k in steady if not block.labels[k].words & _SENSOR]
 
 
 def _guess(
@@ -131,7 +159,7 @@ def _overlooked(
     """
     labels = block.labels
     others = [k for k in others if labels[k].may_be_misnamed and labels[k].quantity != "voltage"]
-    others = [k for k in others if not shapes.is_constant(values[k], 0.2)]
+    others = [k for k in others if not shapes.is_constant(values[k], UNSWEPT)]
     if not others:
         return [], []
     smallest_in_amperes = min((shapes.size(labels[k].convert(values[k])) for k in currents), default=0)

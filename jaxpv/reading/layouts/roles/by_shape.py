@@ -1,21 +1,22 @@
 """Finding voltages and currents among columns whose labels don't tell."""
 
 import bisect
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from jaxpv.reading.block import Block, Sample
 from jaxpv.reading.layouts import shapes
-from jaxpv.reading.layouts.roles.by_user import two_voltages
-from jaxpv.reading.parse import cells
+from jaxpv.reading.layouts.roles.by_user import TwoVoltagesError
+from jaxpv.reading.thresholds import FEWEST_POINTS, TIMESTAMP, UNSWEPT
 
 _NEIGHBOURS = 4
 
 
 def without_bookkeeping(columns: list[int], values: Sample, enough: int) -> list[int]:
     """Drop constants, counters and timestamps, as long as enough columns remain."""
-    tests = (shapes.is_constant, shapes.is_counter, lambda numbers: shapes.is_constant(numbers, 0.02))
+    tests = (shapes.is_constant, shapes.is_counter, lambda numbers: shapes.is_constant(numbers, TIMESTAMP))
     for test in tests:
         kept = [k for k in columns if not test(values[k])]
         columns = kept if len(kept) >= enough else columns
@@ -26,7 +27,16 @@ def is_power(k: int, voltage: int, columns: Sequence[int], values: Sample) -> bo
     """Whether column k is the voltage times one of the sorted `columns` near it."""
     at = bisect.bisect(columns, k)
     nearby = [j for j in columns[max(at - 2 * _NEIGHBOURS, 0) : at + _NEIGHBOURS] if j not in (k, voltage)]
-    return any(shapes.is_multiple(np.abs(values[voltage] * values[j]), np.abs(values[k]), 5e-3) for j in nearby)
+    return any(shapes.is_product(values[k], values[voltage], values[j]) for j in nearby)
+
+
+def is_derived(block: Block, k: int, columns: Sequence[int]) -> bool:
+    """Whether its label says that it is computed. "Model X" is a sample, unless another column is called "X"."""
+    label = block.labels[k]
+    rest = re.sub(r"(?i)model", "", label.name).strip(" _-:")
+    if not label.is_derived or not rest or label._replace(words=label.words - {"model"}).is_derived:
+        return label.is_derived
+    return any(block.labels[j].name == rest for j in columns)
 
 
 def own_voltage(k: int, voltages: Sequence[int], voltage_leads: bool) -> int:
@@ -37,7 +47,7 @@ def own_voltage(k: int, voltages: Sequence[int], voltage_leads: bool) -> int:
 
 def guess_voltages(block: Block, columns: list[int], currents: list[int], values: Sample) -> list[int]:
     """Find the first voltage by its shape, and the others by their likeness to it."""
-    if not columns or len(columns) + len(currents) < 2 or len(block) < cells.SHORTEST_LIST:
+    if not columns or len(columns) + len(currents) < 2 or len(block) < FEWEST_POINTS:
         return []
     if currents:
         sweeps = [k for k in columns if any(shapes.is_curve(values[k], values[j]) for j in currents[:3])]
@@ -46,7 +56,7 @@ def guess_voltages(block: Block, columns: list[int], currents: list[int], values
     verdict = shapes.first_is_voltage(values[first], values[second])
     if verdict is None:
         if shapes.is_curve(values[first], values[second]):
-            raise two_voltages(block, first, second)
+            raise TwoVoltagesError(first, second)
         return []
     voltage, current = (first, second) if verdict else (second, first)
     swept = np.abs(shapes.finite(values[voltage])[0])
@@ -62,14 +72,14 @@ def _first_pair(columns: list[int], values: Sample) -> tuple[int, int]:
     first, second, *others = columns
     if not shapes.is_stepped(values[first]) and not shapes.is_stepped(values[second]):
         return first, next((k for k in others if shapes.is_stepped(values[k])), second)
-    if shapes.is_multiple(values[first], values[second], 0.03):
+    if shapes.is_multiple(values[first], values[second], shapes.STRAIGHT):
         return first, next((k for k in others if not shapes.is_linear_in(values[first], values[k])), second)
     return first, second
 
 
 def without_clock(block: Block, columns: list[int], values: Sample) -> list[int]:
     """Of two leading columns that rise in step, drop the one that is the time and not the voltage."""
-    if len(columns) < 3 or len(block) < cells.SHORTEST_LIST:
+    if len(columns) < 3 or len(block) < FEWEST_POINTS:
         return columns
     leading = columns[:4]
     ramps = [k for k in leading if shapes.is_linear_in(values[leading[0]], values[k])]
@@ -85,7 +95,7 @@ def without_clock(block: Block, columns: list[int], values: Sample) -> list[int]
     if len(clocks) == 2:
         clocks = [k for k in ramps if not any(is_power(j, k, columns, values) for j in columns[:8] if j not in ramps)]
     if len(clocks) == 2:
-        raise two_voltages(block, *ramps)
+        raise TwoVoltagesError(*ramps)
     return [k for k in columns if k not in clocks]
 
 
@@ -108,7 +118,7 @@ def guess_currents(
     if not columns:
         return [], []
     owner = {k: own_voltage(k, voltages, voltages[0] < columns[0]) for k in columns}
-    kept = [k for k in columns if not block.labels[k].is_derived] or columns
+    kept = [k for k in columns if not is_derived(block, k, columns)] or columns
     kept = [k for k in kept if not is_power(k, owner[k], kept, values)]
     if len(kept) > 2 and not block.labels[kept[-1]].text and _is_mean(kept[-1], kept[:-1], values):
         kept.pop()
@@ -126,4 +136,4 @@ def _is_mean(k: int, others: list[int], values: Sample) -> bool:
 
 def _may_be_dead_pixel(values: np.ndarray) -> bool:
     is_clock = shapes.may_be_clock(values) and shapes.is_linear_in(values, np.arange(len(values), dtype=float))
-    return not is_clock and not shapes.is_constant(values, 0.2)
+    return not is_clock and not shapes.is_constant(values, UNSWEPT)

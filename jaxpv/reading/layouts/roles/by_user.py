@@ -4,22 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxpv.errors import InputError
 from jaxpv.reading.block import Block
 from jaxpv.reading.options import ColumnChoice
 from jaxpv.reading.parse.labels import parse_label
 
 
-class AmbiguousError(InputError):
-    """A block that can be read in two ways."""
+class TwoVoltagesError(Exception):
+    """Either of two columns could be the voltage. Each becomes a reading of its own."""
 
-
-def two_voltages(block: Block, first: int, second: int) -> AmbiguousError:
-    """The refusal of a block in which either of two columns could be the voltage."""
-    return AmbiguousError(
-        f"{block.where}: either {block.describe(first)} or {block.describe(second)} could be the voltage. "
-        "Say which with --voltage-column and --current-column."
-    )
+    def __init__(self, first: int, second: int) -> None:
+        super().__init__(first, second)
+        self.columns = first, second
 
 
 def find_columns(block: Block, choice: ColumnChoice) -> list[int]:

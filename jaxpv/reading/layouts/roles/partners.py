@@ -7,29 +7,54 @@ import numpy as np
 
 from jaxpv.reading.block import Block, Sample
 from jaxpv.reading.layouts import shapes
-from jaxpv.reading.layouts.roles.by_user import two_voltages
+from jaxpv.reading.layouts.roles.by_user import TwoVoltagesError
+from jaxpv.reading.thresholds import MONITOR
 
+_COARSE_ROUNDING = 0.02
+_SAME_VOLTAGE = 0.01
 _RIVALS = 200
 """How far back a current's twin is looked for. The bound keeps the time linear."""
 
 
 class Pair(NamedTuple):
-    """The positions of one curve's columns, and the area that a density beside its current gives."""
+    """The positions of one curve's columns, and the area that a density beside its current gives.
+
+    `is_reversed` if the currents stand in the opposite order to their voltages.
+    """
 
     voltage: int
     current: int
     area: float = np.nan
+    is_reversed: bool = False
+
+
+def _partners(block: Block, voltages: list[int], currents: list[int]) -> list[tuple[list[int], list[int]]]:
+    """Voltages and currents that belong together: by their names, as neighbours in either order, or else in runs.
+
+    A run of currents belongs to the run of voltages before it, or after it if a current comes first.
+    """
+    by_name = {block.labels[k].name: k for k in voltages}
+    if 1 < len(by_name) == len(voltages) and {block.labels[k].name for k in currents} == by_name.keys():
+        named: dict[int, list[int]] = {k: [] for k in voltages}
+        for k in currents:
+            named[by_name[block.labels[k].name]].append(k)
+        return [([voltage], own) for voltage, own in named.items()]
+    is_voltage, ordered = set(voltages).__contains__, sorted({*voltages, *currents})
+    neighbours = list(zip(ordered[::2], ordered[1::2], strict=False))
+    if len(voltages) == len(currents) and all(is_voltage(one) != is_voltage(other) for one, other in neighbours):
+        runs = [[k] for k in ordered]
+    else:
+        runs = [list(run) for _, run in itertools.groupby(ordered, is_voltage)]
+    if len(runs) > 2 and len(runs) % 2 and not is_voltage(runs[-1][0]):
+        runs = [*runs[:-3], runs[-3] + runs[-1], runs[-2]]
+    groups = zip(runs[::2], runs[1::2], strict=False)
+    return [(one, other) if is_voltage(one[0]) else (other, one) for one, other in groups]
 
 
 def match_columns(block: Block, voltages: list[int], currents: list[int], values: Sample, merge: bool) -> list[Pair]:
-    """Each run of currents belongs to the run of voltages before it, or after it if a current comes first."""
-    is_voltage = set(voltages).__contains__
-    runs = [list(run) for _, run in itertools.groupby(sorted({*voltages, *currents}), is_voltage)]
-    if len(runs) > 2 and len(runs) % 2 and not is_voltage(runs[-1][0]):
-        runs = [*runs[:-3], runs[-3] + runs[-1], runs[-2]]
+    """Give each current its voltage. With `merge`, a current that is written twice counts once."""
     pairs = []
-    for one, other in zip(runs[::2], runs[1::2], strict=False):
-        own_voltages, own_currents = (one, other) if is_voltage(one[0]) else (other, one)
+    for own_voltages, own_currents in _partners(block, voltages, currents):
         distinct = _without_twins(block, own_currents, values) if merge else dict.fromkeys(own_currents, np.nan)
         measured = [
             k for k in own_voltages if not block.labels[k].is_set_point and not block.labels[k].is_derived
@@ -41,13 +66,13 @@ def match_columns(block: Block, voltages: list[int], currents: list[int], values
 
 
 def _one_voltage(block: Block, voltages: list[int], values: Sample) -> int:
-    swept = [k for k in voltages if not shapes.is_constant(values[k], 0.1)] or voltages
+    swept = [k for k in voltages if not shapes.is_constant(values[k], MONITOR)] or voltages
     swept = [k for k in swept if "control" not in block.labels[k].words] or swept
     named = [k for k in swept if block.labels[k].words & {"meas", "measured", "sense"}] or swept
     for other in named[1:]:
         first, second = shapes.finite(*(block.labels[k].convert(values[k]) for k in (named[0], other)))
-        if first.size and np.abs(first - second).max() > 0.01 * np.ptp(first):
-            raise two_voltages(block, named[0], other)
+        if first.size and np.abs(first - second).max() > _SAME_VOLTAGE * np.ptp(first):
+            raise TwoVoltagesError(named[0], other)
     return named[0]
 
 
@@ -59,7 +84,7 @@ def _without_twins(block: Block, currents: list[int], values: Sample) -> dict[in
         return (label.is_density, label.unit.factor if label.unit else 0) if label.role == "current" else None
 
     unlabelled_pair = len(currents) == 2 and not any(block.labels[k].text for k in currents)
-    tolerance = 2e-3 if unlabelled_pair else 0.02
+    tolerance = shapes.ROUNDING if unlabelled_pair else _COARSE_ROUNDING
     forms = {k: form(k) for k in currents}
     single: list[int] = []
     merged: dict[int, float] = {}
