@@ -93,7 +93,7 @@ def test_measured_matrices(shared_data, name, most):
 
 def test_a_module_without_a_shunt_has_sane_error_bars():
     table = matrix_of(SILICON | {"R_sh_ref": 1e7, "R_sh_0": 1e7}, noise=0.001, seed=1)
-    found = jaxpv.fit_matrix(table.assign(i_mp=table.i_mp * 1.004), 60)
+    found = jaxpv.fit_matrix(table.assign(i_mp=table.i_mp * 1.01), 60)
     assert found.assumed == ("R_sh_0",) and found.stderr.p_mp < 0.005 * found.values.p_mp
 
 

@@ -38,8 +38,7 @@ def clue_against(block: Block, best: Trial | None, options: ReadOptions) -> Clue
 
 def _of_block(block: Block, best: Trial | None) -> Iterator[Clue]:
     results = sum(label.role == "result" for label in block.labels)
-    is_unswept = best is None or not any(_is_swept(*sweep) for sweep in best.sweeps)
-    if _lists_results(block) or (results >= 2 and is_unswept):
+    if _lists_results(block) or (results >= 2 and not (best and any(_is_swept(*sweep) for sweep in best.sweeps))):
         yield Clue("it is a table of results", _DECISIVE + 1)
     other = next((label for label in block.labels if label.words & OF_OTHER_MEASUREMENTS), None)
     if other and (best is None or best.named < 2):
@@ -87,10 +86,11 @@ def _of_unnamed_voltage(best: Trial, options: ReadOptions) -> Iterator[Clue]:
 
 def _is_held(voltage: np.ndarray, current: np.ndarray) -> bool:
     """A tracker may come down from Voc before it settles. A short sweep in good order is still one."""
-    if shapes.is_ramp(voltage) and shapes.is_stepped(voltage) and shapes.is_bent_curve(voltage, current):
-        return False
-    size, (low, high) = np.abs(voltage).max(), np.quantile(voltage, [0.1, 0.9])
-    return shapes.is_constant(voltage, TRACKED) or (high - low < MONITOR * size and np.ptp(voltage) < size / 2)
+    size, (low, high) = np.abs(voltage).max(), np.sort(voltage)[[len(voltage) // 10, -1 - len(voltage) // 10]]
+    is_narrow = shapes.is_constant(voltage, TRACKED) or (high - low < MONITOR * size and np.ptp(voltage) < size / 2)
+    return is_narrow and not (
+        shapes.is_ramp(voltage) and shapes.is_stepped(voltage) and shapes.is_bent_curve(voltage, current)
+    )
 
 
 def _is_swept(voltage: np.ndarray, current: np.ndarray) -> bool:

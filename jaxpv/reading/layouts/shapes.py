@@ -102,7 +102,7 @@ def is_ramp(values: np.ndarray) -> bool:
 
 def is_in_order(values: np.ndarray) -> bool:
     """Whether it is stepped, or crosses its range no more than there and back."""
-    return is_stepped(values) or bool(np.abs(np.diff(values)).sum() < _MOST_TRAVEL * np.ptp(values))
+    return bool(np.abs(np.diff(values)).sum() < _MOST_TRAVEL * np.ptp(values)) or is_stepped(values)
 
 
 def is_there_and_back(values: np.ndarray) -> bool:
@@ -144,7 +144,7 @@ def profile(values: np.ndarray) -> np.ndarray:
 
 def _binned(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
     parts = np.array_split(current[np.argsort(voltage, kind="stable")], min(12, len(current)))
-    return np.array([np.median(part) for part in parts])
+    return np.array([(part[(len(part) - 1) // 2] + part[len(part) // 2]) / 2 for part in map(np.sort, parts)])
 
 
 def is_curve(voltage: np.ndarray, current: np.ndarray) -> bool:

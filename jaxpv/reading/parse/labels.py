@@ -174,6 +174,8 @@ def _is_meant_as_unit(unit: Unit, candidate: str, before: str, after: str) -> bo
         spelt_out = unit.is_density or after_slash or re.fullmatch("[mμunpk][AV]", candidate)
         alone = not before and not after and candidate not in ("v", "V", "a")
         return bool(spelt_out or alone or (_role_of_words(_split_words(before)) == unit.quantity and not after))
+    if re.search(r"\d[ _]?$", before) and _role_of_words(_split_words(before)) in _QUANTITY_WORDS:
+        return False  # "I 25 °C" is a current at a temperature
     if unit.quantity == "power":
         return unit.is_density or (not after and len(candidate) > 1 and candidate[-1] == "W")
     words = _split_words(before)
