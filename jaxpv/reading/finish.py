@@ -133,10 +133,13 @@ def _mean_of_each(points: Points, per_point: np.ndarray) -> np.ndarray:
 
 def _unique_names(names: np.ndarray, sweeps: np.ndarray) -> np.ndarray:
     """Names that differ within a file: whole numbers if all are, else text. Unnamed curves count from 0."""
-    texts = [f"{name} {sweep}".strip() if sweep else name for name, sweep in zip(names, sweeps, strict=True)]
-    alike = len(texts) > 1 and len(set(texts)) == 1
-    texts = [str(position) if alike or not text else text for position, text in enumerate(texts)]
+    pairs = zip(names.tolist(), sweeps.tolist(), strict=True)
+    texts = [f"{name} {sweep}".strip() if sweep else name for name, sweep in pairs]
     repeats = collections.Counter(texts)
+    alike = len(texts) > 1 and len(repeats) == 1
+    if alike or "" in repeats:
+        texts = [str(position) if alike or not text else text for position, text in enumerate(texts)]
+        repeats = collections.Counter(texts)
     if len(repeats) < len(texts):
         seen: collections.Counter[str] = collections.Counter()
         for position, text in enumerate(texts):
@@ -144,4 +147,4 @@ def _unique_names(names: np.ndarray, sweeps: np.ndarray) -> np.ndarray:
                 seen[text] += 1
                 texts[position] = f"{text} #{seen[text]}"
     whole = all(map(_WHOLE_NUMBER.fullmatch, texts))
-    return np.array(list(map(int, texts))) if whole else np.array(texts, object)
+    return np.fromiter(map(int, texts), np.int64, len(texts)) if whole else np.array(texts, object)

@@ -24,6 +24,10 @@ NO_CURVES = {
     "spectra in rows": (line("t", *WAVELENGTH) + "".join(line(k, *EDGE * (9 - k)) for k in range(7)), "wavelengths"),
     "a photocurrent spectrum": ("WL,Current (A)\n" + table(WAVELENGTH, EDGE), "wavelengths"),
     "a spectrum at a bias": ("λ (nm),Bias (V),I (A)\n" + table(WAVELENGTH, V * 0 + 0.1, EDGE), "steady"),
+    "a spectrum beside a lock-in's reference": (
+        "Wavelength (nm),Ref (V),I (A)\n" + table(WAVELENGTH, V + 0.2, EDGE),
+        "swept",
+    ),
     "absorbance against energy": ("E,Absorbance\n" + table(1.2 + COUNT / 30, 1 - EDGE), "another kind"),
     "a diffraction pattern": ("Angle,Counts\n" + table(10.0 + COUNT, 50 + 900 * EDGE * (1 - EDGE)), "another kind"),
     "a decay in seconds": (table(COUNT * 1e-8, DECAY), "no volts"),
@@ -32,7 +36,7 @@ NO_CURVES = {
     "a photovoltage transient": ("t (s),V (V),I (A)\n" + table(COUNT * 1e-6, DECAY, V * 0 + 1e-9), "constant"),
     "lifetimes": (table(np.geomspace(1e14, 2e16, 36), 1e-3 * EDGE), "no volts"),
     "capacitance": ("Bias (V),Cp (F),Frequency\n" + table(V, 1e-9 / (0.9 - V), V * 0 + 1e3), "another kind"),
-    "slow ageing": (table(COUNT * 10.0, 20 - COUNT / 20 + NOISE[0] / 50), "no clear curve"),
+    "slow ageing": (table(COUNT * 10.0, 20 - COUNT / 20 + NOISE[0] / 50), "far from zero"),
     "tracking": (
         "Time (s),V (V),I (A)\n" + table(COUNT, 0.74 + NOISE[0].round() / 100, 0.02 - COUNT / 1e5),
         "tracking",
@@ -51,6 +55,11 @@ NO_CURVES = {
         "Sample,Voltage (V),Current (A)\n" + table([f"s{k}" for k in COUNT], 400 + 60 * NOISE[1], 0.3 + NOISE[2] / 20),
         "not swept",
     ),
+    "a power alone": ("V (V),I (A)\n" + table(V[6:34], (V * A)[6:34]), "peak"),
+    "an emission spectrum": ("E,I\n" + table(1.2 + COUNT / 50, EDGE * (1 - EDGE)), "peak"),
+    "a battery": ("t (s),V (V),I (A)\n" + table(COUNT, 4.2 - COUNT / 30, NOISE[0] / 1e3 - 1), "constant"),
+    "a morning": ("Time (h),V (V),I (A)\n" + table(COUNT, 22 + np.log1p(COUNT**2), np.sin(COUNT / 25) + 0.01), "log"),
+    "Mott and Schottky": ("V,1/C^2\n" + table(V, 1e16 * (0.6 - V)), "capacitance"),
     "a sensor alone": ("V (V),I (A)\n" + table(V, V * 0 + 0.0035), "constant"),
 }
 
@@ -66,6 +75,8 @@ ODD_CURVES = {
     "a dead cell": ("V (V),I (A)\n", V, 1e-9 * NOISE[0]),
     "a dead cell at measured voltages": ("V (V),I (A)\n", np.sort(V + NOISE[1] / 200), 1e-9 * NOISE[0]),
     "a shunted cell without labels": ("", V, 0.02 - V / 20),
+    "ten points without labels": ("", *cell_curve(10, low=0.0, resistance_series=0.0, high=0.575)),
+    "an S shape under unknown words": ("Gerilim,Akım\n", V, 0.5 - 0.8 / (1 + np.exp((0.3 - V) / 0.04))),
     "a dark curve without labels": ("", *cell_curve(40, photocurrent=0.0)),
     "a short sweep around the maximum": ("V (V),I (A)\n", *cell_curve(20, low=0.46, high=0.52)),
     "the upper half without labels": ("", *cell_curve(20, low=0.3, high=0.58)),

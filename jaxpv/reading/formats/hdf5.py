@@ -57,7 +57,20 @@ class _Walk:
             return [self.tree_of(self._file[reference]) for reference in values.ravel() if reference]
         if attributes.get("MATLAB_class") == b"char":
             return "".join(map(chr, values.ravel().tolist()))
+        if names := _column_names(dataset):
+            return dict(zip(names, values.T, strict=True))
         return with_attributes(values, attributes)
+
+
+def _column_names(dataset: Any) -> list[str]:
+    """Those that an attribute gives the columns of a 2-D array."""
+    for key in filter(dataset.attrs.__contains__, ("columns", "column_names", "labels", "names", "header")):
+        names = [
+            one.decode(errors="replace") if isinstance(one, bytes) else str(one) for one in np.ravel(dataset.attrs[key])
+        ]
+        if (len(set(names)),) == (len(names),) == dataset.shape[1:]:
+            return names
+    return []
 
 
 def _attributes(node: Any) -> dict[str, Any]:

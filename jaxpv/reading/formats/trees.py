@@ -35,12 +35,13 @@ class Quantity(NamedTuple):
 
 
 class _Context(NamedTuple):
-    """What a node inherits: the names of the records around it, the key that it stands under, and statements."""
+    """What a node inherits: the names of the records around it, its key, statements, and a voltage for all below."""
 
     names: tuple[str, ...] = ()
     key: str = ""
     statements: Sequence[Statement] = ()
     is_root: bool = True
+    voltage: Mapping[str, Quantity] = {}
 
     @property
     def place(self) -> str:
@@ -103,12 +104,19 @@ def _search_object(node: Mapping[str, Any], context: _Context) -> Iterator[Table
     statements = list({one.name: one for one in (*context.statements, *_statements(scalars))}.values())
     # The names of the whole document tell none of its curves apart.
     names = [] if context.is_root else _own_names(node)
-    context = _Context((*context.names, *names), "" if names else context.key, statements, is_root=False)
+    context = _Context((*context.names, *names), "" if names else context.key, statements, False, context.voltage)
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         yield from _search([node["columns"], *node["data"]], context)
         return
     node = dict(entry for key, value in node.items() for entry in _unnested(key, value))
     arrays = {key: array for key, value in node.items() if (array := _as_array(key, value))}
+    roles = {key: label.role for key, label in zip(arrays, parse_row(list(arrays)), strict=True)}
+    if "current" not in roles.values():
+        context = context._replace(
+            voltage={key: arrays[key] for key in arrays if roles[key] == "voltage"} or context.voltage
+        )
+    elif "voltage" not in roles.values():
+        arrays = {**context.voltage, **arrays}
     is_table = quantity_count(list(arrays)) == 2
     flat = {key: array for key, array in arrays.items() if all(map(_is_scalar, array.value))}
     if is_table or len(flat) >= 2:

@@ -23,7 +23,7 @@ OPTIONS = 100.0
 LABEL = 4.0
 ONE_WAY, BENT, DIODE = 1.0, 2.0, 3.0
 STATED_FIGURE = 2.0
-DISORDER = -0.75
+PASSES_V_OC, DISORDER = 0.75, -0.75
 RIVAL = -1.25
 """For the order of two columns that their shape makes the less likely. A stated figure can make up for it."""
 
@@ -36,7 +36,7 @@ _SHAPES = {
 _CURVES_TRIED = 8
 _DIODE_MISFIT = 0.02
 _AGREEMENT = 0.03
-_NEAR_ZERO = 0.2
+_NEAR_ZERO, _FAINT = 0.2, 0.02
 
 Sweep = tuple[np.ndarray, np.ndarray]
 
@@ -76,12 +76,12 @@ class Trial:
         if self.named:
             which = "both quantities" if self.named == 2 else "one quantity"
             clues.append(Clue(f"labels or units name {which}", LABEL * self.named))
-        level = self.shape(DIODE if is_contested or not self.named else BENT)
+        level = self.shape(DIODE if is_contested or not self.names_voltage else BENT)
         clues.append(Clue(f"the current {_SHAPES[float(round(level))]}", level))
         if not self.names_voltage and level and not any(shapes.is_in_order(voltage) for voltage, _ in self.sweeps):
             clues.append(Clue("the voltage is in no order", DISORDER))
-        if self.reading.is_rival:
-            clues.append(Clue("the other order of the columns is the likelier", RIVAL))
+        if not self.names_voltage and level >= BENT and any(passes_v_oc(*sweep) for sweep in self.sweeps):
+            clues.append(Clue("an even sweep from about zero takes the current through zero", PASSES_V_OC))
         return clues
 
     def agreements(self) -> list[Clue]:
@@ -123,6 +123,15 @@ def _shape_of(voltage: np.ndarray, current: np.ndarray, most: float) -> float:
         return BENT if is_shunt else ONE_WAY
     may_be_diode = most >= DIODE and shapes.steeper_end(voltage, current)
     return DIODE if may_be_diode and shapes.diode_misfit(voltage, current) < _DIODE_MISFIT else BENT
+
+
+def passes_v_oc(voltage: np.ndarray, current: np.ndarray) -> bool:
+    """Whether current flows at 0 V, and the other way at an end of an even sweep."""
+    if len(voltage) < FEWEST_POINTS:
+        return False
+    size, at_zero = np.abs(voltage), current[np.argmin(np.abs(voltage))]
+    is_lit = size.min() < _NEAR_ZERO * size.max() and abs(at_zero) > _FAINT * np.abs(current).max()
+    return bool(is_lit and at_zero * current[np.argmax(size)] < 0) and shapes.is_stepped(voltage)
 
 
 def _stated(part: Found, name: str) -> np.ndarray:

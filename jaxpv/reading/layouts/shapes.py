@@ -18,6 +18,7 @@ _ONE_WAY, _CLEAR_RISE = 0.5, 0.15
 _CLEARLY = 3
 """By this factor one order of two columns must be flatter, or fit a diode better."""
 _SLIGHT_EVIDENCE = 0.5
+_BINS = 12
 _MOST_TRAVEL = 2.5
 _END = 0.3
 """The fraction of the voltage's range that counts as one end of a curve."""
@@ -142,8 +143,8 @@ def profile(values: np.ndarray) -> np.ndarray:
     return (np.quantile(values, _PROFILE) - values.min()) / (np.ptp(values) or 1)
 
 
-def _binned(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
-    parts = np.array_split(current[np.argsort(voltage, kind="stable")], min(12, len(current)))
+def _binned(ordered: np.ndarray) -> np.ndarray:
+    parts = np.array_split(ordered, _BINS)
     return np.array([(part[(len(part) - 1) // 2] + part[len(part) // 2]) / 2 for part in map(np.sort, parts)])
 
 
@@ -153,7 +154,9 @@ def is_curve(voltage: np.ndarray, current: np.ndarray) -> bool:
     if voltage.size < FEWEST_POINTS or not np.ptp(voltage) or not np.ptp(current):
         return False
     ordered = current[np.argsort(voltage, kind="stable")]
-    levels = np.concatenate([[np.median(ordered[:2])], _binned(voltage, current), [np.median(ordered[-2:])]])
+    levels = ordered
+    if len(ordered) >= 2 * _BINS:
+        levels = np.concatenate([[ordered[:2].mean()], _binned(ordered), [ordered[-2:].mean()]])
     rise = abs(levels[-1] - levels[0])
     return bool(rise >= _ONE_WAY * np.abs(np.diff(levels)).sum() and rise >= _CLEAR_RISE * np.ptp(current))
 

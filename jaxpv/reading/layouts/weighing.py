@@ -8,7 +8,7 @@ import numpy as np
 from jaxpv.errors import InputError
 from jaxpv.reading.block import Block
 from jaxpv.reading.layouts import columns, lists, rows, voltage_grids
-from jaxpv.reading.layouts.evidence import DIODE, Trial
+from jaxpv.reading.layouts.evidence import DIODE, RIVAL, Trial
 from jaxpv.reading.layouts.found import Found, Layout
 from jaxpv.reading.layouts.no_curve import clue_against
 from jaxpv.reading.layouts.reading import NO_CURVE, Clue, Reading
@@ -58,8 +58,9 @@ def weigh(block: Block, options: ReadOptions) -> Verdict:
     # A layout that fits but met a fault gives way only to a reading that is beyond doubt.
     if errors and (not best.found or best.score < DIODE):
         return Verdict(block, readings, errors[0])
-    tied = [one for one in readings[1:] if one.found and best.score - one.score < _NEAR_TIE and _differ(best, one)]
-    return Verdict(block, readings, _tie(block, [best, *tied]) if best.found and tied else "")
+    near = [one for one in readings[1:] if best.found and one.found and best.score - one.score < _NEAR_TIE]
+    tied = [one for one in near if _differ(best, one)]
+    return Verdict(block, readings, _tie(block, [best, *tied]) if tied else "")
 
 
 @np.errstate(all="ignore")
@@ -69,13 +70,16 @@ def read_as(block: Block, options: ReadOptions, layout: Layout) -> Sequence[Foun
 
 
 def _with_evidence(trials: Sequence[Trial], options: ReadOptions) -> Iterator[Reading]:
-    """Disputed readings stand level, until a figure that the file states parts them."""
+    """Disputed readings stand level and a rival stands behind, until a figure that the file states parts them."""
     is_contested = len(trials) > 1
     readings = [trial.reading.with_clues(*trial.clues(options, is_contested)) for trial in trials]
     for trial, reading in zip(trials, readings, strict=True):
         if reading.is_disputed:
             level = max(other.score for other in readings if other.is_disputed and other.layout == reading.layout)
             reading = reading.with_clues(Clue("either column could be the voltage", level - reading.score))
+        elif reading.is_rival:
+            level = max(other.score for other in readings if not other.is_rival and other.layout == reading.layout)
+            reading = reading.with_clues(Clue("the other order is the likelier", level + RIVAL - reading.score))
         yield reading.with_clues(*trial.agreements() if is_contested or not trial.named else ())
 
 

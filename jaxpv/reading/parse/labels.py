@@ -82,7 +82,8 @@ _QUANTITY_WORDS = {
 }
 OF_OTHER_MEASUREMENTS = _words(
     "wavelength wavelengths wavenumber lambda λ wellenlänge eqe ipce absorbance absorption transmittance reflectance "
-    "counts theta raman lifetime tau frequency freq impedance capacitance cp luminance thickness depth"
+    "counts theta raman lifetime tau frequency freq impedance capacitance cp luminance thickness depth "
+    "hv hν tauc weight"
 )
 """Words that belong to spectra, transients and the like."""
 _QUANTITY_LETTERS = {"v": "voltage", "u": "voltage", "e": "voltage", "i": "current", "j": "current"}
@@ -98,7 +99,7 @@ _ROLE_WORDS = {
     "temperature": _words("temperature temp temperatur température temperatura tcell tmod tc"),
     "area": _words("area fläche"),
     "power": _words("power leistung puissance potencia potenza"),
-    "time": _words("time times timestamp date datetime elapsed zeit temps tiempo seconds"),
+    "time": _words("time times timestamp hours days date datetime elapsed zeit temps tiempo seconds"),
     "cells": _words("cells ns"),
     "index": _words("index idx point points pt no nr row unnamed"),
     "key": _words(
@@ -110,12 +111,9 @@ _DERIVED = _words(
     "average avg mean median fit fitted model modelled modeled sim simulated calc calculated abs smoothed"
 )
 _SET_POINT = _words("set setpoint source sourced applied programmed target cmd nominal")
-_NEVER_A_NAME = (
-    _words(
-        "log ln di dj dv err error uncertainty residual residuals resistance conductance capacitance charge "
-        "limit compliance range monitor time sigma min max δi δj δv"
-    )
-    | OF_OTHER_MEASUREMENTS
+_NEVER_A_NAME = _words(
+    "log ln di dj dv err error uncertainty residual residuals resistance conductance capacitance charge "
+    "limit compliance range monitor time sigma min max δi δj δv luminance impedance"
 )
 _FILLER = _words("density dens measured meas in of")
 
@@ -126,7 +124,7 @@ _QUALIFIERS = "|".join(
         | _words("meas measured dark light fwd for rev fw rv bw up down raw corr cell pv ref tot total")
     )
 )
-_GLUED = re.compile(rf"([vuij])({_QUALIFIERS}|app|ext|load|bias|out|mod|dut|exp|dc|f|r|m)|(current|voltage)(\w+)")
+_GLUED = re.compile(rf"([vuij])({_QUALIFIERS}|app|ext|load|bias|in|out|mod|dut|exp|dc|f|r|m)|(current|voltage)(\w+)")
 _KEY_POINT = re.compile(r"(?:^| )[vuijp] ?(?:oc|sc|mpp?|max|pmax|pm|min)(?: |$)")
 _LETTER_AND_NAME = re.compile(r"([VUIJvuij])([^\W\d_]{1,8})(?![^\W\d_])")
 _BRACKETED = re.compile(r"[(\[<]([^()\[\]<>]*)[)\]>]")
@@ -167,6 +165,8 @@ def _take_unit(text: str) -> tuple[Unit | None, str]:
 def _is_meant_as_unit(unit: Unit, candidate: str, before: str, after: str) -> bool:
     """Outside brackets, the "a" of "pixel_a" and the "V" of "V_dark" are no units."""
     if unit.quantity in ("voltage", "current"):
+        if re.fullmatch(r"s(?:ec)?", after) and re.search(r"\d ?$", before):
+            return False  # a rate of scanning
         if candidate in ("FA", "PA"):  # in capitals they are likelier a material's initials
             return False
         after_slash = re.search(r"[^\W\d_]{3} ?/ ?$", before) and candidate in ("V", "A") and not after
@@ -219,7 +219,7 @@ def parse_label(text: str, may_have_unit: bool = True) -> Label:
     plain = normalise(text[:_LONGEST_LABEL]).strip(" \t\"'#%!*")
     plain = re.sub(r"^u[_(](?=[IJVU]\b)", "uncertainty ", plain)
     unit, rest = _take_unit(plain) if may_have_unit else (None, plain)
-    words = _split_words(rest)
+    words = _split_words(re.sub(r"(?<=\d) ?m?V ?/ ?s(?:ec)?\b", "", rest))  # a rate of scanning is a name
     role = reconcile(_role_of_words(words), unit, words)
     if plain.count("|") == 2:
         words.append("abs")

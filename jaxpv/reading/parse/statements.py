@@ -45,6 +45,7 @@ _NOT_THE_DEVICE = {
     "max",
     "min",
     "anneal",
+    "annealed",
     "annealing",
     "deposition",
     "growth",

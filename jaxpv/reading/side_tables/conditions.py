@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import re
+import unicodedata
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -78,7 +79,7 @@ class Conditions:
     def _make_index(self, *positions: int) -> tuple[dict[tuple[str, ...], int], str]:
         """The row of each key in these columns, and a complaint if one is there twice."""
         written = list(
-            zip(*([text.replace("\\", "/") for text in self._as_written(k)] for k in positions), strict=True)
+            zip(*([_composed(text).replace("\\", "/") for text in self._as_written(k)] for k in positions), strict=True)
         )
         row_of = {key: row for row, key in enumerate(written)}
         for row, key in enumerate(written):
@@ -98,7 +99,9 @@ class Conditions:
                 )
             return np.arange(len(curves)), []
         files = list(map(functools.cache(_spellings), curves.details["source"]))
-        names = [[str(name), re.sub(r" (?:up|down)(?: #\d+)?$", "", str(name))] for name in curves.details["curve"]]
+        names = [
+            [name, re.sub(r" (?:up|down)(?: #\d+)?$", "", name)] for name in map(_composed, curves.details["curve"])
+        ]
         attempts = [([file_key, key], [files, names]) for key in keys if file_key is not None]
         attempts += [([file_key], [files])] if file_key is not None else []
         attempts += [([key], [candidates]) for key in keys for candidates in (names, files)] * (
@@ -119,9 +122,14 @@ class Conditions:
         raise InputError(f"No row of the conditions matches a curve. Their names are like: {examples}.")
 
 
+def _composed(name: object) -> str:
+    """macOS writes an accent apart from its letter."""
+    return unicodedata.normalize("NFC", str(name))
+
+
 def _spellings(source: str) -> list[str]:
     """A path, its ever shorter endings, and its name without the extension."""
-    path = PurePosixPath(source.replace("\\", "/"))
+    path = PurePosixPath(_composed(source).replace("\\", "/"))
     return [str(path), *("/".join(path.parts[k:]) for k in range(1, len(path.parts))), path.stem]
 
 

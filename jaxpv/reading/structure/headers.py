@@ -144,7 +144,8 @@ def _is_title(row: Sequence[str], filled: Sequence[int]) -> bool:
 def _names_columns(row: Sequence[str], filled: Sequence[int]) -> bool:
     """With two columns, a row such as "Sample, A1" is as likely a setting as a header."""
     known = [parse_label(row[k]).role != UNKNOWN for k in filled]
-    is_other_measurement = any(parse_label(row[k]).words & OF_OTHER_MEASUREMENTS for k in filled)
+    labels = [parse_label(row[k]) for k in filled]
+    is_other_measurement = any(label.words & OF_OTHER_MEASUREMENTS for label in labels)
     return len(filled) > 2 or all(known) or not any(known) or is_other_measurement
 
 

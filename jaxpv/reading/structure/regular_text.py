@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from jaxpv._runtime.threads import map_in_threads
 from jaxpv.errors import InputError
 from jaxpv.reading.block import Block, Column, Rows
 from jaxpv.reading.formats.encoding import decode
@@ -44,7 +45,7 @@ class Top(NamedTuple):
         text = pa.dictionary(pa.int32(), pa.string())
         types = {str(k): pa.float64() if is_float else text for k, is_float in enumerate(self.is_float)}
         return (
-            pyarrow.csv.ReadOptions(column_names=list(types)),
+            pyarrow.csv.ReadOptions(column_names=list(types), block_size=TOP_BYTES),
             pyarrow.csv.ParseOptions(delimiter=self.separator),
             pyarrow.csv.ConvertOptions(column_types=types, decimal_point=self.decimal),
         )
@@ -52,19 +53,19 @@ class Top(NamedTuple):
     def continued(self, table: "pa.Table") -> Block:
         """The last block with an Arrow table's rows added."""
         head = self.blocks[-1]
-        columns = []
-        for top, rest, is_float in zip(head.columns, table.columns, self.is_float, strict=True):
-            if is_float:
-                columns.append(
-                    Column(
-                        np.concatenate([top.numbers, *(chunk.to_numpy(zero_copy_only=False) for chunk in rest.chunks)])
-                    )
-                )
-            else:
-                rest = rest.combine_chunks()
-                codes = np.concatenate([np.arange(len(head)), rest.indices.to_numpy() + len(head)])
-                columns.append(Column.of_cells([*(top.values or ()), *rest.dictionary.to_pylist()], codes))
-        lines = np.concatenate([head.lines, head.lines[-1] + 1 + np.arange(table.num_rows)])
+
+        def joined(position: int) -> Column:
+            top, rest = head.columns[position], table.column(position)
+            if self.is_float[position]:
+                chunks = (chunk.to_numpy(zero_copy_only=False) for chunk in rest.chunks)
+                return Column(np.concatenate([top.numbers, *chunks]))
+            rest = rest.combine_chunks()
+            codes = np.concatenate([np.arange(len(head)), rest.indices.to_numpy() + len(head)])
+            return Column.of_cells([*(top.values or ()), *rest.dictionary.to_pylist()], codes)
+
+        columns = map_in_threads(joined, range(len(head.columns)))
+        lines = np.arange(head.lines[-1] + 1 - len(head), head.lines[-1] + 1 + table.num_rows)
+        lines[: len(head)] = head.lines
         return dataclasses.replace(head, columns=columns, lines=lines)
 
 

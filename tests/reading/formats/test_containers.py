@@ -64,6 +64,8 @@ THREE = {
         **{f"p{k}__{name}": x for k, i in enumerate(ALL) for name, x in (("voltage", V), ("current", i))}
     ),
     "HDF5 with units": hdf5([("V", "units", "mV"), ("I", "unit", b"mA")], V=V * 1e3, I=ALL * 1e3),
+    "HDF5 with one voltage for all groups": hdf5(voltage=V, a__current=A, b__current=B, c__current=C),
+    "HDF5 with named columns": hdf5([("iv", "columns", ["U (mV)", "a", "b", "c"])], iv=np.c_[V * 1e3, ALL.T]),
     "HDF5 in columns": hdf5(V=np.tile(V, (3, 1)).T, I=ALL.T),
     "HDF5 records": hdf5(
         data=np.rec.fromarrays([np.repeat([1, 2, 3], 36), np.tile(V, 3), ALL.ravel()], names="curve,V,I")

@@ -150,6 +150,11 @@ def test_conditions_by_file_and_by_curve(folder):
     assert frame.given_i_sc.tolist() == [3, 2, 1]
 
 
+def test_conditions_match_however_an_accent_is_written():
+    conditions = pd.DataFrame({"curve": ["Mu\u0308ller"], "temperature": [40]})
+    assert jaxpv.read(FRAME.replace("a", "M\xfcller"), conditions=conditions).details["temperature"][0] == 40
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

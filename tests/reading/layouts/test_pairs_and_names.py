@@ -26,6 +26,7 @@ CURVES = {
         "V a (V),V b (V),I b (A),I a (A)\n" + table(V, V * 1.1, B, A),
         [A, (V * 1.1, B)],
     ),
+    "scan rates as names": ("V (V),10 mV/s (A),50 mV/s (A)\n" + table(V, A, B), [A, B]),
     "a drifting Cell column": ("Cell,V (V),I (A)\n" + table(25 + COUNT // 6 / 10, V, A), [A]),
     "the same in whole degrees": ("Cell,V (V),I (A)\n" + table(25 + COUNT // 12, V, A), [A]),
     "a sample named Model X": ("V (V),Ref (A),Model X (A),Model Y (A)\n" + table(V, A, B, C), CURRENTS),
@@ -60,6 +61,10 @@ def test_labels_that_share_an_ending_win_over_the_shape(header):
     np.testing.assert_allclose(
         read(f"{header}\n" + table(voltage, current), orientation="as_given")[0], (voltage, current)
     )
+
+
+def test_scan_rates_alone_name_currents():
+    assert_holds(read("Voltage (V),10 mV/s,1 V/s\n" + table(V, A, B)), A, B)
 
 
 def test_such_labels_on_rows_of_a_workbook():

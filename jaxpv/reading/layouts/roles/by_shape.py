@@ -120,13 +120,23 @@ def guess_currents(
     owner = {k: own_voltage(k, voltages, voltages[0] < columns[0]) for k in columns}
     kept = [k for k in columns if not is_derived(block, k, columns)] or columns
     kept = [k for k in kept if not is_power(k, owner[k], kept, values)]
+    if len(kept) > 1:
+        kept = [k for k in kept if not _is_resistance(k, owner[k], kept, values)] or kept
     if len(kept) > 2 and not block.labels[kept[-1]].text and _is_mean(kept[-1], kept[:-1], values):
         kept.pop()
     bent = {k for k in kept if shapes.is_bent_curve(values[owner[k]], values[k])}
+    varied = [k for k in kept if not shapes.is_constant(values[k], UNSWEPT)]
+    bent &= set(varied or kept)
     if not bent:
-        return kept, []
+        return (varied, sorted({*kept} - {*varied})) if varied else (kept, [])
     unexplained = {k for k in kept if k not in bent and not (block.labels[k].text and _may_be_dead_pixel(values[k]))}
     return [k for k in kept if k not in unexplained], sorted(unexplained)
+
+
+def _is_resistance(k: int, voltage: int, columns: list[int], values: Sample) -> bool:
+    """Whether it is the voltage over the column before it."""
+    before = columns[max(columns.index(k) - 1, 0)]
+    return before != k and shapes.is_product(values[voltage], values[before], values[k])
 
 
 def _is_mean(k: int, others: list[int], values: Sample) -> bool:
