@@ -8,8 +8,18 @@ from shiny import ui
 from jaxpv.models import Circuit
 from jaxpv.models.fields import reported
 from jaxpv.models.registry import CIRCUITS
+from jaxpv.reading.options import LAYOUT_NAMES
 
-READING_TEXTS = ("voltage_unit", "current_unit", "separator", "decimal", "voltage_column", "current_column")
+READING_TEXTS = (
+    "voltage_unit",
+    "current_unit",
+    "separator",
+    "decimal",
+    "voltage_column",
+    "current_column",
+    "layout",
+    "encoding",
+)
 READING_NUMBERS = ("area", "irradiance")
 _EMPTY: Any = None
 _FOUND = {"": "as in the data"}
@@ -65,6 +75,8 @@ def _data() -> ui.Tag:
             ui.input_select("decimal", "Decimal mark", _FOUND | {".": "point", ",": "comma"}),
             ui.input_text("voltage_column", "Voltage column", placeholder="name or number"),
             ui.input_text("current_column", "Current column", placeholder="name or number"),
+            ui.input_select("layout", "Layout", _FOUND | {name: name for name in LAYOUT_NAMES}),
+            ui.input_text("encoding", "Encoding", placeholder="such as cp1251"),
             ui.input_numeric("area", "Area (cm²)", _EMPTY, step=0.01),
             ui.input_numeric("irradiance", "Irradiance (W/m²)", _EMPTY),
             class_="pairs",

@@ -22,7 +22,7 @@ _FIELDS = {"model auto": "“Choose model”"} | {
     flag: f"“{flag.replace('-', ' ').capitalize()}”"
     for flag in (
         *("model", "weighting", "loss", "temperature", "cells-in-series", "voltage-range", "separator"),
-        *("voltage-unit", "current-unit", "voltage-column", "current-column"),
+        *("voltage-unit", "current-unit", "voltage-column", "layout", "encoding", "current-column"),
     )
 }
 

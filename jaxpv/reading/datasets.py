@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 import re
 import zlib
 from collections.abc import Sequence
@@ -18,9 +19,10 @@ if TYPE_CHECKING:
 
 File = Path | Remote
 
-_PART = re.compile(
-    r"(?:part[-._]?\d.*|data_\d+|\d+(?:_\d+)*|[0-9a-f]{8}-?[0-9a-f-]{24,}(?:[-_]\d+)*)(?:\.\w+)?\.(?:parquet|parq|pq)"
-)
+_SUFFIXES = (".parquet", ".parq", ".pq")
+_PART = re.compile(r"part[-.]\d.*|0000\d\d+(?:_\d+)?\..*|[0-9a-f]{32}(?:-\d+)?\..*|[0-9a-f-]{36}[-_]\d+\..*")
+"""The names that Dask, Spark, Hive and Arrow give. "1.parquet" is more likely a user's own file."""
+_MARKERS = ("_SUCCESS", "_metadata", "_common_metadata")
 _PARTITION = re.compile(r"([^=]+)=(.*)")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
@@ -28,8 +30,11 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 def dataset_root(name: str) -> str | None:
     """The folder of the table that a file's name makes it a part of, if any."""
     *folders, last = re.split(r"[/\\]", name)
-    is_partitioned = folders and _PARTITION.fullmatch(folders[-1]) and last.endswith((".parquet", ".parq", ".pq"))
-    if not (is_partitioned or _PART.fullmatch(last)):
+    if not last.endswith(_SUFFIXES):
+        return None
+    is_partitioned = folders and _PARTITION.fullmatch(folders[-1])
+    is_marked = any(os.path.exists(Path(name).with_name(marker)) for marker in _MARKERS)  # noqa: PTH110
+    if not (is_partitioned or is_marked or _PART.fullmatch(last)):
         return None
     while folders and _PARTITION.fullmatch(folders[-1]):
         folders.pop()

@@ -166,3 +166,27 @@ def test_explain_shows_the_rivals_and_their_evidence(run, tmp_path):
     assert status == 1 and winners == ["columns", "no curve"] and "Skipped eqe.txt" in err
     assert "the one that the file states" in out and "chosen by --voltage-column 1 --current-column 2" in out
     assert max(map(len, out.splitlines())) <= 80
+
+
+def test_lists_that_could_be_either_are_settled_by_the_advice():
+    voltage = np.sort(RANDOM.uniform(0.1, 0.7, 12)).round(4)
+    text = line(*(" ".join(map(str, values)) for values in (voltage, (0.8 - voltage).round(4))))
+    with pytest.raises(jaxpv.InputError, match="either") as refusal:
+        read(text)
+    assert_holds(read(text, **next(advised(str(refusal.value)))), (voltage, 0.8 - voltage))
+
+
+def test_decimal_commas_between_commas_are_settled_by_saving_with_semicolons():
+    with pytest.raises(jaxpv.InputError, match="semicolons"):
+        read("V,I\n" + table(V + 0.101, A, decimal=","))
+    assert_holds(read("V;I\n" + table(V + 0.101, A, sep=";", decimal=",")), (V + 0.101, A))
+
+
+def test_a_folder_skips_its_other_measurements_and_shows_progress(tmp_path, capsys):
+    for k, (text, _) in enumerate(NO_CURVES.values()):
+        (tmp_path / f"{k}.txt").write_text(text, "utf-8")
+    (tmp_path / "cell.txt").write_text(table(V, A))
+    with pytest.warns(UserWarning, match="holds no curve"):
+        curves = jaxpv.read(tmp_path, progress=True)
+    assert_holds(curves, A)
+    assert len(curves.unread) == len(NO_CURVES) and f"of {len(NO_CURVES) + 1} files read" in capsys.readouterr().err

@@ -17,7 +17,7 @@ from tests.streaming.test_chunks import COUNT, assert_same_curves, chunks_of
 
 TABLE = long_table(COUNT)
 EXPECTED = TABLE["I (A)"].to_numpy().reshape(COUNT, POINTS)
-PART_NAMES = {"Dask": "part.{}.parquet", "Spark": "part-{:05}-1f2e-c000.snappy.parquet", "Arrow": "part-{}.parquet"}
+PART_NAMES = {"Dask": "part.{}.parquet", "Spark": "part-{:05}-1f2e-c000.snappy.parquet", "Marked": "batch{}.parquet"}
 
 
 def write_parts(folder, name=PART_NAMES["Dask"], table=TABLE):
@@ -25,7 +25,7 @@ def write_parts(folder, name=PART_NAMES["Dask"], table=TABLE):
     folder.mkdir(parents=True)
     for k, start in enumerate(range(0, len(table) + 250, 250)):
         table[start : start + 250].rename_axis("__null_dask_index__").to_parquet(folder / name.format(k), index=True)
-    for litter in ("_SUCCESS", "_metadata", "._SUCCESS.crc"):
+    for litter in ("_SUCCESS", "_metadata", "._SUCCESS.crc") if "." not in name[:5] else ():
         (folder / litter).touch()
     return folder
 
@@ -37,7 +37,7 @@ def currents(curves):
 @pytest.mark.parametrize("writer", PART_NAMES)
 def test_parts_are_one_table(tmp_path, writer):
     folder = write_parts(tmp_path / "table", PART_NAMES[writer])
-    for paths in (folder, tmp_path, str(folder / "*"), sorted(folder.glob("part*")), folder.as_uri()):
+    for paths in (folder, tmp_path, str(folder / "*"), sorted(folder.glob("*.parquet")), folder.as_uri()):
         curves = jaxpv.read(paths)
         np.testing.assert_array_equal(currents(curves), EXPECTED)
         assert curves.details["curve"].tolist() == list(range(COUNT)) and not curves.unread
@@ -59,10 +59,11 @@ def test_folders_give_conditions_and_keep_like_names_apart(tmp_path, recurs):
     assert_same_curves(tmp_path, chunks_of(tmp_path))
 
 
-def test_files_with_names_of_their_own_stay_apart(tmp_path):
-    for name in ("cell1", "cell2"):
+@pytest.mark.parametrize("names", [["cell1", "cell2"], ["1", "2"], ["part1", "part2"], ["20240101", "20240102"]])
+def test_files_with_names_of_their_own_stay_apart(tmp_path, names):
+    for name in names:
         TABLE[:POINTS].to_parquet(tmp_path / f"{name}.parquet")
-    assert [Path(source).stem for source in jaxpv.read(tmp_path).details["source"]] == ["cell1", "cell2"]
+    assert [Path(source).stem for source in jaxpv.read(tmp_path).details["source"]] == names
 
 
 def test_uuids_name_curves(tmp_path):

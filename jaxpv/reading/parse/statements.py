@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
-from jaxpv.reading.parse.labels import Label, parse_label
+from jaxpv.reading.parse.labels import Label, parse_label, reconcile
 from jaxpv.reading.parse.units import Unit, normalise, parse_unit
 
 CONDITIONS = ("temperature", "irradiance", "area", "cells_in_series")
@@ -170,7 +170,7 @@ def states_unit(rows: Sequence[Sequence[Cell]]) -> bool:
 
 def _stated(label: Label, value: float, unit: Unit | None = None) -> Iterator[tuple[str, float]]:
     if unit and not label.unit:
-        label = parse_label(f"{label.text} ({unit.name})")
+        label = label._replace(role=reconcile(label.role, unit, sorted(label.words)), unit=unit)
     if label.role == "power" and label.unit and label.unit.is_density and label.words == {"power", "density"}:
         label = label._replace(role="irradiance")
     name, unit = condition_of(label) or ("", None)
