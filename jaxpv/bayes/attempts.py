@@ -13,7 +13,7 @@ from jaxpv.bayes.draws import by_name, ordered
 from jaxpv.bayes.independence import run_independence
 from jaxpv.bayes.launch import make_lanes
 from jaxpv.bayes.optimum import find_optimum
-from jaxpv.bayes.priors import NOISE, Priors, for_each_lane
+from jaxpv.bayes.priors import NOISE, Priors, structure_of
 from jaxpv.bayes.result import Sampled
 from jaxpv.bayes.target import Design, Draws, Lane, blank_draws
 from jaxpv.errors import InputError
@@ -64,7 +64,7 @@ class Sampling:
         has_colour = is_coloured(self.fitted.solved.summary.colour) & self.infers_noise
         has_colour &= self.setup.request.estimates_noise
         kinds, kind = np.unique(np.column_stack([has_colour, is_free])[rows], axis=0, return_inverse=True)
-        common = self.circuit, options.objective, options.likelihood, for_each_lane(self.priors, 0)[0]
+        common = self.circuit, options.objective, options.likelihood, structure_of(self.priors)
         for k, (colour, *free) in enumerate(kinds.tolist()):
             design = Design(
                 *common, tuple(np.flatnonzero(free).tolist()), self.infers_noise, options.chains, options.warmup

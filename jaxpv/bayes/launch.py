@@ -79,7 +79,7 @@ def make_lanes(design: Design, setup: Setup, batch: Batch, optimum: Optimum, pri
             matrix[-1, -1] = 2 * freedom[lane]
         maps.append(whiten(ends[0], matrix, *ends[1:]))
     values = np.where(setup.constraints.fixed[rows], setup.constraints.lower[rows], call(values_at, (circuit,), box, x))
-    whitening, numbers = jax.tree.map(lambda *leaves: np.stack(leaves), *maps), for_each_lane(priors, len(rows))[1]
+    whitening, numbers = jax.tree.map(lambda *leaves: np.stack(leaves), *maps), for_each_lane(priors, len(rows))
     least_errors, string_voltage = optimum.errors * unit[:, None], setup.request.string_voltage[rows]
     return Lane(whitening, values, numbers, string_voltage, least_errors, optimum.kalman, optimum.softening)
 

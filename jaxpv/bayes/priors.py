@@ -1,7 +1,8 @@
 """Prior distributions: weak defaults that scale with the curve, presets, and the user's own."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -81,7 +82,32 @@ def support_of(prior: dist.Distribution) -> tuple[float, float]:
     return float(getattr(support, "lower_bound", -np.inf)), float(getattr(support, "upper_bound", np.inf))
 
 
-def for_each_lane(priors: Priors, lanes: int) -> tuple[PyTreeDef, list[np.ndarray]]:
-    """The priors' structure, and their numbers as data, so that other numbers don't compile again."""
-    leaves, structure = jax.tree.flatten(dict(priors))
-    return structure, [np.broadcast_to(np.asarray(leaf, np.float64), (lanes, *np.shape(leaf))) for leaf in leaves]
+class Structure(NamedTuple):
+    """What a program needs to make priors from their numbers.
+
+    NumPyro lists a distribution's numbers in an order that changes from one process to the next, and the tree doesn't
+    record it. `fields` does, so that no process takes a cached program that another has compiled for another order.
+    """
+
+    tree: PyTreeDef
+    fields: tuple[tuple[str, ...], ...]
+
+
+def structure_of(priors: Priors) -> Structure:
+    """That of the user's priors."""
+    tree = jax.tree.structure(dict(priors))
+    return Structure(tree, tuple(_fields_in(tree)))
+
+
+def _fields_in(tree: PyTreeDef) -> Iterator[tuple[str, ...]]:
+    kind, _ = tree.node_data() or (object, None)
+    if issubclass(kind, dist.Distribution):
+        yield kind.gather_pytree_data_fields()
+    for child in tree.children():
+        yield from _fields_in(child)
+
+
+def for_each_lane(priors: Priors, lanes: int) -> list[np.ndarray]:
+    """The priors' numbers as data, so that other numbers don't compile again."""
+    leaves = jax.tree.leaves(dict(priors))
+    return [np.broadcast_to(np.asarray(leaf, np.float64), (lanes, *np.shape(leaf))) for leaf in leaves]

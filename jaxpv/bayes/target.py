@@ -6,12 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.tree_util import PyTreeDef
 
 from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.precision import Values
 from jaxpv.bayes.model import Assumptions, log_density, scatter, site_names
-from jaxpv.bayes.priors import NOISE
+from jaxpv.bayes.priors import NOISE, Structure
 from jaxpv.bayes.whitening import Whitening
 from jaxpv.fitting.engine.objective import Problem
 from jaxpv.fitting.noise.process import Filter
@@ -24,7 +23,7 @@ class Design(NamedTuple):
     circuit: type[Circuit]
     objective: str
     likelihood: str
-    priors: PyTreeDef
+    priors: Structure
     free: tuple[int, ...]
     infers_noise: bool
     chains: int
@@ -89,7 +88,7 @@ def parameters_at(design: Design, problem: Problem, lane: Lane, x: Array) -> tup
 def height_at(design: Design, problem: Problem, lane: Lane, x: Array) -> Height:
     """The density of the public model in x."""
     values, noise, log_jacobian = materialise(parameters_at(design, problem, lane, x))
-    priors, names = jax.tree.unflatten(design.priors, lane.prior_numbers), list(design.circuit.parameters())
+    priors, names = jax.tree.unflatten(design.priors.tree, lane.prior_numbers), list(design.circuit.parameters())
     sites = {NOISE: noise}
     for k, site in enumerate(site_names(design.circuit, priors)):
         sites[site] = values[k] / (

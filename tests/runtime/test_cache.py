@@ -89,3 +89,16 @@ def test_the_entries_unused_for_longest_go_and_other_files_stay(tmp_path, settin
         os.utime(tmp_path / name, (1e9 - age, 1e8 + age))
     jaxpv.enable_compilation_cache(tmp_path)
     assert set(sizes(tmp_path, "[!.]*")) == {*names[:2], "curves.csv"}
+
+
+PRIORS = """
+import jax, numpyro.distributions as dist
+from jaxpv.bayes.priors import structure_of
+priors = {"n": dist.Normal(2.5, 0.001)}
+print(jax.tree.leaves(priors), structure_of(priors).fields, sep=";")
+"""
+
+
+def test_a_cached_sampler_is_named_by_the_order_in_which_this_process_lists_a_priors_numbers():
+    seen = {python("-c", PRIORS, PYTHONHASHSEED=seed).stdout.decode().strip() for seed in "56"}
+    assert seen <= {"[2.5, 0.001];(('loc', 'scale'),)", "[0.001, 2.5];(('scale', 'loc'),)"}
