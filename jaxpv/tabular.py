@@ -10,6 +10,7 @@ from jaxpv.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 Columns: TypeAlias = Mapping[str, np.ndarray]
 """A table: for each key, one entry a row."""
@@ -26,13 +27,32 @@ class Tabular:
         """One row for each curve or module, with all that is known of it."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns())
+        has_text_dtype = pd.Series([""]).dtype != object  # from pandas 3 on
+
+        def column(values: np.ndarray) -> object:
+            is_text = values.dtype == object and values.size and isinstance(values[0], str)
+            texts = arrow_texts(values) if is_text and has_text_dtype else None
+            return values if texts is None else pd.array(texts, "str")
+
+        return pd.DataFrame({name: column(np.asarray(values)) for name, values in self._columns().items()})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx. `jaxpv.read_results` opens them."""
         from jaxpv.storage.write import write_results
 
         write_results(self._columns(), path)
+
+
+def arrow_texts(values: np.ndarray) -> "pa.Array | None":
+    """A column of objects as Arrow's strings, with no Python work for each row; None unless all are text or missing."""
+    import pyarrow as pa
+
+    is_repeated = values.size > 1 and values.strides == (0,)
+    try:
+        texts = pa.array(values[:1] if is_repeated else values, pa.string(), from_pandas=True)
+    except (pa.ArrowException, UnicodeError):
+        return None
+    return pa.repeat(texts[0], len(values)) if is_repeated else texts
 
 
 def columns_of(result: Tabular) -> dict[str, np.ndarray]:

@@ -1,6 +1,7 @@
-"""The folder that keeps compiled and traced programs between runs: private, sound and of limited size."""
+"""The folder that keeps compiled programs between runs: private, sound and of limited size."""
 
 import contextlib
+import functools
 import importlib
 import json
 import logging
@@ -16,26 +17,31 @@ from pathlib import Path
 import jax
 import platformdirs
 
+from jaxpv._runtime.switches import is_off
+
+SWITCH = "JAXPV_CACHE"
 MOST_BYTES = 500_000_000
 
-# The folder may hold other files too, and those are never touched.
+# The folder may hold other files too, and those are never touched. Traces are what jaxpv 0.1 kept.
 _COMPILED = re.compile(r".+-[0-9a-f]{64}-cache")
-_ENTRY = re.compile(rf"{_COMPILED.pattern}|trace-[0-9a-f]{{64}}|\.trace-[0-9a-f]{{32}}\.part")
+_ENTRY = re.compile(rf"{_COMPILED.pattern}|(program|trace)-[0-9a-f]{{64}}|\.(program|trace)-[0-9a-f]{{32}}\.part")
 _CHECKED = ".jaxpv-checked"
 _ZSTANDARD_MARK = b"\x28\xb5\x2f\xfd"
 
-_cache_folder: Path | None = None
+_chosen_folder: Path | None = None
 
 
 def cache_folder() -> Path | None:
-    """Where `enable_compilation_cache` keeps programs, if it was called."""
-    return _cache_folder
+    """Where jaxpv keeps its programs, unless that is turned off or unsafe."""
+    if _chosen_folder or is_off(SWITCH):
+        return _chosen_folder
+    return _opened_once(_usual_folder())
 
 
 def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
-    """Keep compiled programs on disk, so that later processes start quickly.
+    """Keep programs that hold code of your own on disk too, or choose the folder.
 
-    The command line does this by itself. In Python it is a choice, because it changes JAX's
+    jaxpv keeps its own programs there without this call. It turns on JAX's cache, which changes JAX's
     settings for the whole process. It removes damaged programs, and beyond 500 MB those that
     have gone unused for longest.
 
@@ -45,8 +51,23 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
     Returns:
         The folder; or None if you cannot write to it or someone else can, in which case nothing changes.
     """
-    global _cache_folder
-    path = Path(folder or os.environ.get("JAXPV_CACHE_DIR") or platformdirs.user_cache_dir("jaxpv"))
+    global _chosen_folder
+    path = Path(folder) if folder else _usual_folder()
+    real = _opened(path)
+    if real is None:
+        return None
+    jax.config.update("jax_compilation_cache_dir", str(real))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    _chosen_folder = real
+    return path
+
+
+def _usual_folder() -> Path:
+    return Path(os.environ.get("JAXPV_CACHE_DIR") or platformdirs.user_cache_dir("jaxpv"))
+
+
+def _opened(path: Path) -> Path | None:
+    """The real folder, made and tidied; or None if it cannot be used."""
     try:
         path.mkdir(parents=True, exist_ok=True, mode=0o700)
         tempfile.TemporaryFile(dir=path).close()
@@ -60,15 +81,15 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
         _tidy(real)
     except OSError:
         return None
-    jax.config.update("jax_compilation_cache_dir", str(real))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    _cache_folder = real
-    return path
+    return real
+
+
+_opened_once = functools.cache(_opened)
 
 
 def write_entry(path: Path, content: bytes) -> None:
     """Put a file into the cache whole, or not at all."""
-    draft = path.with_name(f".trace-{uuid.uuid4().hex}.part")
+    draft = path.with_name(f".program-{uuid.uuid4().hex}.part")
     with contextlib.suppress(OSError):
         try:
             draft.write_bytes(content)
@@ -110,7 +131,7 @@ def _tidy(folder: Path) -> None:
     for path, about in sorted(entries.items(), key=lambda item: -max(item[1].st_atime, item[1].st_mtime)):
         stamp = f"{path.name} {about.st_size} {about.st_mtime_ns}"
         room -= about.st_size
-        # A trace has a checksum, and is replaced by whoever finds it wrong.
+        # One of jaxpv's own has a checksum, and is replaced by whoever finds it wrong.
         if room >= 0 and (stamp in checked or not _COMPILED.fullmatch(path.name) or _unpacks(path)):
             sound.append(stamp)
         else:

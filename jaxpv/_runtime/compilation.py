@@ -5,14 +5,14 @@
 
 import functools
 import logging
-import os
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+import equinox.internal
 import jax
 import jaxlib
 
-from jaxpv.errors import check_choice
+from jaxpv._runtime.switches import is_off
 
 Tree = TypeVar("Tree")
 Settings = dict[str, str | int | bool]
@@ -50,8 +50,11 @@ OPTIONS = {
     "barriers kept": Option(_DISABLE_PASS, "cse_barrier_expander,small-while-loop-hoisting", ("0.10",)),
     # Kernels are too small to split; whole calls run in parallel instead.
     "no split kernels": Option(_DISABLE_PASS, "cpu-parallel-task-assigner"),
-    # It compiles sooner, and only long loops run slower for it.
+    # These two compile sooner, and only the programs that are marked as hot run slower for them.
     "older code generator": Option("xla_cpu_use_fusion_emitters", False, ("0.10",), cold_only=True),
+    "fewer passes": Option("xla_backend_optimization_level", 1, cold_only=True),
+    # Whole programs are compiled side by side instead.
+    "one piece of code": Option("xla_cpu_parallel_codegen_split_count", 1, cold_only=True),
 }
 
 
@@ -60,10 +63,23 @@ def materialise(tree: Tree) -> Tree:
     return jax.lax.optimization_barrier(tree)
 
 
+def in_any_lane(condition: jax.Array) -> jax.Array:
+    """`condition.any()`, over the lanes of every `vmap` too.
+
+    It suits a loop whose body leaves finished entries as they are, and spares that a copy of its state in each turn.
+    """
+    return equinox.internal.unvmap_any(condition)
+
+
+def in_full_precision(function: Callable[..., Any], *arguments: object) -> Any:
+    """Call a function that is being traced. Left alone, a GPU rounds the factors of float32 products to ten bits."""
+    with jax.default_matmul_precision("highest"):
+        return function(*arguments)
+
+
 def is_switched_off() -> bool:
     """Whether the user has turned all options off."""
-    setting = os.environ.get(SWITCH, "").strip().lower() or "on"
-    return check_choice(f"value of {SWITCH}:", setting, ("on", "off", "1", "0")) in ("off", "0")
+    return is_off(SWITCH)
 
 
 def _settings(options: list[Option]) -> Settings:
@@ -108,4 +124,5 @@ def compiler_options(platform: str, *, is_own: bool, is_hot: bool = True) -> Set
 def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = (), *, is_own: bool) -> Any:
     """`jax.jit` with jaxpv's compiler options. JAX allows those on an outermost call only."""
     options = compiler_options(jax.default_backend(), is_own=is_own)
-    return jax.jit(function, static_argnums=static_argnums, compiler_options=options)
+    precise = functools.partial(in_full_precision, function)
+    return jax.jit(precise, static_argnums=static_argnums, compiler_options=options)

@@ -1,5 +1,6 @@
 """The devices that a job runs on, and how its lanes are dealt out to them."""
 
+import contextlib
 import dataclasses
 import functools
 import sys
@@ -40,7 +41,7 @@ class Sizes(NamedTuple):
 CPU_SIZES = Sizes(2**13, 64, 32, 2**22)
 """A group's Jacobians fit a core's L2 cache. With 16 groups a call, handing over takes a fifth of a fit; with 64, a
 few slow curves cost as much in padding."""
-ACCELERATOR_SIZES = Sizes(2**20, 2**13, 1, 2**24)
+ACCELERATOR_SIZES = Sizes(2**20, 2**13, 4, 2**24)
 """A group gives each of a GPU's threads some points, in a few hundred MB. Reasoned, not measured."""
 
 
@@ -49,10 +50,6 @@ class Call(NamedTuple):
 
     lanes: np.ndarray | slice
     counts: np.ndarray
-
-    def worked_on(self, group: int, share: int) -> list[slice]:
-        """The places of the groups that hold real lanes. Nothing reads the others."""
-        return [slice(k * share, k * share + -(-n // group) * group) for k, n in enumerate(self.counts.tolist()) if n]
 
     def unpadded(self, values: jax.Array) -> np.ndarray:
         """A result's rows for the real lanes."""
@@ -81,6 +78,18 @@ class Devices:
         """How many shares are worked on at once. A CPU is one device, whose cores take a call each."""
         return max(len(self), core_count()) if self.platform == "cpu" else len(self)
 
+    def lanes_for(self, count: int, most: int, least: int = 1) -> int:
+        """A group for a job of so many lanes. Off the CPU a small job gets one of a few small sizes: 1, 8, 64, ..."""
+        size = least
+        while size * len(self) < count:
+            size *= 8
+        return most if self.sizes == CPU_SIZES else min(size, most)
+
+    @functools.cached_property
+    def first(self) -> "Devices":
+        """The first alone."""
+        return Devices(self.members[:1], self.sizes)
+
     @functools.cached_property
     def mesh(self) -> Mesh:
         """The devices along the one axis of lanes."""
@@ -95,7 +104,7 @@ class Devices:
 
     def deal(self, lanes: int, group: int, share: int) -> list[Call]:
         """Calls that give each device `share` lanes, with the real ones spread evenly over the workers."""
-        rounds = -(-lanes // (share * self.workers))
+        rounds = -(-lanes // (share // group * group * self.workers))
         stride = group * -(-lanes // (group * self.workers * rounds))
         calls = []
         for first in range(0, lanes, stride * len(self)):
@@ -119,6 +128,11 @@ def find_devices(device: object = None) -> Devices:
     if len({member.platform for member in members}) != 1:
         raise InputError("device must name at least one device, and all of one kind.")
     return Devices(members, CPU_SIZES if members[0].platform == "cpu" else ACCELERATOR_SIZES)
+
+
+def confined_to(device: object) -> contextlib.AbstractContextManager[object]:
+    """Keeps the small computations beside a job's kernels on its devices too."""
+    return contextlib.nullcontext() if device is None else jax.default_device(find_devices(device).members[0])
 
 
 def _members(device: object) -> list[jax.Device]:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, cast
 
 import equinox as eqx
@@ -12,8 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpv._runtime.authorship import is_own_code
-from jaxpv._runtime.compilation import tuned_jit
-from jaxpv._runtime.precision import Function, Values, as_values, call, computing_in, holds_jax_arrays
+from jaxpv._runtime.precision import Function, Values, as_values, call, computing_in, for_numpy, holds_jax_arrays
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.errors import InputError
 
@@ -27,13 +26,23 @@ def elementwise(function: Function) -> Function:
 
     @functools.wraps(function)
     def wrapper(*arguments: Any) -> Any:
-        arguments = tuple(as_values(argument) for argument in arguments)
-        shape = _broadcast_shape(arguments)
-        if holds_jax_arrays(arguments):
-            return call(function, (), *arguments)
-        return _run_in_blocks(function, arguments, shape)
+        return call_elementwise(_unwrapped, (wrapper,), *arguments)
 
     return cast(Function, wrapper)
+
+
+def _unwrapped(wrapper: Any, *arguments: Any) -> Any:
+    """The cache knows a function by its name, and that is the wrapper's."""
+    return wrapper.__wrapped__(*arguments)
+
+
+def call_elementwise(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any) -> Any:
+    """Compile and run `function(*static, *arguments)`, whose arguments all broadcast together."""
+    arguments = tuple(as_values(argument) for argument in arguments)
+    shape = _broadcast_shape(arguments)
+    if holds_jax_arrays(arguments):
+        return call(function, static, *arguments)
+    return _run_in_blocks(function, static, arguments, shape)
 
 
 def _broadcast_shape(tree: Any) -> tuple[int, ...]:
@@ -48,7 +57,9 @@ def _broadcast_shape(tree: Any) -> tuple[int, ...]:
         ) from None
 
 
-def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[int, ...]) -> Any:
+def _run_in_blocks(
+    function: Callable[..., Any], static: tuple[Hashable, ...], arguments: Any, shape: tuple[int, ...]
+) -> Any:
     size = math.prod(shape)
     block = next((block for block in _BLOCKS if size <= 32 * block), _BLOCKS[-1])
 
@@ -64,14 +75,14 @@ def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[in
 
     def compute(first: int) -> Any:
         with computing_in(np.float64):
-            return compiled(function, jax.tree.map(lambda leaf: cut(leaf, first), flat))
+            return compiled(jax.tree.map(lambda leaf: cut(leaf, first), flat))
 
     def fill(first: int) -> None:
         results = compute(first) if first else head
         for output, result in zip(jax.tree.leaves(outputs), jax.tree.leaves(results), strict=True):
             output[first : first + block] = np.asarray(result).reshape(-1)[: size - first]
 
-    compiled = tuned_jit(_in_strips, (0,), is_own=is_own_code((function,), arguments))
+    compiled = for_numpy(_in_strips, (function, static), is_own_code((function, static), arguments))
     flat = jax.tree.map(flatten, arguments)
     # This only starts the first block, which then runs beside the others.
     head = compute(0)
@@ -80,14 +91,14 @@ def _run_in_blocks(function: Callable[..., Any], arguments: Any, shape: tuple[in
     return jax.tree.map(lambda output: output.reshape(shape)[()], outputs)
 
 
-def _in_strips(function: Callable[..., Any], arguments: Any) -> Any:
+def _in_strips(function: Callable[..., Any], static: tuple[Hashable, ...], arguments: Any) -> Any:
     """Apply a function to strips of a block, so that its intermediate arrays stay in the cache."""
     size = max(leaf.size for leaf in jax.tree.leaves(arguments))
     strip = min(size, _STRIP)
     strips, scalars = eqx.partition(arguments, lambda leaf: leaf.ndim > 0)
 
     def apply(_: None, part: Any) -> tuple[None, Any]:
-        results = function(*eqx.combine(part, scalars))
+        results = function(*static, *eqx.combine(part, scalars))
         return None, jax.tree.map(lambda result: jnp.broadcast_to(result, strip), results)
 
     return jax.lax.scan(apply, None, jax.tree.map(lambda leaf: leaf.reshape(-1, strip), strips), size // strip)[1]

@@ -4,16 +4,46 @@ Batched `jnp.linalg` calls LAPACK once a matrix. These functions are plain array
 batch on the trailing axes, so XLA vectorises them across the batch.
 """
 
+import functools
+import operator
+from collections.abc import Iterable, Sequence
+
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxpv._runtime.compilation import materialise
 
 
-def gram(rows: Array) -> Array:
-    """`rows @ rows.T`. For a few long rows, a fused sum takes half the time of a batched product."""
+def as_rows(rows: Sequence[Array]) -> Array:
+    """`jnp.stack` of 1-D arrays as one kernel that computes them too, where a stack would copy them."""
+    place, stacked = jnp.arange(len(rows), dtype=jnp.int32)[:, None], rows[0][None]
+    for k, row in enumerate(rows[1:], 1):
+        stacked = jnp.where(place == k, row, stacked)
+    return stacked
+
+
+def gram(rows: Array, size: int | None = None, weight: Array | float = 1.0) -> Array:
+    """`rows[:size] * weight @ rows.T`. For a few long rows, a fused sum for each pair beats a batched product."""
+    first, second = np.triu_indices(size or len(rows), m=len(rows))
+    place = np.zeros((len(rows), len(rows)), np.int32)
+    place[first, second] = place[second, first] = np.arange(len(first))
+
+    def picked(values: Array, index: np.ndarray) -> Array:
+        return values.at[index.astype(np.int32)].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
     rows = materialise(rows)
-    return (rows[:, None] * rows[None]).sum(-1)
+    sums = materialise((picked(rows, first) * picked(rows, second) * weight).sum(-1))
+    return picked(sums, place[: size or len(rows)])
+
+
+def running_sum(values: Array) -> Array:
+    """`jnp.cumsum`. On a CPU, a loop over the points that takes all lanes at once needs a third of the time."""
+
+    def in_turn(values: Array) -> Array:
+        return lax.scan(lambda total, value: (total + value,) * 2, jnp.zeros_like(values[0]), values)[1]
+
+    return lax.platform_dependent(materialise(values), cpu=in_turn, default=jnp.cumsum)
 
 
 def identity_like(matrix: Array) -> Array:
@@ -34,14 +64,14 @@ def restrict(matrix: Array, free: Array) -> Array:
 
 def eliminate(matrix: Array, right: Array) -> Array:
     """Solve for (size, column, *batch) right-hand sides. Positive definite matrices need no pivoting."""
-    rows = jnp.arange(len(matrix)).reshape(-1, *[1] * (matrix.ndim - 1))
-    table = jnp.concatenate(materialise([matrix, right]), axis=1)
-    # Unrolled, each column is one kernel; as a loop it was ten.
-    for k in range(len(matrix)):
-        table = materialise(table)
-        pivot_row = table[k, 1:] * (1 / table[k, 0])
-        table = jnp.where(rows == k, pivot_row, table[:, 1:] - table[:, :1] * pivot_row)
-    return materialise(table)
+    rows = jnp.arange(len(matrix), dtype=jnp.int32).reshape(-1, *[1] * (matrix.ndim - 1))
+
+    def clear(k: Array, table: Array) -> Array:
+        row, column = (lax.dynamic_index_in_dim(table, k, axis, allow_negative_indices=False) for axis in (0, 1))
+        row *= 1 / lax.dynamic_index_in_dim(row, k, 1, allow_negative_indices=False)
+        return jnp.where(rows == k, row, table - column * row)
+
+    return lax.fori_loop(0, len(matrix), clear, jnp.concatenate(materialise([matrix, right]), axis=1))[:, len(matrix) :]
 
 
 def solve_positive(matrix: Array, vector: Array) -> Array:
@@ -52,3 +82,8 @@ def solve_positive(matrix: Array, vector: Array) -> Array:
 def invert_positive(matrix: Array) -> Array:
     """Invert positive definite (size, size, *batch) matrices."""
     return eliminate(matrix, jnp.broadcast_to(identity_like(matrix), matrix.shape).astype(matrix.dtype))
+
+
+def sum_of(terms: Iterable[Array]) -> Array:
+    """A few terms, added one by one. Unlike a reduction, that is vectorised across the lanes."""
+    return functools.reduce(operator.add, terms)

@@ -17,7 +17,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jaxpv._runtime.authorship import is_own_code
-from jaxpv._runtime.compilation import Tree, tuned_jit
+from jaxpv._runtime.compilation import Tree, in_full_precision, tuned_jit
+from jaxpv._runtime.devices import find_devices
+from jaxpv._runtime.programs import on_one_device
 from jaxpv.errors import InputError, as_floats
 
 Values: TypeAlias = Any
@@ -88,18 +90,24 @@ def call(
     """
     positions = tuple(range(len(static)))
     if has_users_function and is_tracing():
-        return function(*static, *to_common_dtype(arguments))
+        return in_full_precision(function, *static, *to_common_dtype(arguments))
     if holds_jax_arrays(arguments) and (is_tracing() or is_traced(arguments)):
         return _traceable(function, positions)(*static, *to_common_dtype(arguments))
     is_own = not has_users_function and is_own_code((function, static), arguments)
-    compiled = tuned_jit(function, positions, is_own=is_own)
     if holds_jax_arrays(arguments):
-        return compiled(*static, *to_common_dtype(arguments))
+        return tuned_jit(function, positions, is_own=is_own)(*static, *to_common_dtype(arguments))
     with computing_in(np.float64):
-        results = compiled(*static, *as_dtype(arguments, np.float64))
+        results = for_numpy(function, static, is_own)(*as_dtype(arguments, np.float64))
     return jax.tree.map(lambda leaf: np.array(leaf)[()], results)
+
+
+def for_numpy(function: Callable[..., Any], static: tuple[Hashable, ...], is_own: bool) -> Callable[..., Any]:
+    """`function(*static, ...)` for NumPy arrays. It is kept on disk if it is all jaxpv's code."""
+    if is_own:
+        return on_one_device(function, static, find_devices())
+    return functools.partial(tuned_jit(function, tuple(range(len(static))), is_own=False), *static)
 
 
 @functools.cache
 def _traceable(function: Callable[..., Any], static_argnums: tuple[int, ...]) -> Any:
-    return jax.jit(function, static_argnums=static_argnums)
+    return jax.jit(functools.partial(in_full_precision, function), static_argnums=static_argnums)

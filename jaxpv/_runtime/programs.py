@@ -1,4 +1,4 @@
-"""Compiled programs that work on lanes, on one device or sharded over several."""
+"""Compiled programs, on one device or with their lanes sharded over several."""
 
 import functools
 import threading
@@ -9,9 +9,11 @@ import jax
 from jax.sharding import PartitionSpec
 
 from jaxpv._runtime.authorship import is_own_code
-from jaxpv._runtime.compilation import compiler_options
+from jaxpv._runtime.compilation import Settings, compiler_options, in_full_precision
 from jaxpv._runtime.devices import LANES, Devices
-from jaxpv._runtime.traces import with_stored_trace
+from jaxpv._runtime.executables import kept
+from jaxpv._runtime.progress import compiling
+from jaxpv._version import __version__
 
 _MOST_LOADED = 120
 """A loaded program takes some hundred memory mappings, and Linux allows a process 65,530."""
@@ -44,16 +46,17 @@ class Program:
         self._compiled: dict[Hashable, jax.stages.Compiled] = {}
         self._lock = threading.Lock()
 
-    @property
-    def is_new(self) -> bool:
-        """Whether it has yet to be compiled for any arrays."""
-        return not self._compiled
-
     def traceable(self) -> Callable[..., Any]:
         """The function of the arrays alone, over all devices."""
-        function, spec = functools.partial(self._function, *self._static), PartitionSpec(LANES)
+
+        def function(*arrays: object) -> Any:
+            return in_full_precision(self._function, *self._static, *arrays)
+
+        # JAX's own cache goes by this name, and what comes from there cannot be kept in jaxpv's.
+        function.__name__ = f"jaxpv_{__version__}"
         if len(self._devices) == 1:
             return function
+        spec = PartitionSpec(LANES)
         return jax.shard_map(function, mesh=self._devices.mesh, in_specs=spec, out_specs=spec, check_vma=False)
 
     def compiled_for(self, *arrays: object) -> jax.stages.Compiled:
@@ -63,17 +66,25 @@ class Program:
         with self._lock:
             compiled = self._compiled.get(signature)
             if compiled is None:
-                function, devices, identity = self.traceable(), self._devices, (self._function, self._static)
-                if len(devices) == 1:
-                    function = with_stored_trace(function, arrays, devices.platform, identity)
+                devices, identity = self._devices, (self._function, self._static)
                 options = compiler_options(devices.platform, is_own=is_own_code(identity, arrays), is_hot=self._is_hot)
-                jitted = jax.jit(function, in_shardings=devices.sharding, compiler_options=options)
-                compiled = self._compiled[signature] = jitted.lower(*arrays).compile()
+                make = functools.partial(self._compile, options, arrays)
+                compiled = self._compiled[signature] = kept(make, (identity, options), arrays, devices.members)
         _note_use(self._compiled, signature)
         return compiled
+
+    def _compile(self, options: Settings, arrays: tuple) -> jax.stages.Compiled:
+        with compiling():
+            jitted = jax.jit(self.traceable(), in_shardings=self._devices.sharding, compiler_options=options)
+            return jitted.lower(*arrays).compile()
 
     def __call__(self, *arrays: object) -> Any:
         return self.compiled_for(*arrays)(*arrays)
 
 
 find_program = functools.cache(Program)
+
+
+def on_one_device(function: Callable[..., Any], static: tuple[Hashable, ...], devices: Devices) -> Program:
+    """The program on the first of these devices, for arrays of any shape."""
+    return find_program(devices.first, function, static, True)

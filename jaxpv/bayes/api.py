@@ -4,6 +4,7 @@ import dataclasses
 
 from numpy.typing import ArrayLike
 
+from jaxpv._runtime.devices import confined_to
 from jaxpv.bayes.attempts import Sampling
 from jaxpv.bayes.launch import within_supports
 from jaxpv.bayes.model import LIKELIHOODS
@@ -48,8 +49,9 @@ def sample(call: _Call) -> Posterior:
     shared = {name: value for name, value in values_of(call).items() if hasattr(FitOptions, name)}
     options = FitOptions(**shared, loss="squared" if call.likelihood == "normal" else "robust")
     request = with_physical_bounds(circuit, within_supports(circuit, Request.checked(curves, options), priors))
-    findings = find(request, circuit)
-    sampled = Sampling(set_up(circuit, request), findings.parts[0].outcome, priors, call).run()
+    with confined_to(call.device):
+        findings = find(request, circuit)
+        sampled = Sampling(set_up(circuit, request), findings.parts[0].outcome, priors, call).run()
     fit = Fit(findings, is_single)
     return Posterior(fit, _settings(fit, call, int(sampled.unknowns.max(initial=0))), sampled, is_single)
 

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from jaxpv._runtime.progress import progress_bar
-from jaxpv._runtime.threads import map_in_threads
-from jaxpv.bayes import chains, checks
+from jaxpv.bayes import chains, checks, mixing
 from jaxpv.bayes.draws import by_name, ordered
 from jaxpv.bayes.independence import run_independence
 from jaxpv.bayes.launch import make_lanes
@@ -44,7 +43,8 @@ class Sampling:
         count, options = len(self.setup.status), self.options
         sampled = self._assessed(np.arange(count), blank_draws(self.circuit, count, options.chains, options.draws), "")
         rows = np.flatnonzero(~np.isnan(self.fitted.solved.summary.measures.rmse))
-        with progress_bar(len(rows) * chains.stretches(options.warmup, options.draws), options.progress) as advance:
+        stretches = len(rows) * chains.stretches(options.warmup, options.draws)
+        with progress_bar(stretches, options.progress, "Sampling") as advance:
             for design, has_colour, batch in self._batches(rows):
                 optimum = find_optimum(self.setup.recipe, batch, self.fitted.solved.x[batch.rows], has_colour)
                 lanes = make_lanes(design, self.setup, batch, optimum, self.priors)
@@ -95,10 +95,10 @@ class Sampling:
 
     def _has_struggled(self, sampled: Sampled) -> np.ndarray:
         """Whether chains have failed for another reason than that they were asked for too few draws."""
-        r_hat, *sizes = checks.worst_mixing(sampled.statistics)
+        r_hat, *sizes = mixing.worst_mixing(sampled.statistics)
         effective, asked = np.minimum(*sizes), self.options.chains * self.options.draws
-        has_passed = (r_hat < checks.MOST_R_HAT) & (effective >= checks.LEAST_EFFECTIVE_SIZE)
-        was_short = (effective >= _EFFICIENT * asked) & (_EFFICIENT * asked < checks.LEAST_EFFECTIVE_SIZE)
+        has_passed = (r_hat < mixing.MOST_R_HAT) & (effective >= mixing.LEAST_EFFECTIVE_SIZE)
+        was_short = (effective >= _EFFICIENT * asked) & (_EFFICIENT * asked < mixing.LEAST_EFFECTIVE_SIZE)
         return sampled.sampler["diverging"].any(axis=(1, 2)) | ~(has_passed | was_short)
 
     def _assessed(self, rows: np.ndarray, draws: Draws, method: str) -> Sampled:
@@ -107,13 +107,11 @@ class Sampling:
         named = by_name(self.circuit, values, self.setup.request.string_voltage[rows])
         if self.infers_noise:
             named[NOISE] = np.where(np.isnan(values[..., 0]), np.nan, draws.noise)
-        statistics = map_in_threads(
-            lambda k: checks.statistics_of(np.stack([one[k] for one in named.values()], axis=-1)), range(len(rows))
-        )
+        statistics = mixing.statistics_of(np.stack(list(named.values()), axis=1), self.setup.scaled.devices)
         return Sampled(
             collections.OrderedDict((name, np.array(one)) for name, one in named.items()),
             collections.OrderedDict(diverging=draws.diverging, n_steps=draws.steps, energy=draws.energy),
-            np.reshape(statistics, (len(rows), len(named), len(checks.STATISTICS))),
+            statistics,
             np.full(len(rows), method, object),
             (~self.setup.constraints.fixed[rows]).sum(axis=1),
             np.full(len(rows), np.nan),

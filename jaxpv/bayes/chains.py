@@ -10,7 +10,8 @@ from numpyro.infer import NUTS
 from numpyro.infer.hmc import HMCState
 
 from jaxpv.bayes.target import Design, Draws, Lane, blank_draws, height_at, parameters_at
-from jaxpv.fitting.engine.batch import Batch, for_each_curve, put, take
+from jaxpv.fitting.engine.batch import Batch, put, take
+from jaxpv.fitting.engine.kernels import for_each_curve
 from jaxpv.fitting.engine.objective import Problem
 
 STRETCH = 250
@@ -86,7 +87,7 @@ def lockstep(design: Design, batch: Batch) -> int:
     """How many curves advance together. Their chains share the overhead, but all wait for the longest trajectory."""
     if batch.scaled.devices.platform == "cpu":
         return _CURVES_AT_ONCE if len(batch) >= 2 * _CURVES_AT_ONCE and batch.width <= 256 else 1
-    return min(batch.group_size(design.chains), -(-len(batch) // len(batch.scaled.devices)))
+    return batch.scaled.devices.lanes_for(len(batch), batch.group_size(design.chains))
 
 
 def run_chains(design: Design, batch: Batch, lanes: Lane, run: Run, tick: Callable[[], None] = lambda: None) -> Draws:

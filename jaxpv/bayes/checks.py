@@ -1,80 +1,25 @@
-"""Whether a posterior can be trusted: chain diagnostics, and its fit against the least-squares optimum."""
-
-from typing import NamedTuple
+"""Whether a posterior's draws fit as well as the least-squares optimum, and have missed no other."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpyro import diagnostics
-from scipy import special, stats
 
 from jaxpv._runtime.precision import call
 from jaxpv.bayes.target import Lane
-from jaxpv.fitting.engine.batch import Batch, for_each_curve
+from jaxpv.fitting.engine.batch import Batch
 from jaxpv.fitting.engine.coordinates import canonical_order, encode, values_at
 from jaxpv.fitting.engine.descent import converge
+from jaxpv.fitting.engine.kernels import for_each_curve
 from jaxpv.fitting.engine.objective import Problem, Recipe, errors, weighted
 from jaxpv.fitting.engine.starts import guessed_start, spread_draws
 from jaxpv.fitting.noise.process import Filter, surprises_of_one
 from jaxpv.optimize import Status
 
-STATISTICS = ("mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
-MOST_R_HAT = 1.01
-LEAST_EFFECTIVE_SIZE = 400
 _DRAWS_COMPARED = 64
 _OTHER_STARTS = 24
 _AS_GOOD = 6.0
 """In χ²: an optimum whose likelihood is a twentieth of the best."""
-
-
-class Mixing(NamedTuple):
-    """The diagnostics of Vehtari et al., Bayesian Analysis 16 (2021) 667."""
-
-    r_hat: np.ndarray
-    ess_bulk: np.ndarray
-    ess_tail: np.ndarray
-
-
-def mixing(draws: np.ndarray) -> Mixing:
-    """Rank-normalised split R-hat and effective sizes of (chain, draw, ...); NaN for what is constant."""
-    half = draws.shape[1] // 2
-    split = np.concatenate([draws[:, :half], draws[:, -half:]])
-
-    def normal_scores(values: np.ndarray) -> np.ndarray:
-        ranks = stats.rankdata(values.reshape(-1, *values.shape[2:]), axis=0)
-        return special.ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(values.shape)
-
-    def effective_size(values: np.ndarray) -> np.ndarray:
-        size, count = diagnostics.effective_sample_size(values), values.shape[0] * half
-        # Antithetic chains can make the estimate huge or negative; Stan caps it in the same way.
-        return np.where((size < 0) | (size > count * np.log10(count)), count * np.log10(count), size)
-
-    with np.errstate(all="ignore"):
-        low, middle, high = np.quantile(split, [0.05, 0.5, 0.95], axis=(0, 1))
-        scores, folded = normal_scores(split), normal_scores(np.abs(split - middle))
-        r_hat = np.fmax(diagnostics.gelman_rubin(scores), diagnostics.gelman_rubin(folded))
-        tail = np.fmin(*(effective_size((split <= end).astype(float)) for end in (low, high)))
-        is_constant = split.min(axis=(0, 1)) == split.max(axis=(0, 1))
-        return Mixing(*(np.where(is_constant, np.nan, values) for values in (r_hat, effective_size(scores), tail)))
-
-
-def statistics_of(draws: np.ndarray) -> np.ndarray:
-    """The `STATISTICS` of (chain, draw, quantity), as (quantity, statistic)."""
-    if np.isnan(draws).all():
-        return np.full((draws.shape[-1], len(STATISTICS)), np.nan)
-    with np.errstate(invalid="ignore"):
-        quantiles = np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1), method="nearest")
-        spread = np.where(quantiles[1] == quantiles[2], 0, draws.std(axis=(0, 1), ddof=1))
-    return np.stack(
-        [np.where(spread == 0, quantiles[0], draws.mean(axis=(0, 1))), spread, *quantiles, *mixing(draws)], 1
-    )
-
-
-def worst_mixing(statistics: np.ndarray) -> Mixing:
-    """Each curve's, from its statistics as (curve, quantity, statistic)."""
-    r_hat, bulk, tail = np.moveaxis(statistics[..., -3:], -1, 0)
-    return Mixing(np.fmax.reduce(r_hat, axis=1), np.fmin.reduce(bulk, axis=1), np.fmin.reduce(tail, axis=1))
 
 
 @for_each_curve
@@ -121,7 +66,7 @@ def _other_optima(recipe: Recipe, batch: Batch, seed: int) -> tuple[np.ndarray, 
     lanes, size = batch.coordinates.lower.shape
     field = batch.select(np.repeat(np.arange(lanes), _OTHER_STARTS))
     uniform = np.tile(spread_draws(np.random.default_rng(seed + 1), _OTHER_STARTS, size), (lanes, 1))
-    found = converge(recipe, field, field.run(guessed_start, recipe.circuit, uniform * np.nan, uniform))
+    found = converge(recipe, field, field.thinned().run(guessed_start, recipe.circuit, uniform * np.nan, uniform))
     order = np.broadcast_to(canonical_order(recipe.circuit, field.coordinates, found.x), found.x.shape)
     optima = np.take_along_axis(found.x, order, axis=1).reshape(lanes, -1, size)
     return optima, (found.status == Status.CONVERGED).reshape(lanes, -1)

@@ -20,7 +20,8 @@ from jaxpv._runtime import linalg
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.bayes.mixture import Mixture
 from jaxpv.bayes.target import Design, Draws, Lane, height_at, parameters_at
-from jaxpv.fitting.engine.batch import Batch, for_each_curve, hot, take
+from jaxpv.fitting.engine.batch import Batch, take
+from jaxpv.fitting.engine.kernels import for_each_curve, needs
 from jaxpv.fitting.engine.objective import Problem
 from jaxpv.optimize.levenberg_marquardt import with_jacobian
 
@@ -45,7 +46,7 @@ def _scattered(design: Design, problem: Problem, lane: Lane, normal: Array) -> A
     return jax.vmap(lambda z: lane.whitening.position(z)[0])(normal)
 
 
-@hot
+@needs(speed=True)
 @for_each_curve
 def _heights(design: Design, problem: Problem, lane: Lane, points: Array) -> tuple[Array, ...]:
     """At each point: the base, which is -inf outside the bounds; the softened gain; the parameters; and the noise."""

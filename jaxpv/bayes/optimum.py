@@ -1,6 +1,5 @@
 """Each curve's best fit under the likelihood that is sampled, with the curvature there."""
 
-import dataclasses
 from typing import NamedTuple
 
 import jax
@@ -8,12 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpv._runtime.lanes import fetch
 from jaxpv._runtime.precision import call
-from jaxpv.fitting.engine.batch import Batch, for_each_curve
-from jaxpv.fitting.engine.descent import REACH
+from jaxpv.fitting.engine.batch import Batch
+from jaxpv.fitting.engine.kernels import for_each_curve
+from jaxpv.fitting.engine.misses import launch_misses
 from jaxpv.fitting.engine.objective import Problem, Recipe
+from jaxpv.fitting.engine.stages import REACH
 from jaxpv.fitting.engine.weights import Reweighting
-from jaxpv.fitting.noise.lanes import linearised, noise_of
+from jaxpv.fitting.noise.lanes import noise_of
 from jaxpv.fitting.noise.process import Filter, Noise, kalman_filter, surprises_of_one
 from jaxpv.optimize import levenberg_marquardt as lm
 
@@ -40,16 +42,16 @@ class Optimum(NamedTuple):
 def find_optimum(recipe: Recipe, batch: Batch, x: np.ndarray, is_coloured: bool) -> Optimum:
     """From the fit at x. That is the optimum already if the noise is white."""
     inliers, points = Reweighting(recipe, batch, None).inliers(x)
-    box, weight = batch.coordinates, _weights(recipe, batch)
+    box, scale = batch.coordinates, batch.scale_of(recipe.objective)
+    weight = scale / batch.with_any_sigma(recipe.objective).sigma
     is_movable = box.lower < box.upper
-    # Without its bounds, so that a parameter which rests on one has a slope too.
-    open_box = box._replace(lower=np.where(is_movable, -np.inf, x), upper=np.where(is_movable, np.inf, x))
-    unbounded = dataclasses.replace(inliers, coordinates=open_box)
-    is_seen, kalman = linearised(recipe, unbounded, x, False).weight > 0, None
+    # An outlier's sigma is infinite.
+    is_seen, kalman = batch.is_point & (True if inliers.sigma is None else np.isfinite(inliers.sigma)), None
 
     def near(x: np.ndarray) -> tuple[np.ndarray, lm.Quadratic]:
-        linear = linearised(recipe, unbounded, x, False)
-        series = np.concatenate([linear.errors[..., None], linear.jacobian], axis=2) * weight[..., None]
+        errors, _, jacobian = fetch(launch_misses(recipe, batch, x, with_jacobian=True))
+        slopes = np.where(is_movable[..., None], jacobian, 0).transpose(0, 2, 1)
+        series = np.concatenate([errors[..., None], slopes], axis=2) * (weight / scale)[..., None]
         series = series if kalman is None else batch.run(_standardised, None, kalman, series, group=batch.group_size())
         seen = np.where(is_seen[..., None], series, 0)
         sums = np.einsum("lka,lkb->abl", seen, seen)
@@ -71,12 +73,6 @@ def find_optimum(recipe: Recipe, batch: Batch, x: np.ndarray, is_coloured: bool)
         softening = np.fmax(level[:, 0] / variance, 1)
     errors, quadratic = near(x)
     return Optimum(x, errors, is_seen, np.moveaxis(quadratic.hessian, -1, 0), kalman, softening)
-
-
-def _weights(recipe: Recipe, batch: Batch) -> np.ndarray:
-    """What each error in units of the curve's scale is multiplied by, outliers too."""
-    scale = batch.scaled.voltage_scale if recipe.objective == "voltage" else batch.scaled.current_scale
-    return np.ones((len(batch), batch.width)) if batch.sigma is None else scale[batch.rows, None] / batch.sigma
 
 
 @for_each_curve

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -100,7 +100,7 @@ def structure_of(priors: Priors) -> Structure:
 
 
 def _fields_in(tree: PyTreeDef) -> Iterator[tuple[str, ...]]:
-    kind, _ = tree.node_data() or (object, None)
+    kind: Any = (tree.node_data() or (object,))[0]
     if issubclass(kind, dist.Distribution):
         yield kind.gather_pytree_data_fields()
     for child in tree.children():

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxpv._runtime.precision import Values
-from jaxpv.bayes import checks
-from jaxpv.bayes.checks import STATISTICS
+from jaxpv.bayes.mixing import LEAST_EFFECTIVE_SIZE, MOST_R_HAT, STATISTICS, worst_mixing
 from jaxpv.curves.container import with_details
 from jaxpv.errors import import_extra
 from jaxpv.fitting.engine.batch import take
@@ -73,7 +72,7 @@ class Posterior(ByCurve):
     @functools.cached_property
     def _worst(self) -> dict[str, np.ndarray]:
         return {
-            **checks.worst_mixing(self._sampled.statistics)._asdict(),
+            **worst_mixing(self._sampled.statistics)._asdict(),
             "divergences": self._sampled.sampler["diverging"].sum(axis=(1, 2)),
             "chi_square_excess": self._sampled.excess,
         }
@@ -84,8 +83,8 @@ class Posterior(ByCurve):
         failed = {
             # A draw is expected to exceed the optimum by one unit of χ² for each free parameter.
             Notice.POOR_FIT: ~(self._sampled.excess < 10 + 4 * self._sampled.unknowns),
-            Notice.HIGH_R_HAT: ~(worst["r_hat"] < checks.MOST_R_HAT),
-            Notice.LOW_ESS: ~(np.minimum(worst["ess_bulk"], worst["ess_tail"]) >= checks.LEAST_EFFECTIVE_SIZE),
+            Notice.HIGH_R_HAT: ~(worst["r_hat"] < MOST_R_HAT),
+            Notice.LOW_ESS: ~(np.minimum(worst["ess_bulk"], worst["ess_tail"]) >= LEAST_EFFECTIVE_SIZE),
             Notice.DIVERGENCES: worst["divergences"] > 0,
         }
         return {notice: flags & sampled for notice, flags in failed.items()}

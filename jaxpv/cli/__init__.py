@@ -2,7 +2,6 @@
 
 import gc
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -57,9 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), recorded(sys.argv[1:] if arguments is None else arguments):
-            # A cache that is full or damaged only costs time.
-            warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        with recorded(sys.argv[1:] if arguments is None else arguments):
             program(arguments, prog_name="jaxpv")
     except InputError as error:
         say("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))

@@ -3,7 +3,6 @@
 import os
 from typing import Annotated
 
-import jaxpv
 from jaxpv.cli.options import option
 from jaxpv.cli.output import say
 from jaxpv.errors import import_extra
@@ -18,5 +17,4 @@ def app(
     import_extra("shiny", "app")
     from jaxpv.app.serving import serve
 
-    jaxpv.enable_compilation_cache()
     serve(port, browser, lambda address: say(f"jaxpv is at {address}\nPress Ctrl-C here to stop it."))

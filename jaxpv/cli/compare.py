@@ -44,7 +44,6 @@ def compare(
     if table in ("summary", "runs"):
         entries = count_entries(chosen, names, options["budgets"], options["baseline"])
         check_room(output.output, entries * options["runs"] if table == "runs" else entries)
-    jaxpv.enable_compilation_cache()
     study = jaxpv.compare(chosen, names, progress=True, **options)
     frames = {"summary": study.summary, "runs": study.to_frame, "tests": study.tests, "wilcoxon": study.wilcoxon}
     frame = frames.get(table, study.post_hoc)()

@@ -81,7 +81,6 @@ def datasheet(
     for doubt in doubts:
         say(str(doubt.message))
     keywords = figures.over({name: values for name, values in rows.items() if name not in ignored})
-    jaxpv.enable_compilation_cache()
     measured = None if curve is None else jaxpv.read(curve)
     if is_given(context, "band_gap"):
         keywords["band_gap"] = band_gap

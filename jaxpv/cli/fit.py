@@ -63,7 +63,6 @@ def fit(
         finish(_fit_in_chunks(output, drawing, scale, sources, with_reading))
     curves = inputs.read(sources)
     check_room(output.output, len(curves), curves.details)
-    jaxpv.enable_compilation_cache()
     result = jaxpv.fit(curves, **options)
     columns = columns_of(result)
     output.deliver(columns, lambda: describe_fits(columns, circuits_in(result), len(result)))
@@ -78,7 +77,6 @@ def _fit_in_chunks(
     from jaxpv.storage.write import as_columns
     from jaxpv.views.fit_table import describe_fits
 
-    jaxpv.enable_compilation_cache()
     with scale.run(sources, output.output, options) as run:
         journal, totals = run.journal, run.totals
         say_skipped(totals.unread)

@@ -61,7 +61,6 @@ def reference(inputs: Inputs, fitting: Fitting, output: ModuleOutput, plot: Plot
 
     sources = inputs.sources(output.output, plot.plot)
     keywords = {name: value for name, value in dataclasses.asdict(fitting).items() if value is not None}
-    jaxpv.enable_compilation_cache()
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         module, is_all_read = _module(inputs, sources, keywords, output.is_pan)

@@ -55,7 +55,6 @@ def sample(
     curves = inputs.read(inputs.sources(output.output, drawing.plot, drawing.report, save_draws))
     check_room(output.output, len(curves), curves.details)
     check_room(save_draws, len(curves) * options["chains"] * options["draws"], {"curve": curves.details["curve"]})
-    jaxpv.enable_compilation_cache()
     options["priors"] = options["priors"] or assignments("--prior", prior, _distribution, "'n=Normal(1.3,0.1)'")
     posterior = jaxpv.sample(curves, progress=True, **options)
     if save_draws is not None:

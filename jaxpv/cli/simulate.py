@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 import typer
 
-import jaxpv
 from jaxpv.cli.options import option, with_option_groups
 from jaxpv.cli.output import Output
 from jaxpv.errors import InputError, check_integer
@@ -38,7 +37,6 @@ def simulate(
     check_integer("--curves", curves, 1)
     if not 0 <= noise < math.inf:
         raise InputError(f"--noise must be 0 or more, not {noise}.")
-    jaxpv.enable_compilation_cache()
     circuit = circuit_from_values(model, assignments("the parameter", parameters), temperature, cells_in_series)
     last = float(circuit.voltage(0.0)) if voltage_max is None else voltage_max
     if not -math.inf < voltage_min < last < math.inf:

@@ -128,7 +128,7 @@ class Curves(Tabular):
         return type(self)(points, details, self._notices[rows], points.counts, left_out, settings=self.settings)
 
     def __repr__(self) -> str:
-        return f"<Curves: {len(self)} curves, {self._points.voltage.size} points>"
+        return f"<Curves: {len(self)} curves, {self._points.offsets[-1]} points>"
 
     @functools.cached_property
     def measured(self) -> MeasuredKeyPoints:
@@ -179,10 +179,22 @@ def curves_from_points(
     points = points.with_signs(voltage_sign, current_sign)
     if (voltage_sign < 0).any():
         points = points.sorted()
+    return oriented_curves(points, (voltage_sign, current_sign), details, notices, given.counts)
+
+
+def oriented_curves(
+    points: Points,
+    signs: tuple[np.ndarray, np.ndarray],
+    details: Mapping[str, object],
+    notices: np.ndarray,
+    given_counts: np.ndarray,
+) -> Curves:
+    """Curves of points that are sorted, and have been multiplied by these signs."""
+    count = len(points)
     defaults = {"source": "", "curve": np.arange(count), "current_unit": "A"}
     columns = {name: _as_column(name, values, count) for name, values in {**defaults, **details}.items()}
-    columns["orientation"] = orientation_names(voltage_sign, current_sign)
-    return Curves(points, columns, notices, given.counts)
+    columns["orientation"] = orientation_names(*signs)
+    return Curves(points, columns, notices, given_counts)
 
 
 def points_of(curves: Curves) -> Points:
@@ -214,7 +226,8 @@ def revised(curves: Curves, notices: np.ndarray, points: Points | None = None) -
 
 def as_stored(curves: Curves) -> Curves:
     """The curves as if their points had been given in the stored order, which `for_each_point` then follows."""
-    points = dataclasses.replace(points_of(curves), origin=None)
+    stored = points_of(curves)
+    points = Points(stored.voltage, stored.current, stored.offsets)
     return dataclasses.replace(curves, _points=points, _given_counts=points.counts)
 
 

@@ -17,18 +17,16 @@ _DEVIATIONS = 3.5
 
 def is_dark(points: Points, current_scale: np.ndarray) -> np.ndarray:
     """Whether each oriented curve passes through the origin, as far as its points around 0 V can tell."""
-    dark, rows = np.zeros(len(points), bool), np.flatnonzero(points.counts >= 3)
-    first, last = points.offsets[rows], points.offsets[rows + 1] - 1
-    at_zero = first
-    if (points.voltage[first] < 0).any():
-        at_zero = np.minimum(first + points.reduce(np.add, points.voltage < 0, 0)[rows], last)
-    is_dim = (points.current[at_zero] < _DIM * current_scale[rows]) & (points.voltage[last] > 0)
-    rows, at_zero, first, last = (values[is_dim] for values in (rows, at_zero, first, last))
+    dark, survey = np.zeros(len(points), bool), points.survey
+    rows = np.flatnonzero((points.counts >= 3) & (survey.at_zero < _DIM * current_scale) & (survey.last > 0))
     if rows.size:
-        count = np.clip(points.counts[rows] // 6, 3, _NEAREST)
+        points = points.take(rows)
+        first, last = points.offsets[:-1], points.offsets[1:] - 1
+        at_zero = np.minimum(first + points.reduce(np.add, points.voltage < 0, 0), last)
+        count = np.clip(points.counts // 6, 3, _NEAREST)
         start = np.clip(at_zero - count // 2, first, last + 1 - count)
         index = start[:, None] + np.minimum(np.arange(_NEAREST), count[:, None] - 1)
-        delivers = points.reduce(np.add, (points.voltage > 0) & (points.current > 0), 0)[rows]
+        delivers = points.reduce(np.add, (points.voltage > 0) & (points.current > 0), 0)
         with np.errstate(all="ignore"):
             near = Block(points.voltage[index], points.current[index], count[:, None] - 1)
             dark[rows] = _meets_origin(near, points.voltage[last, None], current_scale[rows, None])[:, 0]

@@ -6,7 +6,7 @@ by the estimated error, which comes from the noise and from how the curve may be
 
 import numpy as np
 
-from jaxpv.curves.block import Block, mean
+from jaxpv.curves.block import Block, mean, total
 
 _ERROR_LIMIT = 0.012
 """Isc or Voc is missing if its estimated standard error is more than this fraction of it."""
@@ -40,16 +40,21 @@ _LEAST_SPREAD = 3
 """Currents set a slope only if their standard deviation is this many times their noise."""
 
 
-def short_circuit_current(block: Block, lit: np.ndarray) -> np.ndarray:
-    """Isc, which a dark curve has too if the sweep comes to 0 V."""
-    voltage = block.voltage
+def i_sc_from_beside(block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """Isc from a line through the points beside the axis, and whether they serve."""
+    voltage, xp = block.voltage, block.xp
     reach = _LINE_WINDOW * block.at(voltage, block.count(block.current > 0))
     v, i, inside = _around(
         block, block.count(voltage < 0), block.count(voltage < -reach), block.count(voltage <= reach)
     )
     v_mean, i_mean, slope = _line(v, i, inside)
-    i_sc = i_mean - v_mean * np.where(np.isfinite(slope), slope, 0)
-    serves = _is_pinned(v, v_mean, inside) & (np.abs(v).min(axis=1, keepdims=True) <= np.abs(reach))
+    serves = _is_pinned(v, v_mean, inside) & (abs(v).min(axis=1, keepdims=True) <= abs(reach))
+    return i_mean - v_mean * xp.where(xp.isfinite(slope), slope, 0), serves
+
+
+def short_circuit_current(block: Block, lit: np.ndarray) -> np.ndarray:
+    """Isc, which a dark curve has too if the sweep comes to 0 V."""
+    voltage, (i_sc, serves) = block.voltage, i_sc_from_beside(block)
     i_sc = np.where(serves | (~lit & (voltage[:, :1] <= 0)), i_sc, np.nan)
     rows = np.flatnonzero(lit & ~serves & (voltage[:, :1] < _LATEST_START * block.v_best))
     if rows.size:
@@ -57,26 +62,31 @@ def short_circuit_current(block: Block, lit: np.ndarray) -> np.ndarray:
     return i_sc
 
 
-def open_circuit_voltage(block: Block, lit: np.ndarray, i_sc: np.ndarray) -> np.ndarray:
-    """Voc of the lit curves."""
-    voltage, current = block.voltage, block.current
-    i_top = np.fmax(i_sc, block.i_best)
+def v_oc_from_beside(block: Block, i_sc: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Voc from a line through the points beside the axis, and whether they serve."""
+    voltage, current, xp = block.voltage, block.current, block.xp
+    i_top = xp.fmax(i_sc, block.i_best)
     crossing = block.count(current > 0)
     v_crossing = block.at(voltage, crossing)
     v_reach, i_reach = _LINE_WINDOW * v_crossing, _LINE_WINDOW * i_top
-    first = np.maximum(block.count(current > i_reach), block.count(voltage < v_crossing - v_reach))
-    end = np.minimum(block.count(current >= -i_reach), block.count(voltage <= v_crossing + v_reach))
+    first = xp.maximum(block.count(current > i_reach), block.count(voltage < v_crossing - v_reach))
+    end = xp.minimum(block.count(current >= -i_reach), block.count(voltage <= v_crossing + v_reach))
     v, i, inside = _around(block, crossing, first, end)
     v_mean, i_mean, slope = _line(v, i, inside)
-    v_oc = v_mean - np.where(np.isfinite(slope), i_mean / slope, 0)
+    v_oc = v_mean - xp.where(xp.isfinite(slope), i_mean / slope, 0)
     v_before, fall = block.at(voltage, crossing - 1), block.at(current, crossing - 1) - block.at(current, crossing)
     is_short_step = (v_crossing - v_before <= v_reach) | (fall <= _STRAIGHT_FALL * block.i_best)
     is_crossed = is_short_step & (v_before < v_oc) & (v_oc < v_crossing)
-    is_reached = _is_pinned(i, i_mean, inside) & (np.abs(i).min(axis=1, keepdims=True) <= i_reach)
-    is_near_a_point = np.abs(v - v_oc).min(axis=1, keepdims=True) <= v_reach / 2
-    serves = lit & (is_crossed | (is_reached & is_near_a_point))
-    v_oc = np.where(serves, v_oc, np.nan)
-    rows = np.flatnonzero(lit & ~serves & (current.min(axis=1, keepdims=True) < _EARLIEST_STOP * i_top))
+    is_reached = _is_pinned(i, i_mean, inside) & (abs(i).min(axis=1, keepdims=True) <= i_reach)
+    is_near_a_point = abs(v - v_oc).min(axis=1, keepdims=True) <= v_reach / 2
+    return v_oc, is_crossed | (is_reached & is_near_a_point)
+
+
+def open_circuit_voltage(block: Block, lit: np.ndarray, i_sc: np.ndarray) -> np.ndarray:
+    """Voc of the lit curves."""
+    (v_oc, serves), i_top = v_oc_from_beside(block, i_sc), np.fmax(i_sc, block.i_best)
+    v_oc = np.where(lit & serves, v_oc, np.nan)
+    rows = np.flatnonzero(lit & ~serves & (block.current.min(axis=1, keepdims=True) < _EARLIEST_STOP * i_top))
     if rows.size:
         v_oc[rows] = _v_oc_from_afar(block.take(rows), i_top[rows])
     return v_oc
@@ -86,8 +96,9 @@ def _around(
     block: Block, crossing: np.ndarray, first: np.ndarray, end: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A window, widened to hold the two points at a crossing, or the two nearest to it."""
-    crossing = np.clip(crossing, 1, block.last)
-    return block.window(np.minimum(first, crossing - 1), np.maximum(end, crossing + 1))
+    xp = block.xp
+    crossing = xp.clip(crossing, 1, block.last)
+    return block.window(xp.minimum(first, crossing - 1), xp.maximum(end, crossing + 1), share=1 / 12)
 
 
 def _line(voltage: np.ndarray, current: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -99,8 +110,7 @@ def _line(voltage: np.ndarray, current: np.ndarray, inside: np.ndarray) -> tuple
 
 def _is_pinned(x: np.ndarray, x_mean: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Whether a line through points at x is about as sure at 0 as one point is."""
-    count = np.count_nonzero(inside, axis=1, keepdims=True)
-    return x_mean**2 <= (_LARGEST_LEVERAGE * count - 1) * mean((x - x_mean) ** 2, inside)
+    return x_mean**2 <= (_LARGEST_LEVERAGE * total(inside) - 1) * mean((x - x_mean) ** 2, inside)
 
 
 class _GrowingLines:

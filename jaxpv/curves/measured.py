@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpv._runtime.threads import map_in_threads
-from jaxpv.curves.block import Block, mean
-from jaxpv.curves.intercepts import open_circuit_voltage, short_circuit_current
-from jaxpv.curves.peak import maximum_power
+from jaxpv.curves.block import Block, total
+from jaxpv.curves.intercepts import i_sc_from_beside, open_circuit_voltage, short_circuit_current, v_oc_from_beside
+from jaxpv.curves.peak import maximum_power, quartic_top
 from jaxpv.curves.points import Points
 
 _POINTS_PER_BLOCK = 100_000
@@ -58,10 +58,20 @@ def _measure(block: Block) -> np.ndarray:
     return np.stack([i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, fill_factor])[..., 0]
 
 
+def measure_plainly(block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """The key points as (curve, field), and for which curves they hold: the lit ones with points at all three."""
+    i_sc, has_i_sc = i_sc_from_beside(block)
+    v_oc, has_v_oc = v_oc_from_beside(block, i_sc)
+    v_mp, p_mp, has_peak = quartic_top(block)
+    fill_factor = p_mp / (i_sc * v_oc)
+    is_plain = _is_lit(block) & has_i_sc & has_v_oc & has_peak & (i_sc > 0) & (v_oc > 0) & (fill_factor <= 1)
+    return block.xp.concatenate([i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, fill_factor], axis=1), is_plain[:, 0]
+
+
 def _is_lit(block: Block) -> np.ndarray:
     """Whether the power quadrant holds more than the noise or offset of a dark curve."""
-    up_to_best = block.count(block.voltage <= block.v_best)
-    _, current, inside = block.window(np.minimum(block.count(block.voltage < 0), up_to_best - 1), up_to_best)
-    steady = mean(current > 0, inside) > 0.9
+    up_to_best, place = block.count(block.voltage <= block.v_best), np.arange(block.voltage.shape[1], dtype=np.int32)
+    first = block.xp.minimum(block.count(block.voltage < 0), up_to_best - 1)
+    steady = total((block.current > 0) & (first <= place) & (place < up_to_best)) / (up_to_best - first) > 0.9
     v_last, i_last = block.voltage[:, -1:], block.current[:, -1:]
-    return (block.v_best > 0.05 * v_last) & (block.i_best > 1e-4 * np.abs(i_last)) & steady
+    return (block.v_best > 0.05 * v_last) & (block.i_best > 1e-4 * abs(i_last)) & steady

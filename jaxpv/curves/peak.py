@@ -4,11 +4,13 @@ A quartic serves where the points cover the peak. Across a gap it would overshoo
 joined by knees of every sharpness, and the peak is given if those that fit the points agree on it.
 """
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxpv.curves.block import Block, total
+from jaxpv.curves.block import Block, dot, total
 
 _DEGREE = 4
 _WIDEST_STEP = 0.3
@@ -45,7 +47,7 @@ _CURVES_AT_ONCE = 48
 
 def maximum_power(block: Block, lit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Vmp and Pmp of the lit curves."""
-    v_mp, p_mp, serves = _quartic_top(block)
+    v_mp, p_mp, serves = quartic_top(block)
     v_mp, p_mp = (np.where(lit & serves, value, np.nan) for value in (v_mp, p_mp))
     uncovered = np.flatnonzero(lit & ~serves)
     for start in range(0, uncovered.size, _CURVES_AT_ONCE):
@@ -54,44 +56,47 @@ def maximum_power(block: Block, lit: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return v_mp, p_mp
 
 
-def _quartic_top(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def quartic_top(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Vmp and Pmp as in ASTM E1036 but from a narrower window, and whether its points support them."""
-    v_best, i_best = block.v_best, block.i_best
-    first = np.maximum(block.count(block.voltage < 0.85 * v_best), block.count(block.current > 1.15 * i_best))
-    end = np.minimum(block.count(block.voltage <= 1.15 * v_best), block.count(block.current >= 0.8 * i_best))
-    v, i, inside = block.window(np.minimum(first, block.best - 2), np.maximum(end, block.best + 3))
+    v_best, i_best, xp = block.v_best, block.i_best, block.xp
+    first = xp.maximum(block.count(block.voltage < 0.85 * v_best), block.count(block.current > 1.15 * i_best))
+    end = xp.minimum(block.count(block.voltage <= 1.15 * v_best), block.count(block.current >= 0.8 * i_best))
+    v, i, inside = block.window(xp.minimum(first, block.best - 2), xp.maximum(end, block.best + 3), share=0.3)
     span = v[:, -1:] - v[:, :1]
     x = (v - v_best) / span
     low, high = x[:, :1], x[:, -1:]
-    step = np.diff(x).max(axis=1, keepdims=True)
-    bulge = np.abs(i - i[:, :1] - (x - low) * (i[:, -1:] - i[:, :1])).max(axis=1, keepdims=True)
+    step = xp.diff(x).max(axis=1, keepdims=True)
+    bulge = abs(i - i[:, :1] - (x - low) * (i[:, -1:] - i[:, :1])).max(axis=1, keepdims=True)
     is_resolved = bulge * (2 * step) ** 2 <= _LARGEST_BULGE * i_best
     is_covered = (step <= _WIDEST_STEP) & is_resolved & (span >= _LEAST_SPAN * v_best)
-    top, power = _polynomial_top(_polynomial_fit(x, v * i, inside, is_covered), low, high)
+    top, power = _polynomial_top(block, _polynomial_fit(block, x, v * i, inside, is_covered), low, high)
     return v_best + top * span, power, is_covered & (low + _MARGIN < top) & (top < high - _MARGIN)
 
 
-def _polynomial_fit(x: np.ndarray, y: np.ndarray, inside: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def _polynomial_fit(block: Block, x: np.ndarray, y: np.ndarray, inside: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Coefficients as (power, curve, 1), lowest power first. They mean nothing for curves that aren't wanted."""
-    powers = [inside.astype(float)]
-    for _ in range(2 * _DEGREE):
+    xp, powers, order = block.xp, [1.0 * inside], np.arange(_DEGREE + 1)
+    for _ in range(_DEGREE):
         powers.append(powers[-1] * x)
-    order = np.arange(_DEGREE + 1)
-    moments = np.stack([np.einsum("ck->c", power) for power in powers], axis=1)[:, order[:, None] + order]
-    normal = np.where(wanted[..., None], moments, np.eye(len(order)))
-    right = np.stack([np.einsum("ck,ck->c", power, y) for power in powers[: len(order)]], axis=1)
-    return np.linalg.solve(normal, right[..., None]).transpose(1, 0, 2)
+    moments = xp.stack([dot(powers[k // 2], powers[k - k // 2]) for k in range(2 * _DEGREE + 1)])
+    normal = xp.where(wanted, moments[order[:, None] + order], np.eye(len(order))[..., None, None])
+    return block.solve(normal, xp.stack([dot(power, y) for power in powers]))
 
 
-def _polynomial_top(coefficients: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _polynomial_top(
+    block: Block, coefficients: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Where polynomials that peak near 0 do so, and their value there."""
-    polynomial = np.polynomial.polynomial
-    slope, bend = polynomial.polyder(coefficients), polynomial.polyder(coefficients, 2)
-    x = np.zeros_like(low)
+
+    def derivative(order: int, x: np.ndarray) -> np.ndarray:
+        terms = [math.perm(k, order) * coefficients[k] for k in range(_DEGREE, order - 1, -1)]
+        return functools.reduce(lambda value, term: value * x + term, terms)
+
+    xp, x = block.xp, block.xp.zeros_like(low)
     for _ in range(6):
-        step = polynomial.polyval(x, slope, tensor=False) / np.abs(polynomial.polyval(x, bend, tensor=False))
-        x = np.clip(x + np.clip(np.nan_to_num(step), -0.25, 0.25), low, high)
-    return x, polynomial.polyval(x, coefficients, tensor=False)
+        step = derivative(1, x) / abs(derivative(2, x))
+        x = xp.clip(x + xp.clip(xp.nan_to_num(step), -0.25, 0.25), low, high)
+    return x, derivative(0, x)
 
 
 class _Nodes(NamedTuple):

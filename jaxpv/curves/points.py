@@ -3,14 +3,38 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+
+from jaxpv._runtime.threads import map_in_threads
 
 
 def offsets_of(counts: np.ndarray | Sequence[int]) -> np.ndarray:
     """Where each of several runs of the given lengths starts, and where the last ends."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+class Survey(NamedTuple):
+    """All that a fit must know of each curve's points before it starts. NaN for a curve with none.
+
+    Attributes:
+        first: The lowest voltage.
+        last: The highest.
+        repeats: How many points have the voltage of the one before.
+        top: The highest current.
+        bottom: The lowest.
+        forward: The largest magnitude of the current in forward bias.
+        at_zero: The current at the first point from 0 V on, or at the last.
+    """
+
+    first: Any
+    last: Any
+    repeats: Any
+    top: Any
+    bottom: Any
+    forward: Any
+    at_zero: Any
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,30 +68,49 @@ class Points:
         result[filled] = operation.reduceat(per_point, self.offsets[:-1][filled], dtype=result.dtype)
         return result
 
+    @property
+    def stored(self) -> tuple[Any, Any]:
+        """Voltage and current, wherever they are."""
+        return self.voltage, self.current
+
+    @functools.cached_property
+    def survey(self) -> Survey:
+        """That of curves whose points are by rising voltage."""
+        top, bottom = map_in_threads(lambda extreme: self.reduce(extreme, self.current), (np.maximum, np.minimum))
+        (first, last), filled = self.ends(), self.counts > 0
+        forward, below_zero, at_zero = np.maximum(top, -bottom), np.zeros(len(self), int), np.full(len(self), np.nan)
+        if (first < 0).any():
+            forward = self.reduce(np.maximum, np.abs(self.current) * (self.voltage >= self.spread(np.minimum(last, 0))))
+            below_zero = self.reduce(np.add, self.voltage < 0, 0)
+        at_zero[filled] = self.current[(self.offsets[:-1] + np.minimum(below_zero, self.counts - 1))[filled]]
+        return Survey(first, last, self.count_steps(np.equal), top, bottom, forward, at_zero)
+
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Each curve's first and last voltage; NaN for a curve with no points."""
+        if "survey" in vars(self):
+            return self.survey.first, self.survey.last
         filled = self.counts > 0
         first, last = np.full((2, len(self)), np.nan)
         first[filled] = self.voltage[self.offsets[:-1][filled]]
         last[filled] = self.voltage[self.offsets[1:][filled] - 1]
         return first, last
 
-    def rearranged(self, index: np.ndarray, offsets: np.ndarray) -> Self:
+    def rearranged(self, index: np.ndarray, offsets: np.ndarray) -> "Points":
         """The points at `index`, divided into curves at `offsets`."""
         origin = index if self.origin is None else self.origin[index]
-        return type(self)(self.voltage[index], self.current[index], offsets, origin)
+        return Points(self.voltage[index], self.current[index], offsets, origin)
 
-    def where(self, keep: np.ndarray) -> Self:
+    def where(self, keep: np.ndarray) -> "Points":
         """The same curves with only the marked points."""
         if keep.all():
             return self
         index = np.flatnonzero(keep)
         return self.rearranged(index, np.searchsorted(index, self.offsets))
 
-    def take(self, rows: np.ndarray) -> Self:
+    def take(self, rows: np.ndarray) -> "Points":
         """The given curves, in the given order."""
         index = self.index_of(rows)
-        return type(self)(self.voltage[index], self.current[index], offsets_of(self.counts[rows]))
+        return Points(self.voltage[index], self.current[index], offsets_of(self.counts[rows]))
 
     def index_of(self, rows: np.ndarray) -> np.ndarray:
         """Where the points of the given curves are."""
@@ -79,24 +122,13 @@ class Points:
         """A (row, width) index of the given curves' points, each padded with its last."""
         return np.minimum(self.offsets[rows, None] + np.arange(width), self.offsets[rows + 1, None] - 1)
 
-    def pad_into(self, out: np.ndarray, per_point: np.ndarray, rows: np.ndarray) -> None:
-        """`per_point[padded_index(rows, width)]` into `out`, a row at a time as far as the shortest curve reaches."""
-        first, counts = self.offsets[rows], self.counts[rows]
-        shortest = int(counts.min())
-        windows = np.lib.stride_tricks.sliding_window_view(per_point, shortest)
-        is_one_run = shortest > 0 and (np.diff(first) == shortest).all()
-        out[:, :shortest] = windows[first[0] : first[-1] + 1 : shortest] if is_one_run else windows[first]
-        out[:, shortest:] = per_point[
-            first[:, None] + np.minimum(np.arange(shortest, out.shape[1]), counts[:, None] - 1)
-        ]
-
     def count_steps(self, compare: np.ufunc) -> np.ndarray:
         """For each curve, how often `compare(voltage, previous voltage)` holds."""
         steps = np.flatnonzero(compare(self.voltage[1:], self.voltage[:-1])) + 1
         first, end = self.offsets[:-1], self.offsets[1:]
         return np.searchsorted(steps, end) - np.searchsorted(steps, np.minimum(first + 1, end))
 
-    def sorted(self) -> Self:
+    def sorted(self) -> "Points":
         """Each curve by rising voltage."""
         unsorted = np.flatnonzero(self.count_steps(np.less))
         if not unsorted.size:
@@ -107,7 +139,7 @@ class Points:
             order[index] = index[:, :1] + np.argsort(self.voltage[index], axis=1, kind="stable")
         return self.rearranged(order, self.offsets)
 
-    def with_signs(self, voltage_sign: np.ndarray, current_sign: np.ndarray) -> Self:
+    def with_signs(self, voltage_sign: np.ndarray, current_sign: np.ndarray) -> "Points":
         """Each curve multiplied by its signs."""
 
         def signed(values: np.ndarray, sign: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpv._runtime.elementwise import elementwise
+from jaxpv._runtime.elementwise import call_elementwise
 from jaxpv._runtime.precision import Values
 from jaxpv.datasheet import coefficients, freedoms, three_points
 from jaxpv.datasheet.checks import HARMLESS, MOST_ADJUST, Sheet, find_faults, first_fault, gamma_as_fraction
@@ -34,18 +34,17 @@ class Extracted(NamedTuple):
     gamma_pmp_miss: Values
 
 
-@functools.cache
 def extractor(has_beta: bool, has_gamma: bool, exact: bool) -> Callable[..., Extracted]:
     """The compiled extraction for tables in which any row has these coefficients.
 
     It takes 1 if the band gap may give way and else 0, and then the numbers of a `Sheet`.
     """
+    return functools.partial(call_elementwise, _extract_numbers, (has_beta, has_gamma, bool(exact)))
 
-    def extract(*numbers: Array) -> Extracted:
-        is_gap_free, *sheet = jnp.broadcast_arrays(*numbers)
-        return _extract(Sheet(*sheet), is_gap_free == 1, has_beta, has_gamma, exact)
 
-    return elementwise(extract)
+def _extract_numbers(has_beta: bool, has_gamma: bool, exact: bool, *numbers: Array) -> Extracted:
+    is_gap_free, *sheet = jnp.broadcast_arrays(*numbers)
+    return _extract(Sheet(*sheet), is_gap_free == 1, has_beta, has_gamma, exact)
 
 
 def _physical_choice(least: Array, most: Array, unit: Array) -> Array:

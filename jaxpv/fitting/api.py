@@ -6,10 +6,14 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxpv.curves.container import CurveData, as_curves, notices_of
+from jaxpv._runtime.devices import confined_to
+from jaxpv._runtime.progress import working
+from jaxpv.curves.container import CurveData, notices_of
 from jaxpv.errors import InputError, check_choice
 from jaxpv.fitting.assess.diagnoses import diagnose
 from jaxpv.fitting.assess.findings import Findings, Part
+from jaxpv.fitting.engine.arrivals import arrive
+from jaxpv.fitting.engine.measuring import measured_of
 from jaxpv.fitting.engine.request import Request
 from jaxpv.fitting.pipeline import fit_circuit
 from jaxpv.fitting.result import Fit
@@ -57,8 +61,9 @@ def fit(call: _Call) -> Fit:
         raise InputError("jaxpv.fit cannot be traced. Under jit, vmap or grad, use jaxpv.fit_traceable.")
     if isinstance(call.model, str):
         check_choice("model", call.model, [*CIRCUITS, AUTO])
-    curves, is_single = as_curves(call.voltage, call.current)
-    return Fit(find(Request.checked(curves, call), call.model), is_single)
+    with confined_to(call.device), working("Fitting"):
+        curves, is_single = arrive(call.voltage, call.current, call.device)
+        return Fit(find(Request.checked(curves, call), call.model), is_single)
 
 
 def find(request: Request, model: Model) -> Findings:
@@ -71,6 +76,8 @@ def find(request: Request, model: Model) -> Findings:
         outcome = fit_circuit(find_circuit(model), request)
         parts, evaluations, choice = [Part(np.arange(len(curves)), request, outcome)], outcome.solved.evaluations, {}
         circuits = [outcome.circuit]
+    if {"irradiance", "area"} & curves.details.keys():
+        measured_of(request)
     notices = notices_of(curves) | flagged(request.temperature > _LOOKS_LIKE_KELVIN, Notice.DOUBTFUL_TEMPERATURE)
     if not request.options.start_only:
         for part in parts:

@@ -4,10 +4,12 @@ import functools
 
 import numpy as np
 
+from jaxpv._runtime.progress import working
+from jaxpv._runtime.threads import side_by_side
 from jaxpv.fitting.assess.evidence import mark_unsupported
-from jaxpv.fitting.assess.judging import compile_summary_ahead, judge
+from jaxpv.fitting.assess.judging import compile_judging_ahead, judge
 from jaxpv.fitting.assess.outcome import Outcome, Solved, assemble
-from jaxpv.fitting.engine.batch import Batch, put
+from jaxpv.fitting.engine.batch import MANY_CURVES, Batch, put
 from jaxpv.fitting.engine.coordinates import stack
 from jaxpv.fitting.engine.descent import converge, evaluate, in_order
 from jaxpv.fitting.engine.joint import Joint
@@ -15,10 +17,12 @@ from jaxpv.fitting.engine.physical import kept_physical, with_physical_bounds
 from jaxpv.fitting.engine.request import Request
 from jaxpv.fitting.engine.setup import Setup, set_up
 from jaxpv.fitting.engine.weights import Reweighting
+from jaxpv.fitting.first_pass import fit_plainly, is_plain
 from jaxpv.fitting.methods import Method, find_method
 from jaxpv.fitting.widening import widened
 from jaxpv.models import Circuit, Composed
 from jaxpv.models.fields import innermost
+from jaxpv.models.registry import circuit_name
 from jaxpv.optimize import Solution
 from jaxpv.options.fit import FitOptions
 
@@ -50,7 +54,18 @@ def _fit_rows(method: Method, setup: Setup, rows: np.ndarray, given: np.ndarray)
         batches = iter([setup.scaled.batch(rows)])
     else:
         batches = setup.scaled.batches(rows, copies=1 + setup.recipe.circuit.extra_starts // 4)
-    return [_fit_batch(method, setup, batch, given[batch.rows]) for batch in batches]
+    count, name = 0, circuit_name(setup.recipe.circuit)
+    with working(f"Fitting the {name} model to {len(rows):,} curves") as say:
+
+        def fitted(batch: Batch) -> Solved:
+            nonlocal count
+            solved = _fit_batch(method, setup, batch, given[batch.rows])
+            count += len(batch)
+            say(f"Fitting the {name} model: {count:,} of {len(rows):,} curves")
+            return solved
+
+        # Small batches are mostly compiling, which takes one core each. Large ones use all, and much memory.
+        return side_by_side(fitted, batches) if len(rows) < MANY_CURVES else list(map(fitted, batches))
 
 
 def _fit_contained(circuit: type[Circuit], request: Request) -> Outcome:
@@ -65,7 +80,9 @@ def _fit_batch(method: Method, setup: Setup, batch: Batch, given: np.ndarray) ->
     recipe, options = setup.recipe, setup.request.options
     if options.precision == "float32":
         batch = batch.in_float32(recipe.circuit)
-    compile_summary_ahead(setup, batch)
+    compile_judging_ahead(setup, batch)
+    if is_plain(method, setup):
+        return fit_plainly(setup, batch, given)
     start = method.start(setup, _for_searching(setup, batch), given)
     joint = Joint(setup.sharing, batch) if setup.sharing else None
     weights = Reweighting(recipe, batch, setup.request.sigma_voltage, joint.typical if joint else None)

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxpv._runtime.devices import confined_to
 from jaxpv._runtime.precision import Values
 from jaxpv.curves import Curves
 from jaxpv.curves.container import per_area, with_details
 from jaxpv.fitting.assess.findings import Findings
 from jaxpv.fitting.assess.remedies import remedies
 from jaxpv.fitting.assess.summary import ErrorMeasures
+from jaxpv.fitting.engine.measuring import measured_of
 from jaxpv.fitting.methods import find_method
 from jaxpv.models import Circuit, KeyPoints
 from jaxpv.models.registry import AUTO, circuit_name, parameter_units
@@ -113,7 +115,8 @@ class Fit(ByCurve):
     @functools.cached_property
     def correlation(self) -> np.ndarray:
         """The correlations of `values`, in their order, as the last two axes. NaN where there is no error bar."""
-        return self._shaped(self._findings.pick(lambda one: one.correlation(list(self.values))))
+        with confined_to(self._findings.request.options.device):
+            return self._shaped(self._findings.pick(lambda one: one.correlation(list(self.values))))
 
     def key_points(self) -> KeyPoints:
         """Those of the fitted circuit."""
@@ -176,6 +179,7 @@ class Fit(ByCurve):
 
     def _columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
+        measured_of(self._findings.request)
         described, values = (
             columns_of(self.curves),
             {name: np.atleast_1d(column) for name, column in self.values.items()},

@@ -11,8 +11,8 @@ from jax import Array, lax
 from jaxpv._runtime.precision import Values, as_values, call
 from jaxpv.errors import InputError, check_choice, check_integer
 from jaxpv.fitting.engine.coordinates import canonical_order, decode, make_coordinates, pinned, stack
-from jaxpv.fitting.engine.descent import descend_group, is_crawling
 from jaxpv.fitting.engine.objective import OBJECTIVES, Problem, Recipe, cost, errors
+from jaxpv.fitting.engine.stages import descend_group, is_crawling
 from jaxpv.fitting.engine.starts import first_draws, guessed_start, into_box, spread_draws
 from jaxpv.fitting.engine.traced_limits import Limits, read_limits, with_default_bounds
 from jaxpv.models import Circuit, Composed, Sweep

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpv._runtime.compilation import materialise
-from jaxpv._runtime.linalg import eliminate, gram
+from jaxpv._runtime.linalg import as_rows, eliminate, gram, running_sum
 from jaxpv.models.sweep import Sweep
 
 
@@ -23,10 +23,9 @@ def regress(columns: Sequence[Array], target: Array, weight: Array) -> Array:
 def regress_each(columns: Sequence[Array], targets: Sequence[Array], weight: Array) -> Array:
     """`regress` for several targets at once, one a row."""
     size = len(columns)
-    # Fused into the stacking, the columns are computed a number at a time, which doubles the cost of a start.
-    products = gram(jnp.stack(materialise([column * weight for column in (*columns, *targets)])))
+    products = gram(as_rows([*columns, *targets]) * weight, size)
     ridge = 100 * jnp.finfo(products.dtype).eps * jnp.eye(size, dtype=products.dtype)
-    return eliminate(products[:size, :size] * (1 + ridge), products[:size, size:]).T
+    return eliminate(products[:, :size] * (1 + ridge), products[:, size:]).T
 
 
 def open_circuit_voltage(sweep: Sweep) -> Array:
@@ -60,7 +59,7 @@ def shape_from_area(sweep: Sweep) -> tuple[Array, Array]:
     """
     voltage, current = sweep.normalised()
     strips = 0.5 * (current[1:] + current[:-1]) * (voltage[1:] - voltage[:-1])
-    area = jnp.cumsum(jnp.concatenate([jnp.zeros_like(strips[:1]), strips]))
+    area = running_sum(jnp.pad(strips, (1, 0)))
     columns = [jnp.ones_like(voltage), voltage, current, -0.5 * current**2, -0.5 * voltage**2]
     plain, per_cross_term = regress_each(columns, [area, voltage * current], sweep.measured.astype(area.dtype))
     coefficients = plain
@@ -87,17 +86,18 @@ def linear_parameters(
     junction = sweep.voltage + sweep.current * series
     current = sweep.current * (1 / sweep.current_scale)
     top = junction.max()
-    diodes = [jnp.exp((junction - top) * (1 / a)) - jnp.exp(-top / a) for a in thermal_voltages]
+    at_zero, rates = materialise(([jnp.exp(-top / a) for a in thermal_voltages], [1 / a for a in thermal_voltages]))
+    diodes = materialise([jnp.exp((junction - top) * rate) - least for rate, least in zip(rates, at_zero, strict=True)])
     # Turns the residual of the equation into about that of the current.
     steepness = series * sweep.current_scale / thermal_voltages[0]
-    weight = jnp.where(sweep.measured, 1 / (1 + steepness * jnp.maximum(current[0] - current, 0)), 0)
+    weight = materialise(jnp.where(sweep.measured, 1 / (1 + steepness * jnp.maximum(current[0] - current, 0)), 0))
     columns = [jnp.ones_like(current), junction * (-1 / sweep.voltage_scale), *(-diode for diode in diodes)]
     photocurrent, conductance, *amplitudes = jnp.nan_to_num(regress(columns, current, weight))
     # A diode that the regression turns off is left on faintly, or no gradient could bring it back.
     faint = 0.01 * jnp.abs(current[0] - current[-1]) + 1e-6
     saturation = [
-        jnp.maximum(amplitude, faint) * sweep.current_scale * jnp.exp(-top / a)
-        for amplitude, a in zip(amplitudes, thermal_voltages, strict=True)
+        jnp.maximum(amplitude, faint) * sweep.current_scale * least
+        for amplitude, least in zip(amplitudes, at_zero, strict=True)
     ]
     shunt = sweep.voltage_scale / sweep.current_scale / jnp.maximum(conductance, 0)
     return jnp.maximum(photocurrent, 0) * sweep.current_scale, saturation, jnp.abs(shunt)

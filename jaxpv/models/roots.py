@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.compilation import in_any_lane, materialise
 
 Equation = Callable[[Array, Any], Array]
 
@@ -72,7 +72,7 @@ def _root(equation: Equation, data: object, guess: Array, lower: Array, upper: A
 
     far = jnp.full_like(guess, jnp.inf)
     first = _Search(guess, lower, upper, far, far, jnp.zeros(guess.shape, bool), jnp.int32(0))
-    return lax.while_loop(lambda search: ~search.done.all() & (search.steps < _MAX_STEPS), refine, first).x
+    return lax.while_loop(lambda search: in_any_lane(~search.done) & (search.steps < _MAX_STEPS), refine, first).x
 
 
 def _middle(lower: Array, upper: Array) -> Array:

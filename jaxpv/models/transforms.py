@@ -41,6 +41,10 @@ class Transform:
         """The value at a coordinate, times `scale`. `nudge` keeps it finite."""
         return scale * x
 
+    def stretch(self, scale: Array) -> Array:
+        """How fast the coordinate of a value changes with that of the value over `scale`."""
+        return scale
+
     def log_slope(self, x: Array) -> Array | float:
         """The logarithm of how fast the value changes with the coordinate."""
         return 0.0
@@ -65,6 +69,9 @@ class _Logarithm(Transform):
     def value(self, x: Array, scale: Array, nudge: float = 0.0) -> Array:
         return scale * jnp.exp(x)
 
+    def stretch(self, scale: Array) -> Array:
+        return jnp.ones_like(scale)
+
     def log_slope(self, x: Array) -> Array:
         return x
 
@@ -85,6 +92,9 @@ class _Reciprocal(_Logarithm):
 
     def value(self, x: Array, scale: Array, nudge: float = 0.0) -> Array:
         return scale / (x + nudge)
+
+    def stretch(self, scale: Array) -> Array:
+        return 1 / scale
 
     def log_slope(self, x: Array) -> Array:
         return -2 * jnp.log(x)

@@ -5,8 +5,9 @@ therefore works in rounds, each in coordinates that the curvature at the round's
 and scaled so that the minimum is about one unit away. Any usual learning rate then suits any problem.
 """
 
+import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -22,13 +23,22 @@ UPDATES_PER_ROUND = 50
 _STALLED_DAMPING = 1e4
 
 
-def named_optimizer(name: str) -> "optax.GradientTransformation":
-    """ "adam" or "lbfgs", with settings that suit a round."""
-    import optax
+@dataclasses.dataclass(frozen=True)
+class Named:
+    """ "adam" or "lbfgs". Unlike a transformation, a name is the same in every process, so its programs are cached."""
 
-    if name == "lbfgs":
-        return optax.lbfgs()
-    return optax.adam(optax.cosine_decay_schedule(0.1, UPDATES_PER_ROUND))
+    name: str
+
+    def transformation(self) -> "optax.GradientTransformation":
+        """With settings that suit a round."""
+        import optax
+
+        if self.name == "lbfgs":
+            return optax.lbfgs()
+        return optax.adam(optax.cosine_decay_schedule(0.1, UPDATES_PER_ROUND))
+
+
+Optimizer: TypeAlias = "Named | optax.GradientTransformation"
 
 
 class _Progress(NamedTuple):
@@ -40,7 +50,7 @@ class _Progress(NamedTuple):
 
 
 def descend_with(
-    optimizer: "optax.GradientTransformation",
+    optimizer: Optimizer,
     cost: Callable[[Array], Array],
     linearise: Callable[[Array], Quadratic],
     x: Array,
@@ -93,11 +103,11 @@ def descend_with(
     return Solution(last.x, *model, status.astype(jnp.int32), 1 + last.rounds * (UPDATES_PER_ROUND + 1), last.damping)
 
 
-def _run(optimizer: "optax.GradientTransformation", cost: Callable[[Array], Array], like: Array) -> Array:
+def _run(chosen: Optimizer, cost: Callable[[Array], Array], like: Array) -> Array:
     """The best point of one round of updates from zero, where the cost is zero."""
     import optax
 
-    optimizer = optax.with_extra_args_support(optimizer)
+    optimizer = optax.with_extra_args_support(chosen.transformation() if isinstance(chosen, Named) else chosen)
 
     def update(carry: tuple[Array, optax.OptState, Array, Array], _: None) -> tuple[tuple, None]:
         z, state, best, lowest = carry

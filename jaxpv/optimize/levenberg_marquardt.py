@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxpv._runtime import linalg
-from jaxpv._runtime.compilation import Tree, materialise
+from jaxpv._runtime.compilation import Tree, in_any_lane, materialise
 from jaxpv._runtime.precision import Values, as_values, call, holds_jax_arrays
 from jaxpv.errors import InputError
 
@@ -154,32 +154,30 @@ def is_running(state: State, rules: Rules) -> Array:
 
 def advance(state: State, found: Quadratic, rules: Rules) -> State:
     """Accept or reject the trial, given the cost near it, and choose the next."""
-    eps = float(jnp.finfo(state.x.dtype).eps)
+    eps, running = float(jnp.finfo(state.x.dtype).eps), is_running(state, rules)
     curvature = materialise(linalg.diagonal(found.hessian))
-    finite = jnp.isfinite(found.cost + (found.gradient + curvature).sum(0))
-    accept, finite = materialise((finite & (found.cost < state.model.cost), finite))
+    finite = running & jnp.isfinite(found.cost + (found.gradient + curvature).sum(0))
+    accept = materialise(finite & (found.cost < state.model.cost))
     # A long step leaves a curved valley. Before giving it up, try one stiff step back down the side.
     # This leaves 40 times fewer sparse, noisy curves unconverged.
-    correct = finite & ~accept & ~state.correcting
-    x, model = _select(accept, (state.trial, found), (state.x, state.model))
+    correct = materialise(finite & ~accept & ~state.correcting)
+    x, model = materialise(_select(accept, (state.trial, found), (state.x, state.model)))
     adapted = _adapt_damping(state, accept, state.model.cost - found.cost, eps)
-    damping, growth = _select(correct, (state.damping, state.damping_growth), adapted)
+    damping, growth = _select(correct | ~running, (state.damping, state.damping_growth), adapted)
     # Remembering past curvature stops an unknown that has lost its effect from running away.
     scale = jnp.where(accept, jnp.maximum(0.5 * state.scale, curvature), state.scale)
 
     origin, local = _select(correct, (state.trial, found), (x, model))
-    span = rules.reach * (1 + jnp.abs(origin))
-    box = jnp.maximum(rules.lower, origin - span), jnp.minimum(rules.upper, origin + span)
-    trial, promise = _bounded_step(origin, local, jnp.where(correct, 100, 1) * damping * scale, *box)
-    step = materialise(trial - x)
+    trial, promise = _bounded_step(origin, local, jnp.where(correct, 100, 1) * damping * scale, rules)
+    step = trial - x
     predicted_gain = -(step * (model.gradient + 0.5 * (model.hessian * step).sum(1))).sum(0)
     predicted_gain = jnp.where(correct, state.predicted_gain, predicted_gain)
 
     converged = ~correct & is_negligible(promise, x, model, eps**0.7)
     status = jnp.where(converged, Status.CONVERGED, Status.OUT_OF_STEPS)
     status = jnp.where(jnp.isfinite(model.cost), status, Status.NOT_FINITE).astype(jnp.int32)
-    new = State(x, model, trial, correct, predicted_gain, damping, growth, scale, state.steps + 1, status)
-    return _select(is_running(state, rules), new, state)
+    trial, status = _select(running, (trial, status), (state.trial, state.status))
+    return State(x, model, trial, correct, predicted_gain, damping, growth, scale, state.steps + running, status)
 
 
 def is_negligible(gain: Array, x: Array, model: Quadratic, tolerance: float) -> Array:
@@ -200,8 +198,7 @@ def is_pressed(x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
 
 
 def _select(condition: Array, if_true: Tree, if_false: Tree) -> Tree:
-    condition = materialise(condition)
-    return materialise(jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false))
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
 def _adapt_damping(state: State, accept: Array, gain: Array, eps: float) -> tuple[Array, Array]:
@@ -212,20 +209,27 @@ def _adapt_damping(state: State, accept: Array, gain: Array, eps: float) -> tupl
     return jnp.clip(damping, 10 * eps, 1 / eps**2), jnp.where(accept, 4, 2 * state.damping_growth)
 
 
-def _bounded_step(x: Array, model: Quadratic, damping: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def _bounded_step(x: Array, model: Quadratic, damping: Array, rules: Rules) -> tuple[Array, Array]:
     """The next point to try, and the gain that the damped model promises before any new bound is met."""
-    gradient, damping, lower, upper = materialise((model.gradient, damping, lower, upper))
-    matrix = model.hessian + jnp.where(linalg.identity_like(model.hessian), damping, 0)
-    free = materialise(~is_pressed(x, gradient, lower, upper) & (damping > 0))
-    step = linalg.solve_positive(linalg.restrict(matrix, free), jnp.where(free, -gradient, 0))
-    promise = -0.5 * (gradient * step).sum(0)
-    # Clipping alone would leave the other unknowns tuned to a move that didn't happen.
-    clipped = jnp.clip(x + step, lower, upper)
-    free = materialise(free & (clipped == x + step))
-    forced = materialise(jnp.where(free, 0, clipped - x))
-    pull = jnp.where(free, -gradient - (matrix * forced).sum(1), 0)
-    step = linalg.solve_positive(linalg.restrict(matrix, free), pull)
-    return jnp.where(free, jnp.clip(x + step, lower, upper), clipped), promise
+    gradient, damping = materialise((model.gradient, damping))
+    matrix = materialise(model.hessian + jnp.where(linalg.identity_like(model.hessian), damping, 0))
+    span = rules.reach * (1 + jnp.abs(x))
+    lower, upper = jnp.maximum(rules.lower, x - span), jnp.minimum(rules.upper, x + span)
+
+    # Clipping alone would leave the other unknowns tuned to a move that didn't happen, so they get a second turn.
+    def solve(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        point, free, promise, is_first, _ = carry
+        pull = jnp.where(free, -gradient - (matrix * jnp.where(free, 0, point - x)).sum(1), 0)
+        step = materialise(linalg.solve_positive(linalg.restrict(matrix, free), pull))
+        point = jnp.where(free, jnp.clip(x + step, lower, upper), point)
+        is_clipped = free & (point != x + step)
+        promise = jnp.where(is_first, -0.5 * (gradient * step).sum(0), promise)
+        return point, free & ~is_clipped, promise, jnp.array(False), is_first & in_any_lane(is_clipped)
+
+    free = ~is_pressed(x, gradient, lower, upper) & (damping > 0)
+    first: tuple[Array, ...] = x, free, jnp.zeros_like(x[0]), jnp.array(True), jnp.array(True)
+    point, _, promise, *_ = lax.while_loop(lambda carry: carry[-1], solve, first)
+    return point, promise
 
 
 def least_squares(

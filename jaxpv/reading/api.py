@@ -58,7 +58,7 @@ def read(call: _Call) -> Curves:
 def read_sources(sources: Sequence[Source], options: ReadOptions, progress: bool = False) -> Curves:
     """The curves of all sources. One that cannot be read doesn't stop the others."""
     table = None if options.conditions is None else Conditions(options.conditions, options.encoding)
-    with progress_bar(len(sources), progress) as advance:
+    with progress_bar(len(sources), progress, "Reading") as advance:
         curves, unread = read_each(_counted(sources, advance), options)
     if curves is None:
         raise nothing_read(unread)

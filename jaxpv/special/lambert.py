@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpv._runtime.elementwise import elementwise
+from jaxpv._runtime.elementwise import call_elementwise
 from jaxpv._runtime.precision import Values
 from jaxpv.errors import InputError
 from jaxpv.special.omega import omega_family
@@ -25,7 +25,11 @@ def lambertw(x: Values, branch: int = 0) -> Values:
     """
     if branch not in (0, -1):
         raise InputError(f"The real branches of Lambert W are 0 and -1, not {branch!r}.")
-    return _lambertw_upper(x) if branch == 0 else _lambertw_lower(x)
+    return call_elementwise(_on_branch, (int(branch),), x)
+
+
+def _on_branch(branch: int, x: Array) -> Array:
+    return _upper_branch(x) if branch == 0 else _lower_branch(x)
 
 
 # W near -1/e as a series in p = ±sqrt(2(e·x + 1)); Corless et al., Adv. Comput. Math. 5 (1996) 329.
@@ -91,7 +95,3 @@ def _lower_branch(x: Array) -> Array:
 def _lower_branch_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     w = _lower_branch(*primals)
     return w, w / (1 + w) / primals[0] * tangents[0]
-
-
-_lambertw_upper = elementwise(_upper_branch)
-_lambertw_lower = elementwise(_lower_branch)

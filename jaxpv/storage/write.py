@@ -12,7 +12,7 @@ import numpy as np
 from jaxpv.storage.destinations import check_destination, refuse_to_overwrite, replacing
 from jaxpv.storage.text import as_text, csv_text, distinct_texts, json_text
 from jaxpv.storage.xlsx import check_sheet, write_xlsx
-from jaxpv.tabular import Columns
+from jaxpv.tabular import Columns, arrow_texts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,10 +53,8 @@ def as_table(chunk: Chunk) -> "pa.Table":
     def column(values: np.ndarray) -> pa.Array:
         if values.dtype != object:
             return pa.array(np.ascontiguousarray(values))
-        try:
-            return pa.array(values, pa.string(), from_pandas=True)
-        except pa.ArrowException:
-            return pa.array(list(map(as_text, values)), pa.string())
+        texts = arrow_texts(values)
+        return pa.array(list(map(as_text, values)), pa.string()) if texts is None else texts
 
     return chunk if hasattr(chunk, "schema") else pa.table({key: column(values) for key, values in chunk.items()})
 
@@ -68,9 +66,10 @@ def write_parquet(chunks: Iterable[Chunk], file: BinaryIO) -> None:
 
     tables = map(as_table, chunks)
     first = next(tables)
-    # Fitted numbers never repeat, and looking for repeats would be most of the work.
+    # Fitted numbers neither repeat nor compress, and trying would be most of the work.
     repeating = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
-    with pyarrow.parquet.ParquetWriter(file, first.schema, use_dictionary=repeating) as writer:
+    compression = {name: "snappy" if name in repeating else "none" for name in first.column_names}
+    with pyarrow.parquet.ParquetWriter(file, first.schema, use_dictionary=repeating, compression=compression) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table)
 

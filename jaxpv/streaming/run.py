@@ -84,7 +84,7 @@ def streamed(
     done: dict[Place, Totals] = {}
     try:
         with open_runner(scheduler) as runner:
-            with progress_bar(None, progress) as advance:
+            with progress_bar(None, progress, "Dividing the input") as advance:
                 advance(0, "Dividing the input")
                 chunks = divide_input(sources, job, journal, earlier or wanted, chunk_points, runner)
                 done = {place: totals for place in chunks if earlier and (totals := journal.totals_of(place))}
@@ -95,7 +95,7 @@ def streamed(
                     counts = runner.map(functools.partial(_checked_count, job, output), list(left.values()))
                     for rows in itertools.accumulate(counts, initial=count):
                         check_room(output, rows)
-            with progress_bar(sum(chunk.points for chunk in chunks.values()), progress) as advance:
+            with progress_bar(sum(chunk.points for chunk in chunks.values()), progress, "Fitting") as advance:
                 advance(sum(chunks[place].points for place in done), f"{count:,} curves fitted")
                 for place, finished in runner.finish(job, left):
                     journal.keep(place, finished)

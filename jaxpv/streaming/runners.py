@@ -5,12 +5,11 @@ import itertools
 import logging
 import queue
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from concurrent.futures import CancelledError
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
-from jaxpv._runtime.cache import cache_folder, enable_compilation_cache
 from jaxpv._runtime.devices import CPU_SIZES, find_devices
-from jaxpv._runtime.threads import Item, Result
+from jaxpv._runtime.threads import Item, Result, one_ahead
 from jaxpv._version import __version__
 from jaxpv.errors import InputError, import_extra
 from jaxpv.streaming.chunks import Chunk
@@ -40,13 +39,10 @@ class Here:
         return map(function, items)
 
     def finish(self, job: Job, chunks: Mapping[Key, Chunk]) -> Iterator[tuple[Key, Finished]]:
-        """Each chunk's key and results. The next is read while one is fitted."""
-        with ThreadPoolExecutor(1) as reader:
-            readings = (reader.submit(job.read, chunk) for chunk in chunks.values())
-            reading: Any = next(readings, None)
-            for key in chunks:
-                read, reading = reading.result(), next(readings, None)
-                yield key, job.fit(*read)
+        """Each chunk's key and results. While the caller stores one, the next is fitted and a third is read."""
+        readings = one_ahead(job.read, chunks.values())
+        with contextlib.closing(readings), contextlib.closing(one_ahead(lambda read: job.fit(*read), readings)) as fits:
+            yield from zip(chunks, fits, strict=True)
 
 
 class Cluster:
@@ -64,8 +60,7 @@ class Cluster:
 
     def finish(self, job: Job, chunks: Mapping[Key, Chunk]) -> Iterator[tuple[Key, Finished]]:
         """Each chunk's key and results, as they come."""
-        common = job, __version__, cache_folder() is not None
-        return self._as_completed(_finish_on_worker, ((k, (chunk, *common)) for k, chunk in chunks.items()))
+        return self._as_completed(_finish_on_worker, ((k, (chunk, job, __version__)) for k, chunk in chunks.items()))
 
     def _as_completed(
         self, function: Callable[..., Result], tasks: Iterator[tuple[Key, tuple]]
@@ -120,11 +115,9 @@ def _why_idle(workers: Sequence[Mapping[str, object]]) -> str | None:
 Runner = Here | Cluster
 
 
-def _finish_on_worker(chunk: Chunk, job: Job, version: str, keeps_programs: bool) -> Finished:
+def _finish_on_worker(chunk: Chunk, job: Job, version: str) -> Finished:
     if version != __version__:
         raise InputError(f"A worker has jaxpv {__version__}, and this machine {version}. Install the same on all.")
-    if keeps_programs and cache_folder() is None:
-        enable_compilation_cache()
     return job.fit(*job.read(chunk))
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 
-from jaxpv._runtime.devices import find_devices
+from jaxpv._runtime.devices import confined_to, find_devices
 from jaxpv._runtime.progress import progress_bar
 from jaxpv.curves import Curves
 from jaxpv.errors import InputError, check_choice, check_integer
@@ -49,14 +49,15 @@ def compare(call: _Call) -> Study:
     if not call.tolerance >= 0:
         raise InputError(f"tolerance must be 0 or more, not {call.tolerance}.")
     entrants, devices = _entrants(call.algorithms, call.budgets, call.baseline), find_devices(call.device)
-    tasks = make_tasks(call.problems, call)
+    with confined_to(call.device):
+        tasks = make_tasks(call.problems, call)
     jobs = [
         (task, label, *_job(task, entrant, call.evaluations, call.budgets))
         for task, (label, entrant) in itertools.product(tasks, entrants.items())
     ]
 
     stored, results = Checkpoint(call.checkpoint), {}
-    with progress_bar(len(jobs), call.progress) as advance:
+    with confined_to(call.device), progress_bar(len(jobs), call.progress, "Comparing") as advance:
         for task, label, algorithm, limits in jobs:
             advance(0, f"{label} on {task.name}")
             scale = task.sweep.voltage_scale if task.recipe.objective == "voltage" else task.sweep.current_scale

@@ -168,7 +168,7 @@ def _tasks_of(setting: Setting, name: str, options: CompareOptions) -> list[Task
         Task(
             name if name and len(curves) == 1 else labels[row],
             setup.recipe,
-            take(setup.scaled.sweeps(np.array([row]), np.empty((2, 1, widths[row]))), 0),
+            setup.scaled.sweep(row, widths[row]),
             take(box, row),
             reference[row],
             float(best_error[row]),

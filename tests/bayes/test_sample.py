@@ -16,7 +16,9 @@ from bench.generated import double_current, olikh_curve, opposed_current
 from bench.references import RTC_DOUBLE_BOUNDS
 from examples.custom_circuit import LosingCollection
 from experiments import calibration, tada
-from jaxpv.bayes import checks, numpyro_model
+from jaxpv._runtime.devices import find_devices
+from jaxpv.bayes import numpyro_model
+from jaxpv.bayes.mixing import statistics_of
 from tests.devices import CELL, cell_curve
 
 RTC = jaxpv.example()[0]
@@ -56,15 +58,17 @@ def test_shapes_summary_and_no_second_compilation(posterior, caplog):
 def test_diagnostics_agree_with_arviz():
     rng = np.random.default_rng(0)
     draws = np.exp(np.cumsum(rng.standard_normal((4, 600)), axis=1) * 0.05 + rng.standard_normal((4, 600)))
-    for values in (draws, draws + rng.standard_normal((4, 600)) * 30):
+    for values in (draws, draws + rng.standard_normal((4, 600)) * 30, np.log(draws[:, 1:]).round(1)):
         expected = (
             arviz.rhat(values),
             arviz.ess(values, method="bulk"),
             arviz.ess(values, method="tail", prob=(0.05, 0.95)),
         )
-        found = checks.mixing(values)
-        assert found.r_hat == pytest.approx(float(expected[0]), rel=1e-6)
-        np.testing.assert_allclose(found[1:], np.array(expected[1:], float), rtol=0.1)
+        found = statistics_of(values, find_devices())
+        quantiles = np.quantile(values, [0.5, 0.025, 0.975], method="nearest")
+        np.testing.assert_allclose(found[:5], [values.mean(), values.std(ddof=1), *quantiles], rtol=1e-12)
+        assert found[5] == pytest.approx(float(expected[0]), rel=1e-6)
+        np.testing.assert_allclose(found[6:], np.array(expected[1:], float), rtol=0.1)
 
 
 def test_export_saving_and_plots(posterior, tmp_path, monkeypatch):

@@ -8,22 +8,26 @@ from jaxpv._runtime import cache
 from tests.processes import python
 
 POSIX = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
-# One program through both of the caches, with the number of programs that had to be compiled.
+# One program, and whether it had to be compiled.
 SCRIPT = """
-import jax, jaxpv, numpy as np
+import sys, jax, jaxpv, numpy as np
+from jaxpv._runtime import programs
 from jaxpv._runtime.devices import find_devices
-from jaxpv._runtime.programs import find_program
 from jaxpv.special.arithmetic import small_expm1
-events = []
-jax.monitoring.register_event_listener(lambda event, **_: events.append(event))
-jaxpv.enable_compilation_cache()
-value = find_program(find_devices(), small_expm1, (), True)(np.float32([0.01]))[0:1]
-print(f"{np.asarray(value)[0]:.6f}", sum(event.endswith("cache_misses") for event in events) > 0)
+compiled, compile = [], programs.Program._compile
+programs.Program._compile = lambda *arguments: compiled.append(1) or compile(*arguments)
+settings = dict(jax.config.values)
+if sys.argv[1:]:
+    jaxpv.enable_compilation_cache()
+value = programs.find_program(find_devices(), small_expm1, (), True)(np.float32([0.01]))
+assert sys.argv[1:] or jax.config.values == settings
+print(f"{np.asarray(value)[0]:.6f}", bool(compiled))
 """
+COMPILED, LOADED = ["0.010050", "True"], ["0.010050", "False"]
 
 
-def run(folder):
-    done = python("-c", SCRIPT, JAXPV_CACHE_DIR=str(folder))
+def run(folder, *arguments, **variables):
+    done = python("-c", SCRIPT, *arguments, JAXPV_CACHE_DIR=str(folder), **variables)
     assert (done.returncode, done.stderr) == (0, b"")
     return done.stdout.decode().split()
 
@@ -34,20 +38,34 @@ def sizes(folder, pattern):
 
 @pytest.fixture
 def settings_kept(monkeypatch):
-    monkeypatch.setattr(cache, "_cache_folder", cache._cache_folder)
+    monkeypatch.setattr(cache, "_chosen_folder", cache._chosen_folder)
     monkeypatch.setattr("jax.config.update", lambda *_: None)
 
 
-def test_truncated_entries_are_mended(tmp_path):
-    assert run(tmp_path) == ["0.010050", "True"]
-    assert run(tmp_path) == ["0.010050", "False"]
-    traces = sizes(tmp_path, "trace-*")
-    assert traces and sizes(tmp_path, "*-cache")
+def test_programs_are_kept_by_default_and_the_settings_of_jax_stay(tmp_path):
+    assert run(tmp_path, JAXPV_CACHE="off") == COMPILED
+    assert not list(tmp_path.iterdir())
+    assert [run(tmp_path), run(tmp_path), run(tmp_path, JAXPV_CACHE="off")] == [COMPILED, LOADED, COMPILED]
+
+
+def test_truncated_entries_of_both_caches_are_mended(tmp_path):
+    assert run(tmp_path, "both") == COMPILED
+    assert sizes(tmp_path, "program-*") and sizes(tmp_path, "*-cache")
     for path in tmp_path.iterdir():
         os.truncate(path, path.stat().st_size // 2)
-    assert run(tmp_path) == ["0.010050", "True"]
-    assert run(tmp_path) == ["0.010050", "False"]
-    assert sizes(tmp_path, "trace-*") == traces
+    assert [run(tmp_path, "both"), run(tmp_path, "both")] == [COMPILED, LOADED]
+
+
+def test_a_kept_program_can_return_a_circuit(tmp_path):
+    script = "import jaxpv; print(jaxpv.from_datasheet(8.21, 32.9, 7.61, 26.3, 54).model.key_points().v_oc.round(9))"
+    assert [python("-c", script, JAXPV_CACHE_DIR=str(tmp_path)).stdout.strip() for _ in range(2)] == [b"32.9"] * 2
+
+
+def test_a_kept_sampler_finds_lapack(tmp_path):
+    script = "import jaxpv; print(jaxpv.sample(jaxpv.example(), warmup=250, draws=250).samples['n'].mean())"
+    first, second = (python("-c", script, JAXPV_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert (second.returncode, second.stdout) == (0, first.stdout)
+    assert float(second.stdout) == pytest.approx(1.477, abs=0.01)
 
 
 class Planted:
@@ -58,11 +76,11 @@ class Planted:
         return os.mkdir, (str(self.path),)
 
 
-def test_no_entry_is_unpickled(tmp_path):
+def test_a_file_without_its_checksum_is_not_unpickled(tmp_path):
     run(tmp_path / "cache")
-    (trace,) = (tmp_path / "cache").glob("trace-*")
-    trace.write_bytes(pickle.dumps(Planted(tmp_path / "ran")))
-    assert run(tmp_path / "cache")[0] == "0.010050"
+    (entry,) = (tmp_path / "cache").glob("program-*")
+    entry.write_bytes(entry.read_bytes()[:32] + pickle.dumps(Planted(tmp_path / "ran")))
+    assert run(tmp_path / "cache") == COMPILED
     assert not (tmp_path / "ran").exists()
 
 
@@ -82,7 +100,7 @@ def test_a_folder_that_others_can_write_to_is_not_used(tmp_path, monkeypatch, ca
 
 
 def test_the_entries_unused_for_longest_go_and_other_files_stay(tmp_path, settings_kept):
-    names = [f"trace-{digit * 64}" for digit in "abc"]
+    names = [f"program-{digit * 64}" for digit in "abc"]
     for age, name in enumerate([*names, "curves.csv"]):
         with (tmp_path / name).open("wb") as file:
             file.truncate(200_000_000)  # a hole, which takes no room

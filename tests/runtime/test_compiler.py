@@ -152,8 +152,7 @@ def test_wide_vectors_never_meet_a_users_code(monkeypatch, name):
         return jit(traced, **settings)
 
     monkeypatch.setattr(jax, "jit", watched_jit)
-    for module in ("precision", "elementwise"):
-        monkeypatch.setattr(f"jaxpv._runtime.{module}.tuned_jit", compilation.tuned_jit.__wrapped__)
+    monkeypatch.setattr("jaxpv._runtime.precision.tuned_jit", compilation.tuned_jit.__wrapped__)
     with pytest.raises(Reached) as reached:
         WORK[name]()
     assert reached.value.options and WIDE not in reached.value.options

@@ -70,10 +70,14 @@ def test_three_devices_give_the_results_of_one(sharded):
 
 
 def test_each_sharded_kernel_lowers_for_cuda_without_the_host_or_its_neighbours(sharded):
-    assert len(sharded[1]) >= 9
-    for devices, text in sharded[1]:
-        assert devices == 3
+    assert sum(devices == 3 for devices, _ in sharded[1]) >= 9
+    for _, text in sharded[1]:
         assert not [word for word in ("callback", "outfeed", "lapack", "all_reduce", "all_gather") if word in text]
+
+
+def test_no_matrix_product_is_rounded_on_a_gpu(sharded):
+    products = [line for _, text in sharded[1] for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert products and all("HIGHEST" in line for line in products)
 
 
 @pytest.mark.parametrize("circuit", [jaxpv.SingleDiode, jaxpv.DoubleDiode, jaxpv.OpposedDiode])

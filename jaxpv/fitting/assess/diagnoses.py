@@ -81,8 +81,8 @@ def _of_residuals(request: Request, outcome: Outcome) -> np.ndarray:
         | flagged(has_outliers, Notice.OUTLIERS)
         | flagged(~no_diode & ignores_small_currents(request, outcome), Notice.SMALL_CURRENTS_IGNORED)
     )
-    for row in np.flatnonzero(patterned | stands_out).tolist():
-        voltage, current = request.curves[row]
+    rows = np.flatnonzero(patterned | stands_out)
+    for row, (voltage, current) in zip(rows.tolist(), request.curves[rows] if rows.size else (), strict=True):
         sound = sound_points(voltage, current)
         shape = shape_notice(voltage[:sound], current[:sound]) if patterned[row] else Notice(0)
         notices[row] |= (shape | Notice.SAGGING_TAIL if sound < len(voltage) else shape).value

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from jaxpv.curves.measured import MeasuredKeyPoints
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.assess.quality import quality_of
+from jaxpv.fitting.engine.measuring import measured_of
 from jaxpv.fitting.engine.request import Request
 from jaxpv.models import Circuit
 from jaxpv.verdicts import Notice
@@ -63,6 +64,8 @@ class Findings:
 
     def _gathered(self, get: Callable[[Part], ArrayLike]) -> np.ndarray:
         values = [np.asarray(get(part)) for part in self.parts]
+        if len(values) == 1 and values[0].dtype == object and not any(values[0].strides):
+            return np.broadcast_to(values[0], len(self.notices))
         gathered = np.empty((len(self.notices), *values[0].shape[1:]), np.result_type(*values))
         for part, own in zip(self.parts, values, strict=True):
             gathered[part.rows if len(values) > 1 else slice(None)] = own
@@ -71,7 +74,7 @@ class Findings:
     @functools.cached_property
     def quality(self) -> np.ndarray:
         """The word for each curve. It needs the measured key points, so it waits until it is asked for."""
-        measured, has_diode = np.array(self.request.curves.measured), self.notices & Notice.NO_DIODE.value == 0
+        measured, has_diode = np.array(measured_of(self.request)), self.notices & Notice.NO_DIODE.value == 0
         return self._gathered(
             lambda part: quality_of(
                 part.outcome, part.request, MeasuredKeyPoints(*measured[:, part.rows]), has_diode[part.rows]

@@ -68,6 +68,8 @@ class Outcome:
     def named(self, flags: np.ndarray) -> np.ndarray:
         """The parameters that each row of flags marks, joined by semicolons."""
         names = list(reported(self.circuit))
+        if not flags.any():
+            return np.broadcast_to(np.array("", object), len(flags))
         distinct, position = np.unique(flags @ 2 ** np.arange(len(names)), return_inverse=True)
         texts = [";".join(name for k, name in enumerate(names) if bits >> k & 1) for bits in distinct.tolist()]
         return np.array(texts, object)[position]

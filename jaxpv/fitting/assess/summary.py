@@ -1,4 +1,4 @@
-"""The kernel that turns each curve's best coordinates into all that is reported of it."""
+"""The kernels that turn each curve's best coordinates into all that is reported of it."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,13 @@ from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.precision import Values
 from jaxpv.fitting.assess.error_bars import Information, Spread, figures_and_spread
 from jaxpv.fitting.assess.symptoms import Symptoms, find_symptoms
-from jaxpv.fitting.engine.batch import for_each_curve
+from jaxpv.fitting.engine.batch import PIECE, Batch
 from jaxpv.fitting.engine.coordinates import decode, stack
+from jaxpv.fitting.engine.kernels import for_each_curve, needs
+from jaxpv.fitting.engine.misses import find_misses, launch_misses
 from jaxpv.fitting.engine.objective import Problem, Recipe, observed
-from jaxpv.fitting.noise.linearised import errors_and_slopes
 from jaxpv.fitting.noise.screening import Colour, find_colour
-from jaxpv.models import Sweep
+from jaxpv.models import Circuit, Sweep
 
 
 class ErrorMeasures(NamedTuple):
@@ -37,17 +38,49 @@ class Summary(NamedTuple):
     colour: Colour
 
 
+def launch_summary(recipe: Recipe, batch: Batch, x: Values, information: Information) -> Summary:
+    """The summary of each lane's circuit at x. It may be left on the devices."""
+    figures, i_sc, spread = batch.launch(report_figures, recipe.circuit, x, information)
+    return Summary(figures, spread, *launch_statistics(recipe, batch, x, i_sc))
+
+
+def launch_statistics(recipe: Recipe, batch: Batch, x: Values, i_sc: Values) -> tuple[ErrorMeasures, Symptoms, Colour]:
+    """Those of the errors that each lane's circuit leaves."""
+    unknowns = batch.unknowns
+    if batch.width <= PIECE and not recipe.circuit.extra_starts:
+        # Where the search is quick, the errors' way through memory would count.
+        return batch.launch(_statistics_at, recipe.plain, x, i_sc, unknowns)
+    errors, slopes, _ = launch_misses(recipe, batch, x)
+    return batch.launch(_statistics, recipe.objective, errors, slopes, i_sc, unknowns)
+
+
+@needs(points=False, weights=False)
+def report_figures(
+    circuit: type[Circuit], problem: Problem, x: Array, information: Information
+) -> tuple[Array, Array, Spread]:
+    """The `figures` of a summary, Isc among them once more, and their errors."""
+    figures, spread = figures_and_spread(circuit, problem.coordinates, x, information)
+    model = decode(circuit, problem.coordinates, x, exact=True)
+    return jnp.concatenate([stack(model), figures[:, x.shape[1] :]], axis=1), figures[:, x.shape[1]], spread
+
+
+@needs(box=False)
 @for_each_curve
-def summarise(recipe: Recipe, problem: Problem, x: Array, information: Information) -> Summary:
-    """The summary of the circuit at x."""
-    figures, spread = figures_and_spread(recipe.circuit, problem.coordinates, x, information)
-    model = materialise(decode(recipe.circuit, problem.coordinates, x, exact=True))
-    misses, slopes = errors_and_slopes(recipe.objective, model, problem.sweep)
-    misses, slopes = materialise((jnp.where(problem.sweep.measured, misses, 0), slopes))
-    measures = _error_measures(misses, observed(recipe.objective, problem.sweep), problem.sweep)
-    symptoms = find_symptoms(recipe.objective, problem, misses, slopes, i_sc=figures[x.size])
-    colour = find_colour(recipe.objective, problem, misses, slopes)
-    return Summary(jnp.concatenate([stack(model), figures[x.size :]]), spread, measures, symptoms, colour)
+def _statistics(
+    objective: str, problem: Problem, errors: Array, slopes: Array, i_sc: Array, unknowns: Array
+) -> tuple[ErrorMeasures, Symptoms, Colour]:
+    return (
+        _error_measures(errors, observed(objective, problem.sweep), problem.sweep),
+        find_symptoms(objective, problem, errors, slopes, i_sc),
+        find_colour(objective, problem, errors, slopes, unknowns),
+    )
+
+
+def _statistics_at(
+    recipe: Recipe, problem: Problem, x: Array, i_sc: Array, unknowns: Array
+) -> tuple[ErrorMeasures, Symptoms, Colour]:
+    errors, slopes, _ = materialise(find_misses((recipe, False), problem, x))
+    return _statistics(recipe.objective, problem, errors, slopes, i_sc, unknowns)
 
 
 def _error_measures(misses: Array, measured: Array, sweep: Sweep) -> ErrorMeasures:

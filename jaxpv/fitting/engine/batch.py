@@ -6,37 +6,39 @@ a curve's own length alone, so its result never depends on its neighbours.
 
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from jaxpv._runtime.compilation import Tree
 from jaxpv._runtime.devices import Call, Devices
-from jaxpv._runtime.precision import Function, Values, as_dtype, computing_in
+from jaxpv._runtime.lanes import Plan, Resident, fetch
+from jaxpv._runtime.precision import Values, as_dtype, computing_in
 from jaxpv._runtime.programs import find_program
 from jaxpv._runtime.threads import in_background, map_in_threads
-from jaxpv.curves.points import Points
+from jaxpv.curves.points import Points, offsets_of
 from jaxpv.fitting.engine.coordinates import Coordinates, within_float32
+from jaxpv.fitting.engine.kernels import Needs, in_groups, needs_of
 from jaxpv.fitting.engine.objective import Problem
+from jaxpv.fitting.engine.windows import Place, Window, window_of
 from jaxpv.models import Circuit, Sweep
 
-WIDTHS = np.array([32, 104, 256, 512, *(2048 * 4**k for k in range(12))])
+WIDTHS = (32, 104, 256, 512, *(2048 * 4**k for k in range(12)))
 """104 holds the common sweeps of 100 and 101 points in whole vectors."""
 
 
-_HOT: set[Callable[..., object]] = set()
+PIECE = WIDTHS[1]
+MANY_CURVES = 2048
+"""From so many on, work that NumPy can do too repays the compiling of a kernel."""
+_FEWEST_LANES = 64
 
 
-def hot(kernel: Function) -> Function:
-    """Mark a kernel that loops for long enough to repay the slower, better code generator."""
-    _HOT.add(kernel)
-    return kernel
+_REHEARSED: set[tuple] = set()
 
 
-def take(tree: Tree, rows: np.ndarray | int | None) -> Tree:
+def take(tree: Tree, rows: np.ndarray | slice | int | None) -> Tree:
     """The given rows of every leaf."""
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
@@ -58,32 +60,30 @@ class ScaledCurves:
     devices: Devices
     sigma: np.ndarray | None = None
     floor: np.ndarray | None = None
-    least_width: int = 0
+    ladder: tuple[int, ...] = WIDTHS
 
-    def sweeps(self, rows: np.ndarray, out: np.ndarray, places: Sequence[slice] = (slice(None),)) -> Sweep:
-        """The given curves with a leading curve axis. Those at `places` are padded into `out`: (2, curve, width)."""
-        points = self.points
-        with np.errstate(over="ignore"):
-            for place in places:
-                points.pad_into(out[0, place], points.voltage, rows[place])
-                points.pad_into(out[1, place], points.current, rows[place])
-        scales = as_dtype((self.voltage_scale[rows], self.current_scale[rows]), out.dtype)
-        return Sweep(*out, points.counts[rows].astype(np.int32), *scales)  # type: ignore[call-arg]
+    def sweep(self, row: int, width: int) -> Sweep:
+        """One curve, padded on the host."""
+        points, index = self.points, self.points.padded_index(np.array([row]), width)[0]
+        scales = self.voltage_scale[row], self.current_scale[row]
+        count: Values = np.int32(points.counts[row])
+        return Sweep(points.voltage[index], points.current[index], count, *scales)
 
     def widths(self, rows: np.ndarray) -> np.ndarray:
         """The padded length of each of the given curves."""
-        return WIDTHS[np.searchsorted(WIDTHS, np.maximum(self.points.counts[rows], self.least_width))]
+        return np.array(self.ladder)[np.searchsorted(self.ladder, self.points.counts[rows])]
 
     def batch(self, rows: np.ndarray) -> "Batch":
         """The given curves, padded to the width of the longest."""
         width = int(self.widths(rows).max())
         sigma = None if self.sigma is None else self.sigma[self.points.padded_index(rows, width)]
-        return Batch(self, rows, width, take(self.coordinates, rows), sigma)
+        is_everyone = len(rows) == len(self.points) and (rows[1:] > rows[:-1]).all()
+        return Batch(self, rows, width, self.coordinates if is_everyone else take(self.coordinates, rows), sigma)
 
     def batches(self, rows: np.ndarray, copies: int = 1) -> Iterator["Batch"]:
         """The given curves in batches of one width, small enough to hold `copies` of each curve."""
         widths = self.widths(rows)
-        for width in np.unique(widths).tolist():
+        for width in self.ladder:
             alike = rows[widths == width]
             size = max(1, self.devices.sizes.batch_points * len(self.devices) // (width * copies))
             for first in range(0, len(alike), size):
@@ -103,15 +103,31 @@ class Batch:
     coordinates: Coordinates
     sigma: np.ndarray | None
     dtype: type[np.floating] = np.float64
-    _on_device: dict[tuple[int, int, type], list[Sweep]] = dataclasses.field(default_factory=dict)
+    _on_device: dict[Hashable, list[Any]] = dataclasses.field(default_factory=dict)
+    _own_on_device: dict[Hashable, list[Any]] = dataclasses.field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    @property
+    @functools.cached_property
+    def unknowns(self) -> np.ndarray:
+        """How many parameters are free in each lane, as floats."""
+        is_free = self.coordinates.lower < self.coordinates.upper
+        return functools.reduce(np.add, is_free.T, np.zeros(len(self)))
+
+    @functools.cached_property
     def counts(self) -> np.ndarray:
         """The number of points in each lane."""
         return self.scaled.points.counts[self.rows]
+
+    @property
+    def is_point(self) -> np.ndarray:
+        """By (lane, point): False in the padding."""
+        return np.arange(self.width) < self.counts[:, None]
+
+    def scale_of(self, objective: str) -> np.ndarray:
+        """Each lane's scale in the unit of the objective's errors, as a column."""
+        return (self.scaled.voltage_scale if objective == "voltage" else self.scaled.current_scale)[self.rows, None]
 
     def select(self, lanes: np.ndarray) -> "Batch":
         """The curves in these lanes."""
@@ -121,6 +137,13 @@ class Batch:
     def in_float32(self, circuit: type[Circuit]) -> "Batch":
         """The same curves for kernels that compute in float32. Their results still come back as float64."""
         return dataclasses.replace(self, coordinates=within_float32(circuit, self.coordinates), dtype=np.float32)
+
+    def with_any_sigma(self, objective: str) -> "Batch":
+        """The same weights as a sigma for each point, so that one program serves weighted curves and others."""
+        if self.scaled.floor is not None and self.sigma is None:
+            return self
+        sigma = self.scale_of(objective) if self.sigma is None else self.sigma
+        return self.with_sigma(np.broadcast_to(sigma, (len(self), self.width)))
 
     def with_sigma(self, sigma: np.ndarray) -> "Batch":
         """The same curves with other weights."""
@@ -132,10 +155,48 @@ class Batch:
         narrowed = box._replace(lower=np.where(held, x, box.lower), upper=np.where(held, x, box.upper))
         return dataclasses.replace(self, coordinates=narrowed)
 
-    def group_size(self, circuits: int = 1) -> int:
+    def thinned(self) -> "Batch":
+        """The curves with at most `PIECE` points each, evenly chosen. One program then serves all lengths."""
+        if self.width <= PIECE:
+            return self
+        points, counts = self.scaled.points, np.minimum(self.counts, PIECE)
+        places = np.arange(PIECE) * ((self.counts - 1) / np.maximum(counts - 1, 1))[:, None]
+        index = (points.offsets[self.rows, None] + np.rint(places).astype(int))[np.arange(PIECE) < counts[:, None]]
+        return self._of_other_points(points.rearranged(index, offsets_of(counts)), np.arange(len(self)), None)
+
+    def in_pieces(self) -> tuple["Batch", int]:
+        """Each curve as a run of lanes of `PIECE` points, and how many make one. One program serves all lengths."""
+        if self.width <= PIECE:
+            return self, 1
+        whole, pieces = self.scaled.points.take(self.rows), -(-int(self.counts.max()) // PIECE)
+        counts = np.clip(self.counts[:, None] - PIECE * np.arange(pieces), 0, PIECE).ravel()
+        sigma = self.sigma
+        if sigma is not None and sigma.shape[1] > 1:
+            sigma = sigma[:, np.minimum(np.arange(pieces * PIECE), self.width - 1)].reshape(-1, PIECE)
+        elif sigma is not None:
+            sigma = np.repeat(sigma, pieces, axis=0)
+        points = Points(whole.voltage, whole.current, offsets_of(counts))
+        return self._of_other_points(points, np.repeat(np.arange(len(self)), pieces), sigma), pieces
+
+    def _of_other_points(self, points: Points, lanes: np.ndarray, sigma: np.ndarray | None) -> "Batch":
+        """A batch with a lane for each curve of these points, and the scales and boxes of some of this one's lanes."""
+        scaled, rows, box = self.scaled, self.rows[lanes], take(self.coordinates, lanes)
+        scales, floor = take(((scaled.voltage_scale, scaled.current_scale), scaled.floor), rows)
+        scaled = ScaledCurves(points, *scales, box, scaled.devices, floor=floor)
+        return Batch(scaled, np.arange(len(lanes)), PIECE, box, sigma, self.dtype)
+
+    def group_size(self, circuits: int = 1, width: int | None = None) -> int:
         """How many lanes advance in lockstep, if each evaluates this many circuits at once."""
         sizes = self.scaled.devices.sizes
-        return 2 ** int(np.log2(np.clip(sizes.group_points // (self.width * circuits), 1, sizes.group_lanes)))
+        lanes = sizes.group_points // ((width or self.width) * circuits)
+        return 2 ** int(np.log2(np.clip(lanes, 1, sizes.group_lanes)))
+
+    def plan(self, group: int | None = None, together: int = 1, is_long: bool = False) -> Plan:
+        """How its lanes are dealt out. With a kernel that `is_long`, each group is a call."""
+        devices, most = self.scaled.devices, group or self.group_size()
+        size = most if is_long else devices.lanes_for(len(self), most, _FEWEST_LANES)
+        groups = 1 if is_long or size == 1 or size < most else devices.sizes.groups_per_call
+        return Plan(devices, len(self), size, size * groups, together)
 
     def run(
         self, kernel: Callable[..., object], static: Hashable, *per_lane: object, group: int | None = None
@@ -144,74 +205,87 @@ class Batch:
 
         `group` is how many lanes a long-running kernel takes in lockstep; each group is then a call.
         """
-        devices, group_size = self.scaled.devices, group or self.group_size()
-        share = group_size * (devices.sizes.groups_per_call if group_size > 1 and not group else 1)
-        calls = devices.deal(len(self), group_size, share)
-        if (group_size, share, self.dtype) not in self._on_device:
-            self._on_device[group_size, share, self.dtype] = self._sent(calls, group_size, share)
-        program = find_program(devices, _run_groups, (kernel, static, group_size), kernel in _HOT)
-        floor = take(self.scaled.floor, self.rows)
-        leaves, structure = jax.tree.flatten(as_dtype((self.coordinates, self.sigma, floor, per_lane), self.dtype))
+        return fetch(self.launch(kernel, static, *per_lane, plan=self.plan(group, is_long=True) if group else None))
 
-        def run_call(item: tuple[Call, Sweep]) -> object:
-            call, sweep = item
-            *own, arguments = jax.tree.unflatten(structure, [leaf[call.lanes] for leaf in leaves])
+    def launch(
+        self, kernel: Callable[..., object], static: Hashable, *per_lane: object, plan: Plan | None = None
+    ) -> Values:
+        """`run`, with the results left on the devices. They may be passed to another kernel, or to `fetch`."""
+        needs = needs_of(kernel)
+        plan = plan or self.plan(None if needs.points else self.group_size(width=PIECE))
+        shape = plan.group, self.width * needs.points
+        driver = (kernel, (static, *shape)) if needs.all_groups else (in_groups, (kernel, static, *shape))
+        program, problems = find_program(plan.devices, *driver, needs.speed), self._problems(plan, needs)
+        leaves, structure = jax.tree.flatten(per_lane)
+        leaves = [leaf if _lies_as(leaf, plan, self.dtype) else as_dtype(fetch(leaf), self.dtype) for leaf in leaves]
+
+        def run_call(k: int) -> object:
+            call, (window, problem) = plan.calls[k], problems[k]
+            own = [leaf.parts[k] if isinstance(leaf, Resident) else leaf[call.lanes] for leaf in leaves]
             with computing_in(self.dtype):
-                return jax.tree.map(call.unpadded, program(call.counts, (Problem(sweep, *own), *arguments)))
+                results = program(call.counts, window, (problem, *jax.tree.unflatten(structure, own)))
+            # A CPU's cores work at once only on calls that threads wait for.
+            return jax.block_until_ready(results) if plan.devices.platform == "cpu" else results
 
-        parts = map_in_threads(run_call, zip(calls, self._on_device[group_size, share, self.dtype], strict=True))
-        pieces = zip(*map(jax.tree.leaves, parts), strict=True)
-        joined = map_in_threads(np.concatenate, pieces) if len(parts) > 1 else map(np.concatenate, pieces)
-        return as_dtype(jax.tree.unflatten(jax.tree.structure(parts[0]), joined), np.float64)
+        parts = map_in_threads(run_call, range(len(problems)))
+        return jax.tree.map(lambda *leaves: Resident(plan, list(leaves)), *parts)
 
-    def compile_ahead(self, kernel: Callable[..., object], static: Hashable, *per_lane: object) -> None:
-        """Have another core compile a kernel that is needed later. It is tried on the first lane, with `per_lane`."""
-        if find_program(self.scaled.devices, _run_groups, (kernel, static, self.group_size()), kernel in _HOT).is_new:
-            first = np.zeros(1, int)
-            in_background(functools.partial(self.select(first).run, kernel, static, *per_lane))
+    def rehearse(self, work: Callable[["Batch"], object], stage: Hashable) -> None:
+        """Have another core compile a stage that is needed later, by trying it on the first lane."""
+        devices = self.scaled.devices
+        key = stage, devices, self.plan().group, self.width, self.dtype, self.sigma is None, self.scaled.floor is None
+        if key not in _REHEARSED:
+            _REHEARSED.add(key)
+            lanes = np.zeros(1 if devices.platform == "cpu" else min(len(self), self.plan().share), int)
+            in_background(functools.partial(work, self.select(lanes)))
 
-    def _sent(self, calls: list[Call], group_size: int, share: int) -> list[Sweep]:
-        """The points of each call, on its devices."""
-        # One large array gets huge pages. Faulting in a small one for each call took a tenth of a fit.
-        shape = 2, share * len(self.scaled.devices), self.width
-        is_large = len(self) > shape[1]
-        room = np.empty((len(calls), *shape), self.dtype) if is_large else [np.empty(shape, self.dtype) for _ in calls]
+    def _problems(self, plan: Plan, needs: Needs) -> list[tuple[Window | None, Problem]]:
+        """Each call's, on its devices, without what the kernel doesn't need. Each part is sent once."""
+        devices = plan.devices
 
-        def send(k: int) -> Sweep:
-            sweeps = self.scaled.sweeps(self.rows[calls[k].lanes], room[k], calls[k].worked_on(group_size, share))
-            with computing_in(self.dtype):
-                return jax.device_put(sweeps, self.scaled.devices.sharding)
+        def sent(home: dict, name: str, make: Callable[[Call], object]) -> list[Any]:
+            def send(call: Call) -> object:
+                if devices.platform == "cpu" and len(devices) == 1:
+                    return make(call)
+                with computing_in(self.dtype):
+                    return jax.device_put(make(call), devices.sharding)
 
-        return map_in_threads(send, range(len(calls)))
+            if (name, plan, self.dtype) not in home:
+                home[name, plan, self.dtype] = list(map(send, plan.calls))
+            return home[name, plan, self.dtype]
+
+        def per_lane(name: str, tree: object) -> list[Any]:
+            return sent(self._own_on_device, name, lambda call: as_dtype(take(tree, call.lanes), self.dtype))
+
+        def placed(call: Call) -> tuple[Window, Place]:
+            rows, scaled = self.rows[call.lanes], self.scaled
+            # The lanes that only fill a group get real curves too, or their loops could hold up the others.
+            worked_on = -(-call.counts // plan.group) * plan.group
+            shares = [share[:count] for share, count in zip(np.split(rows, len(devices)), worked_on, strict=True)]
+            window, starts = window_of(scaled.points, shares, self.width, plan.share, self.dtype)
+            scales = as_dtype((scaled.voltage_scale[rows], scaled.current_scale[rows]), self.dtype)
+            return window, Place(starts, scaled.points.counts[rows].astype(np.int32), *scales)
+
+        nothing: list[Any] = [(None, None)] * len(plan.calls)
+        points = sent(self._on_device, "points", placed) if needs.points else nothing
+        weights = self.sigma, take(self.scaled.floor, self.rows)
+        has_weights = needs.weights and any(one is not None for one in weights)
+        weighings = per_lane("weights", weights) if has_weights else nothing
+        boxes: list[Any] = per_lane("box", self.coordinates) if needs.box else [None] * len(points)
+        return [
+            (window, Problem(place, box, *own))
+            for (window, place), box, own in zip(points, boxes, weighings, strict=True)
+        ]
 
 
-def _run_groups(
-    kernel: Callable[..., Tree], static: Hashable, group_size: int, counts: Array, arguments: tuple
-) -> Tree:
-    """Run a kernel group by group over one device's real lanes, so that a small job stays small."""
-    run = jax.jit(functools.partial(kernel, static))
-    total = len(jax.tree.leaves(arguments)[0])
-
-    def group(first: Array | int) -> tuple:
-        return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, group_size), arguments)
-
-    def run_group(k: Array, outputs: Tree) -> Tree:
-        first = k * group_size
-        return jax.tree.map(
-            lambda output, result: lax.dynamic_update_slice_in_dim(output, result, first, 0),
-            outputs,
-            run(*group(first)),
-        )
-
-    blank = jax.tree.map(lambda leaf: jnp.zeros((total, *leaf.shape[1:]), leaf.dtype), run.eval_shape(*group(0)))
-    return lax.fori_loop(0, -(-counts[0] // group_size), run_group, blank)
+def bare_batches(points: Points, rows: np.ndarray, devices: Devices) -> Iterator[Batch]:
+    """The given curves, for kernels that need nothing but their points."""
+    one = np.ones(len(points))
+    return ScaledCurves(points, one, one, Coordinates(None, None, None, None), devices).batches(rows)
 
 
-def for_each_curve(function: Callable[..., Tree]) -> Callable[..., Tree]:
-    """Make a kernel of `function(static, problem, ...)`, which handles one curve."""
-
-    @functools.wraps(function)
-    def kernel(static: Hashable, *arguments: object) -> Tree:
-        return jax.vmap(functools.partial(function, static))(*arguments)
-
-    return kernel
+def _lies_as(leaf: object, plan: Plan, dtype: type) -> bool:
+    """Whether a kernel under this plan can take it as it is."""
+    if not isinstance(leaf, Resident) or leaf.plan != plan:
+        return False
+    return leaf.parts[0].dtype == dtype or leaf.parts[0].dtype.kind != "f"

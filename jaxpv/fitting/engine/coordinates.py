@@ -100,6 +100,17 @@ def decode(circuit: type[Circuit], coordinates: Coordinates, x: jax.Array, exact
     return circuit(**values)
 
 
+def by_coordinate(circuit: type[Circuit], coordinates: Coordinates, partials: dict[str, jax.Array]) -> list[jax.Array]:
+    """The derivatives by x, from the `partials` of a `Response`."""
+    columns, declared = dict(partials), circuit.parameters()
+    for k, (name, one) in enumerate(declared.items()):
+        if one.thermal_voltage:
+            columns[one.thermal_voltage] -= coordinates.pivot[k] * partials[name]
+    return [
+        columns[name] * one.transform.stretch(coordinates.scale[k]) for k, (name, one) in enumerate(declared.items())
+    ]
+
+
 def stack(model: Circuit) -> Values:
     """A circuit's parameters along a last axis."""
     values = list(model.to_dict().values())

@@ -1,61 +1,50 @@
-"""Going downhill from given starts.
+"""Going downhill from given starts."""
 
-A group of curves takes as many steps as its slowest member. Each stage therefore has a step limit,
-and only the unfinished curves are gathered for the next.
-"""
-
-import functools
-
-import jax
 import numpy as np
-from jax import Array
 
+from jaxpv._runtime.lanes import fetch
 from jaxpv._runtime.precision import Values
-from jaxpv.fitting.engine.batch import Batch, hot, put
+from jaxpv.fitting.engine.batch import PIECE, Batch, put, take
 from jaxpv.fitting.engine.coordinates import canonical_order
-from jaxpv.fitting.engine.objective import Problem, Recipe, cost, linearise
-from jaxpv.models import Circuit, Composed
-from jaxpv.optimize import gradient
+from jaxpv.fitting.engine.objective import Recipe
+from jaxpv.fitting.engine.stages import descend_in_stages, schedule
+from jaxpv.models import Circuit
 from jaxpv.optimize import levenberg_marquardt as lm
-
-REACH = 0.5
-"""Longer steps can switch a diode off, after which no gradient leads back."""
 
 _FINISHING_STEPS = (30, 100, 400)
 # Gains in χ² over a hundred steps: a move by a tenth of a standard error, and by a whole one.
 _SETTLED, _PROMISING = 0.01, 1.0
-_LEVEL = 1e-3
-"""A gain in χ² for each step at which a move by one standard error would take a thousand."""
-_RESOLUTION = 1e-9
-"""Of a residual."""
+_MOST_PIECES = 64
+"""Those of a curve must fit one group."""
+_SEARCHING = 4
+"""A circuit that needs many starts takes groups so many times smaller, since their members differ more."""
 
 
-@hot
-def descend_group(recipe: Recipe, problem: Problem, x: Array, damping: Array, max_steps: Array) -> lm.Solution:
-    """The kernel: all arguments have a leading lane axis."""
-    if recipe.optimizer is not None:
-        return jax.vmap(functools.partial(_descend_with_optax, recipe))(problem, x, damping, max_steps)
-    rules = lm.Rules(problem.coordinates.lower.T, problem.coordinates.upper.T, max_steps, REACH)
-    return lm.descend(functools.partial(linearise, recipe), x.T, problem, rules, damping)
-
-
-def _descend_with_optax(recipe: Recipe, problem: Problem, x: Array, damping: Array, max_rounds: Array) -> lm.Solution:
-    return gradient.descend_with(
-        recipe.optimizer,
-        lambda x: cost(recipe, x, problem),
-        lambda x: linearise(recipe, x, problem),
-        x,
-        (problem.coordinates.lower, problem.coordinates.upper),
-        max_rounds,
-        damping,
-    )
-
-
-def descend(
-    recipe: Recipe, batch: Batch, x: np.ndarray, max_steps: int, damping: np.ndarray | float = lm.INITIAL_DAMPING
+def launch_descent(
+    recipe: Recipe,
+    batch: Batch,
+    x: Values,
+    stages: tuple[int, ...],
+    damping: np.ndarray | float = lm.INITIAL_DAMPING,
+    cost_before: np.ndarray | float = np.nan,
 ) -> lm.Solution:
-    """Up to `max_steps` for each lane. The result is a `Solution` of NumPy arrays."""
-    return batch.run(descend_group, recipe, x, np.broadcast_to(damping, len(batch)), np.full(len(batch), max_steps))
+    """A descent with a limit on the steps of each stage. Its results may be left on the devices."""
+    effort = _SEARCHING if recipe.circuit.extra_starts else 1
+    per_lane = x, *(np.broadcast_to(one, len(batch)) for one in (damping, cost_before)), batch.counts.astype(float)
+    batch = batch.with_any_sigma(recipe.objective) if recipe.circuit.extra_starts else batch
+    group, pieces = batch.group_size(effort), 1
+    if recipe.optimizer is None and batch.width > PIECE and batch.counts.max() <= PIECE * _MOST_PIECES:
+        batch, pieces = batch.in_pieces()
+        per_lane = take(fetch(per_lane), np.arange(len(batch)) // pieces)
+        group = batch.group_size(effort if pieces <= batch.group_size(effort) else 1)
+    limits = schedule(stages, pieces, len(batch))
+    found = batch.launch(descend_in_stages, recipe, *per_lane, limits, plan=batch.plan(group, pieces))
+    return take(fetch(found), slice(None, None, pieces)) if pieces > 1 else found
+
+
+def descend(recipe: Recipe, batch: Batch, x: np.ndarray, *stages: int) -> lm.Solution:
+    """Up to so many steps for each lane. The result is a `Solution` of NumPy arrays."""
+    return fetch(launch_descent(recipe, batch, x, stages))
 
 
 def evaluate(recipe: Recipe, batch: Batch, x: np.ndarray) -> lm.Solution:
@@ -71,24 +60,12 @@ def finish(
     wanted: np.ndarray | bool = True,
 ) -> lm.Solution:
     """Continue the unfinished descents of `found` in the wanted lanes, in place."""
-    for max_steps in stages:
-        lanes = np.flatnonzero((found.status == lm.Status.OUT_OF_STEPS) & wanted)
-        if lanes.size:
-            more = descend(recipe, batch.select(lanes), found.x[lanes], max_steps, found.damping[lanes])
-            if issubclass(recipe.circuit, Composed) and max_steps >= _FINISHING_STEPS[0]:
-                more.status[is_crawling(batch.counts[lanes], found.cost[lanes], more.cost, max_steps)] = (
-                    lm.Status.CONVERGED
-                )
-            put(found, lanes, more._replace(steps=more.steps + found.steps[lanes]))
+    lanes = np.flatnonzero((found.status == lm.Status.OUT_OF_STEPS) & wanted)
+    if lanes.size and stages:
+        last = take(found, lanes)
+        more = fetch(launch_descent(recipe, batch.select(lanes), last.x, stages, last.damping, last.cost))
+        put(found, lanes, more._replace(steps=more.steps + last.steps))
     return found
-
-
-def is_crawling(points: Values, before: Values, after: Values, steps: int) -> Values:
-    """Whether so many steps have only moved along a valley whose floor the data cannot tell from level.
-
-    A composed circuit has one whenever a part of it is not needed.
-    """
-    return (points * (before - after) < _LEVEL * steps * after) | (2 * after < points * _RESOLUTION**2)
 
 
 def finish_while_gaining(recipe: Recipe, batch: Batch, found: lm.Solution) -> lm.Solution:
@@ -109,7 +86,7 @@ def finish_while_gaining(recipe: Recipe, batch: Batch, found: lm.Solution) -> lm
 
 def converge(recipe: Recipe, batch: Batch, x: np.ndarray) -> lm.Solution:
     """The nearest minimum for each lane."""
-    return finish(recipe, batch, descend(recipe, batch, x, 12))
+    return descend(recipe, batch, x, 12, *_FINISHING_STEPS)
 
 
 def in_order(circuit: type[Circuit], batch: Batch, found: lm.Solution) -> lm.Solution:

@@ -13,9 +13,10 @@ from jaxpv._runtime.precision import call
 from jaxpv.errors import InputError
 from jaxpv.fitting.engine.batch import Batch, put, take
 from jaxpv.fitting.engine.coordinates import pinned
-from jaxpv.fitting.engine.descent import REACH, converge
+from jaxpv.fitting.engine.descent import converge
 from jaxpv.fitting.engine.objective import Recipe
 from jaxpv.fitting.engine.sharing import Sharing
+from jaxpv.fitting.engine.stages import REACH
 from jaxpv.optimize import levenberg_marquardt as lm
 
 _OUTER_STEPS = 150

@@ -1,21 +1,28 @@
 """What is minimised for one curve."""
 
+import functools
 from typing import TYPE_CHECKING, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxpv._runtime import linalg
 from jaxpv._runtime.compilation import materialise
-from jaxpv.fitting.engine.coordinates import Coordinates, decode
+from jaxpv._runtime.precision import Values
+from jaxpv.fitting.engine.coordinates import Coordinates, by_coordinate, decode
 from jaxpv.models import Circuit, Sweep
-from jaxpv.optimize.levenberg_marquardt import Quadratic, gauss_newton, with_jacobian
+from jaxpv.models.responses import hinted, response_of
+from jaxpv.optimize.levenberg_marquardt import Quadratic
 
 if TYPE_CHECKING:
-    import optax
+    from jaxpv.optimize.gradient import Optimizer
 
 OBJECTIVES = ("current", "voltage", "implicit")
 LOSSES = ("squared", "absolute", "robust")
+
+_MOSTLY_INLIERS = 0.7
+"""The mean weight of the robust loss. Normal noise gives 0.87."""
 
 
 class Recipe(NamedTuple):
@@ -27,7 +34,7 @@ class Recipe(NamedTuple):
     circuit: type[Circuit]
     objective: str = "current"
     loss: str = "squared"
-    optimizer: "optax.GradientTransformation | None" = None
+    optimizer: "Optimizer | None" = None
 
     @property
     def plain(self) -> "Recipe":
@@ -39,7 +46,7 @@ class Problem(NamedTuple):
     """One curve with its box.
 
     Attributes:
-        sigma: What each point's error is divided by, or None for the curve's scale.
+        sigma: What each point's error is divided by, or one number for all; None for the curve's scale.
         floor: If given, errors are taken in the logarithm of currents above this one.
     """
 
@@ -59,13 +66,13 @@ def scale_of(objective: str, sweep: Sweep) -> Array:
     return sweep.voltage_scale if objective == "voltage" else sweep.current_scale
 
 
-def errors(objective: str, model: Circuit, sweep: Sweep) -> Array:
+def errors(objective: str, model: Circuit, sweep: Sweep, hint: Array | None = None) -> Array:
     """Measured minus calculated at each point, in V for the voltage objective and otherwise in A."""
     if objective == "voltage":
         return sweep.voltage - model.solve_voltage(sweep.current)
     if objective == "implicit":
         return -model.equation(sweep.voltage, sweep.current)
-    return sweep.current - model.solve_current_near(sweep.voltage, sweep.current)
+    return sweep.current - model.solve_current_near(sweep.voltage, hinted(hint, sweep.current))
 
 
 def divisor(objective: str, problem: Problem) -> Array:
@@ -115,10 +122,64 @@ def cost_of(recipe: Recipe, model: Circuit, problem: Problem) -> Array:
     return _loss_terms(recipe.loss, r)[0].sum()
 
 
+class Misses(NamedTuple):
+    """One curve's errors.
+
+    Attributes:
+        slopes: How they follow the quantity that the objective takes as exact.
+        jacobian: How they follow each coordinate, one a row.
+    """
+
+    errors: Values
+    slopes: Values
+    jacobian: Values
+
+
+def misses_at(recipe: Recipe, x: Array, problem: Problem, hint: Array | None = None) -> tuple[Misses, Array | None]:
+    """Those of the circuit at x, and a hint from which a circuit near it is solved sooner."""
+    circuit, objective, sweep, box = recipe.circuit, recipe.objective, problem.sweep, problem.coordinates
+    response = response_of(materialise(decode(circuit, box, x)), objective, sweep.voltage, sweep.current, hint)
+    if response is not None:
+        jacobian = linalg.as_rows(by_coordinate(circuit, box, response.partials))
+        return Misses(observed(objective, sweep) - response.value, -response.slope, -jacobian), response.hint
+    axis = "current" if objective == "voltage" else "voltage"
+
+    def errors_at(x: Array, exact: Array) -> Array:
+        return errors(objective, materialise(decode(circuit, box, x)), sweep._replace(**{axis: exact}), hint)
+
+    exact = getattr(sweep, axis)
+    values, linear = jax.linearize(errors_at, x, exact)
+    jacobian = jax.vmap(lambda direction: linear(direction, jnp.zeros_like(exact)))(jnp.eye(x.size, dtype=x.dtype))
+    slopes = linear(jnp.zeros_like(x), jnp.ones_like(exact))
+    return Misses(values, slopes, jacobian), sweep.current - values if objective == "current" else None
+
+
 def linearise(recipe: Recipe, x: Array, problem: Problem) -> Quadratic:
     """The cost near x."""
+    return linearise_from(recipe, x, problem, None)[0]
+
+
+def linearise_from(recipe: Recipe, x: Array, problem: Problem, hint: Array | None) -> tuple[Quadratic, Array | None]:
+    """`linearise`, with the hints of `misses_at`."""
+    (misses, _, jacobian), hint = misses_at(recipe, x, problem, hint)
+    r, weight = jax.jvp(lambda e: weighted(recipe.objective, e, problem), (misses,), (jnp.ones_like(misses),))
+    rows, r = materialise((jacobian * weight, r))
     if recipe.loss == "squared":
-        return gauss_newton(lambda x: residuals(recipe, x, problem), x)
-    r, jacobian = materialise(with_jacobian(lambda x: residuals(recipe, x, problem), x))
-    terms, slope, curvature = materialise(_loss_terms(recipe.loss, r))
-    return Quadratic(terms.sum(), (jacobian * (slope * r)).sum(-1), linalg.gram(jacobian * jnp.sqrt(curvature)))
+        return Quadratic(0.5 * (r * r).sum(), materialise((rows * r).sum(-1)), linalg.gram(rows)), hint
+    terms, slope, curvature = _loss_terms(recipe.loss, r)
+    slope = materialise(slope)
+    if recipe.loss == "robust":
+        # Once most residuals are small, the true curvature converges in half the steps. Before that it overshoots.
+        least = jnp.where(problem.sweep.mean(slope) > _MOSTLY_INLIERS, 0.05, 1)
+        curvature = slope * jnp.maximum(2 * slope - 1, least)
+    total = _summed_cauchy(r) if recipe.loss == "robust" else terms.sum()
+    gradient = materialise((rows * materialise(slope * r)).sum(-1))
+    return Quadratic(total, gradient, linalg.gram(rows, weight=materialise(curvature))), hint
+
+
+def _summed_cauchy(r: Array) -> Array:
+    """The robust loss. A logarithm costs as much as the circuit, so in float64 one serves four points."""
+    if r.dtype != jnp.float64 or r.size % 4:
+        return 0.5 * jnp.log1p(r * r).sum()
+    # As products less one, which keep the digits of small residuals.
+    return 0.5 * jnp.log1p(functools.reduce(lambda a, b: a + b + a * b, (r * r).reshape(4, -1))).sum()

@@ -12,6 +12,7 @@ from jaxpv.curves.arrays import per_curve
 from jaxpv.curves.container import for_each_point, points_of, revised
 from jaxpv.curves.parts import is_within, only
 from jaxpv.errors import InputError, check_choice, check_integer
+from jaxpv.fitting.engine.batch import WIDTHS
 from jaxpv.fitting.engine.objective import LOSSES, OBJECTIVES
 from jaxpv.fitting.engine.weights import WEIGHTINGS
 from jaxpv.models import Circuit, thermal_voltage
@@ -38,7 +39,8 @@ class Request:
     cells_in_series: np.ndarray
     sigma: np.ndarray | None
     sigma_voltage: np.ndarray | None
-    least_width: int = 0
+    ladder: tuple[int, ...] = WIDTHS
+    """The widths to which curves are padded."""
     least_reverse_bias: float = 0.0
     """In V: what a sweep needs for a parameter that only reverse bias shows."""
 
@@ -87,15 +89,15 @@ class Request:
 
         return self.changed(fixed=kept(options.fixed), bounds=kept(options.bounds), start=kept(options.start))
 
-    def of_one_width(self, width: int) -> Self:
-        """The request with longer curves thinned evenly to this many points, and shorter ones padded to it."""
-        points = points_of(self.curves)
+    def thinned(self) -> Self:
+        """The request with its curves thinned evenly to the least width."""
+        points, width = points_of(self.curves), self.ladder[0]
         places = np.rint(np.linspace(0, 1, width) * np.maximum(points.counts[:, None] - 1, 0)).astype(int)
         keep = np.zeros(points.voltage.size, bool)
         keep[(points.offsets[:-1, None] + places)[points.counts > 0]] = True
         sigma, sigma_voltage = (None if one is None else one[keep] for one in (self.sigma, self.sigma_voltage))
         curves = revised(self.curves, np.zeros(len(points), np.int64), points.where(keep))
-        return dataclasses.replace(self, curves=curves, sigma=sigma, sigma_voltage=sigma_voltage, least_width=width)
+        return dataclasses.replace(self, curves=curves, sigma=sigma, sigma_voltage=sigma_voltage)
 
     def take(self, rows: np.ndarray) -> Self:
         """The request for some of its curves."""

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxpv._runtime.devices import find_devices
-from jaxpv._runtime.threads import map_in_threads
 from jaxpv.curves.container import points_of
 from jaxpv.curves.darkness import is_dark
 from jaxpv.curves.points import Points
@@ -21,7 +20,7 @@ from jaxpv.models.sweep import current_scale_of, has_reverse_bias, voltage_scale
 from jaxpv.verdicts import STATUSES
 
 if TYPE_CHECKING:
-    import optax
+    from jaxpv.optimize.gradient import Optimizer
 
 
 class Setup(NamedTuple):
@@ -48,7 +47,7 @@ class Setup(NamedTuple):
         return bool((~np.isnan(self.constraints.start) | self.constraints.fixed).all())
 
 
-def set_up(circuit: type[Circuit], request: Request, optimizer: "optax.GradientTransformation | None" = None) -> Setup:
+def set_up(circuit: type[Circuit], request: Request, optimizer: "Optimizer | None" = None) -> Setup:
     """Check what depends on the circuit, and give each curve its scales, box and weights."""
     points, string_voltage, options = points_of(request.curves), request.string_voltage, request.options
     constraints = read_constraints(circuit, string_voltage, options.fixed, options.bounds, options.start)
@@ -72,7 +71,7 @@ def set_up(circuit: type[Circuit], request: Request, optimizer: "optax.GradientT
     if options.weighting == "relative" and floor is not None:
         sigma, floor = np.hypot(points.current, points.spread(floor)), None
     devices = find_devices(options.device)
-    scaled = ScaledCurves(points, voltage_scale, current_scale, box, devices, sigma, floor, request.least_width)
+    scaled = ScaledCurves(points, voltage_scale, current_scale, box, devices, sigma, floor, request.ladder)
     recipe = Recipe(circuit, options.objective, options.loss, optimizer)
     return Setup(request, recipe, scaled, constraints, sharing, status, dark, unseen)
 
@@ -110,9 +109,8 @@ def _without_light(
 
 def _inspect(points: Points, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each curve's status, given how many distinct voltages it needs, and its voltage and current scales."""
-    top, bottom = map_in_threads(lambda extreme: points.reduce(extreme, points.current), (np.maximum, np.minimum))
-    first, last = points.ends()
-    distinct = points.counts - points.count_steps(np.equal)
+    first, last, repeats, top, bottom, forward, _ = points.survey
+    distinct = points.counts - repeats
     faults = {
         "no_points": points.counts == 0,
         "constant_voltage": (distinct == 1) & (points.counts >= needed),
@@ -121,8 +119,4 @@ def _inspect(points: Points, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray
     }
     status = np.select(list(faults.values()), [STATUSES.index(name) for name in faults])
     voltage_scale = np.where(status == 0, voltage_scale_of(first, last), 1)
-    largest = forward = np.maximum(top, -bottom)
-    if (first < 0).any():
-        is_forward = points.voltage >= points.spread(np.minimum(last, 0))
-        forward = points.reduce(np.maximum, np.abs(points.current) * is_forward)
-    return status, voltage_scale, np.where(status == 0, current_scale_of(largest, forward), 1)
+    return status, voltage_scale, np.where(status == 0, current_scale_of(np.maximum(top, -bottom), forward), 1)

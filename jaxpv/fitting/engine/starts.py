@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpv.fitting.engine.batch import for_each_curve
 from jaxpv.fitting.engine.coordinates import decode, encode, from_typical, stack
+from jaxpv.fitting.engine.kernels import for_each_curve, needs
 from jaxpv.fitting.engine.objective import Problem
 from jaxpv.models import Circuit
 from jaxpv.models.fields import junction_share
@@ -33,6 +33,7 @@ def into_box(circuit: type[Circuit], problem: Problem, guessed: Array, given: Ar
     return jnp.clip(x, coordinates.lower, coordinates.upper)
 
 
+@needs(weights=False)
 @for_each_curve
 def guessed_start(circuit: type[Circuit], problem: Problem, given: Array, uniform: Array | None) -> Array:
     """The circuit's first guess, or its guess for one random number a parameter, completed by what the user gave."""

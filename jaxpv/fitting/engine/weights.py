@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jaxpv._runtime.lanes import fetch
+from jaxpv._runtime.threads import core_count, map_in_threads
 from jaxpv.curves.points import Points
-from jaxpv.fitting.engine.batch import Batch, for_each_curve
-from jaxpv.fitting.engine.coordinates import decode
-from jaxpv.fitting.engine.objective import Problem, Recipe, divisor, residuals
+from jaxpv.fitting.engine.batch import Batch
+from jaxpv.fitting.engine.misses import launch_misses, residuals_of
+from jaxpv.fitting.engine.objective import Recipe
 
 WEIGHTINGS = ("uniform", "relative", "log")
 
@@ -34,18 +33,6 @@ def current_floor(points: Points) -> np.ndarray:
         near_zero > 0, near_zero, points.reduce(np.minimum, np.where(magnitude > 0, magnitude, np.inf))[rows]
     )
     return floor
-
-
-@for_each_curve
-def _residuals_and_divisor(recipe: Recipe, problem: Problem, x: Array) -> tuple[Array, Array]:
-    r = jnp.where(problem.sweep.measured, residuals(recipe, x, problem), jnp.nan)
-    return r, jnp.broadcast_to(divisor(recipe.objective, problem), r.shape)
-
-
-@for_each_curve
-def _slopes(recipe: Recipe, problem: Problem, x: Array) -> Array:
-    model, voltage = decode(recipe.circuit, problem.coordinates, x), problem.sweep.voltage
-    return jax.jvp(model.solve_current, (voltage,), (jnp.ones_like(voltage),))[1]
 
 
 class Reweighting:
@@ -73,15 +60,18 @@ class Reweighting:
         """Noise in the voltage acts on the current through the curve's slope: the effective variance."""
         if self.sigma_voltage is None or self.batch.sigma is None:
             return self.batch
-        slopes = np.nan_to_num(self.batch.run(_slopes, self.recipe.plain, x), posinf=0, neginf=0)
+        slopes = np.nan_to_num(fetch(launch_misses(self.recipe, self.batch, x).slopes), posinf=0, neginf=0)
         return self.batch.with_sigma(np.hypot(self.batch.sigma, slopes * self.sigma_voltage))
 
     def _noise(self, batch: Batch, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The residuals, their divisors, and their standard deviation by the median, which outliers don't move."""
-        r, sigma = batch.run(_residuals_and_divisor, self.recipe.plain, x)
-        # A fit can pass through as many points as it has parameters; those say nothing of the noise.
-        middle = np.minimum((batch.counts + x.shape[1]) // 2, batch.counts - 1)
-        median = np.sort(np.abs(r), axis=1)[np.arange(len(r)), middle]
+        r, sigma = residuals_of(self.recipe, batch, x)
+        # A fit can pass through as many points as it has parameters; those say nothing of the noise. Nor do the
+        # zeros of the padding.
+        middle = np.minimum((batch.counts + x.shape[1]) // 2, batch.counts - 1) + batch.width - batch.counts
+        sizes = np.abs(r)
+        map_in_threads(np.ndarray.sort, np.array_split(sizes, core_count()))
+        median = sizes[np.arange(len(r)), middle]
         least = 1e-13 * batch.scaled.current_scale[batch.rows] / sigma.max(axis=1)
         return r, sigma, self.pool(np.fmax(np.nan_to_num(1.4826 * median, posinf=1, nan=1), least))[:, None]
 

@@ -1,17 +1,13 @@
 """The multi-start search with an optax transformation in place of Levenberg-Marquardt."""
 
 import dataclasses
-import functools
 from typing import TYPE_CHECKING
 
 from jaxpv.fitting.methods.multistart import MultiStart
-from jaxpv.optimize.gradient import named_optimizer
+from jaxpv.optimize.gradient import Named, Optimizer
 
 if TYPE_CHECKING:
     import optax
-
-# The same object each time, so that its programs are compiled once.
-_named_optimizer = functools.cache(named_optimizer)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,5 +21,5 @@ class Gradient(MultiStart):
         return self.transformation if isinstance(self.transformation, str) else "optax"
 
     @property
-    def optimizer(self) -> "optax.GradientTransformation":
-        return _named_optimizer(self.transformation) if isinstance(self.transformation, str) else self.transformation
+    def optimizer(self) -> Optimizer:
+        return Named(self.transformation) if isinstance(self.transformation, str) else self.transformation

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from jaxpv._runtime.lanes import fetch
+from jaxpv._runtime.precision import Values
 from jaxpv.errors import InputError
 from jaxpv.fitting.engine.batch import Batch
 from jaxpv.fitting.engine.setup import Setup
@@ -13,7 +15,7 @@ from jaxpv.optimize import Solution
 from jaxpv.options.fit import FitOptions
 
 if TYPE_CHECKING:
-    import optax
+    from jaxpv.optimize.gradient import Optimizer
 
 
 class Method:
@@ -31,7 +33,7 @@ class Method:
         return type(self).__name__.lower()
 
     @property
-    def optimizer(self) -> "optax.GradientTransformation | None":
+    def optimizer(self) -> "Optimizer | None":
         """What takes the steps of each descent, in place of Levenberg-Marquardt."""
         return None
 
@@ -42,9 +44,14 @@ class Method:
 
     def start(self, setup: Setup, batch: Batch, given: np.ndarray) -> np.ndarray:
         """Each lane's first coordinates. `given` holds the values that are already chosen, and NaN for the others."""
-        circuit = setup.recipe.circuit
-        return batch.run(guessed_start, circuit, given, first_draws(circuit, given.shape))
+        return fetch(launch_start(setup, batch, given))
 
     def solve(self, setup: Setup, batch: Batch, start: np.ndarray) -> Solution:
         """The best fit that it finds for each lane, in NumPy arrays."""
         raise NotImplementedError(f"{type(self).__name__} must define solve(self, setup, batch, start).")
+
+
+def launch_start(setup: Setup, batch: Batch, given: np.ndarray) -> Values:
+    """The circuit's own start, left on the devices. It sees all points only if it is the result."""
+    circuit, seen = setup.recipe.circuit, batch if setup.request.options.start_only else batch.thinned()
+    return seen.launch(guessed_start, circuit, given, first_draws(circuit, given.shape))

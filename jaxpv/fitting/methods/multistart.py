@@ -1,14 +1,19 @@
 """Finding each curve's best fit: a descent from its start, and a race of random starts where that may not do."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxpv._runtime import linalg
-from jaxpv.fitting.engine.batch import Batch, for_each_curve, put, take
+from jaxpv._runtime.lanes import fetch
+from jaxpv._runtime.precision import Values
+from jaxpv.fitting.engine.batch import Batch, put, take
 from jaxpv.fitting.engine.coordinates import of_diodes, pinned
-from jaxpv.fitting.engine.descent import descend, finish, finish_while_gaining
-from jaxpv.fitting.engine.objective import Problem, Recipe, residuals
+from jaxpv.fitting.engine.descent import descend, finish, finish_while_gaining, launch_descent
+from jaxpv.fitting.engine.kernels import for_each_curve, needs
+from jaxpv.fitting.engine.misses import residuals_of
+from jaxpv.fitting.engine.objective import Problem, Recipe
 from jaxpv.fitting.engine.setup import Setup
 from jaxpv.fitting.engine.starts import guessed_start, spread_draws
 from jaxpv.fitting.methods.method import Method
@@ -17,7 +22,8 @@ from jaxpv.optimize import Solution, Status
 
 _QUICK_STEPS = 12
 # Clean single-diode curves take 3 or 4 steps, and one hopeless curve holds up its whole group until the limit.
-_STEPS_FROM_A_GOOD_START = (4, 12, 26)
+_STEPS_FROM_A_GOOD_START = (3, 12, 27)
+_DAMPING_AT_A_GOOD_START = 1e-5
 _STARTS_IN_DOUBT = 8
 _LOOSE = 0.4
 _HEAT_STEPS = 15
@@ -38,19 +44,29 @@ class MultiStart(Method):
 def search(recipe: Recipe, batch: Batch, start: np.ndarray, seed: int, trust_start: bool = False) -> Solution:
     """The best fit found for each lane. With `trust_start`, other starts are tried only in doubt."""
     rng, extra = np.random.default_rng(seed), recipe.circuit.extra_starts
-    if extra and not trust_start:
-        best = descend(recipe, batch, start, _QUICK_STEPS)
-        best, is_confirmed = _race(recipe, batch, best, spread_draws(rng, extra, start.shape[1]))
-        in_doubt = (
-            ~is_confirmed | _is_untypical(recipe.circuit, best.x) | batch.run(_leaves_a_pattern, recipe.plain, best.x)
-        )
-    else:
-        first, *later = _STEPS_FROM_A_GOOD_START
-        best = finish(recipe, batch, descend(recipe, batch, start, first), tuple(later))
-        in_doubt = batch.run(_is_loose, recipe.circuit, best.x, best.cost, best.hessian)
-    lanes = np.flatnonzero(in_doubt | (best.status != Status.CONVERGED))
+    if not extra or trust_start:
+        return settle(recipe, batch, *fetch(from_a_good_start(recipe, batch, start)[:2]), rng)
+    best = descend(recipe, batch, start, _QUICK_STEPS)
+    best, is_confirmed = _race(recipe, batch, best, spread_draws(rng, extra, start.shape[1]))
+    in_doubt = ~is_confirmed | _is_untypical(recipe.circuit, best.x) | _leaves_a_pattern(recipe, batch, best.x)
+    return settle(recipe, batch, best, in_doubt, rng)
+
+
+def from_a_good_start(recipe: Recipe, batch: Batch, start: Values) -> tuple[Solution, Values, Values]:
+    """Each lane's descent, whether another start might do better, and the variance of its residuals.
+
+    They may be left on the devices.
+    """
+    found = launch_descent(recipe, batch, start, _STEPS_FROM_A_GOOD_START, _DAMPING_AT_A_GOOD_START)
+    in_doubt, variance = batch.launch(_looseness, recipe.circuit, found.x, found.cost, found.hessian, batch.counts)
+    return found, in_doubt, variance
+
+
+def settle(recipe: Recipe, batch: Batch, best: Solution, in_doubt: np.ndarray, rng: np.random.Generator) -> Solution:
+    """Race further starts where the best fit is in doubt or unfinished, and finish the winners."""
+    extra, lanes = recipe.circuit.extra_starts, np.flatnonzero(in_doubt | (best.status != Status.CONVERGED))
     if lanes.size:
-        draws = spread_draws(rng, max(4 * extra, _STARTS_IN_DOUBT), start.shape[1])
+        draws = spread_draws(rng, max(4 * extra, _STARTS_IN_DOUBT), best.x.shape[1])
         put(best, lanes, _race(recipe, batch.select(lanes), take(best, lanes), draws)[0])
     return (finish if extra or recipe.optimizer else finish_while_gaining)(recipe, batch, best)
 
@@ -64,23 +80,28 @@ def _is_untypical(circuit: type[Circuit], x: np.ndarray) -> np.ndarray:
     return np.asarray((x > steepest).any(axis=1))
 
 
+@needs(points=False, weights=False)
 @for_each_curve
-def _is_loose(circuit: type[Circuit], problem: Problem, x: Array, cost: Array, hessian: Array) -> Array:
-    """Whether a diode's coordinate is on a bound or uncertain by a good part of its own size."""
+def _looseness(
+    circuit: type[Circuit], problem: Problem, x: Array, cost: Array, hessian: Array, points: Array
+) -> tuple[Array, Array]:
+    """Whether a diode's coordinate is on a bound or uncertain by a good part of its own size; and the variance."""
     box = problem.coordinates
-    variance = 2 * cost / jnp.maximum(problem.sweep.points - x.size, 1)
     movable = box.lower < box.upper
+    freedom = (points - movable.sum()).astype(x.dtype)
+    variance = 2 * cost / jnp.maximum(freedom, 1)
     inverse = linalg.invert_positive(linalg.restrict(hessian, movable))
     spread = jnp.sqrt(variance * linalg.diagonal(inverse)) / (1 + jnp.abs(x))
-    return (of_diodes(circuit) & movable & (pinned(box, x) | ~(spread < _LOOSE))).any()
+    is_loose = (of_diodes(circuit) & movable & (pinned(box, x) | ~(spread < _LOOSE))).any()
+    return is_loose, jnp.where(freedom > 0, variance, jnp.inf)
 
 
-@for_each_curve
-def _leaves_a_pattern(recipe: Recipe, problem: Problem, x: Array) -> Array:
+def _leaves_a_pattern(recipe: Recipe, batch: Batch, x: np.ndarray) -> np.ndarray:
     """Whether neighbouring residuals are alike, as they are not when only noise is left."""
-    r = residuals(recipe, x, problem)
-    above_rounding = jnp.abs(r).max() > 1e4 * jnp.finfo(r.dtype).eps
-    return above_rounding & ((r[1:] * r[:-1]).sum() > 0.1 * (r * r).sum())
+    r, _ = residuals_of(recipe, batch, x)
+    with np.errstate(all="ignore"):
+        above_rounding = np.abs(r).max(axis=1) > 1e4 * np.finfo(batch.dtype).eps
+        return np.asarray(above_rounding & (np.vecdot(r[:, 1:], r[:, :-1]) > 0.1 * np.vecdot(r, r)))
 
 
 def _race(recipe: Recipe, batch: Batch, incumbent: Solution, uniform: np.ndarray) -> tuple[Solution, np.ndarray]:
@@ -90,8 +111,14 @@ def _race(recipe: Recipe, batch: Batch, incumbent: Solution, uniform: np.ndarray
         The better of the winner and the incumbent, and whether a second descent ended as low.
     """
     lanes, count = np.arange(len(batch)), len(uniform)
+    most = max(batch.scaled.devices.sizes.batch_points * len(batch.scaled.devices) // (batch.width * count), 1)
+    if len(batch) > most:
+        parts = np.array_split(lanes, -(-len(batch) // most))
+        results = [_race(recipe, batch.select(part), take(incumbent, part), uniform) for part in parts]
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves), *results)
     entrants, draws = batch.select(np.repeat(lanes, count)), np.tile(uniform, (len(batch), 1))
-    heat = descend(recipe, entrants, entrants.run(guessed_start, recipe.circuit, draws * np.nan, draws), _HEAT_STEPS)
+    starts = entrants.thinned().run(guessed_start, recipe.circuit, draws * np.nan, draws)
+    heat = descend(recipe, entrants, starts, _HEAT_STEPS)
     finalists = np.argsort(heat.cost.reshape(-1, count), axis=1)[:, : 2 + count // 12]
     through = (lanes[:, None] * count + finalists).ravel()
     put(heat, through, finish(recipe, entrants.select(through), take(heat, through), _FINAL_STEPS))

@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxpv.errors import InputError
-from jaxpv.fitting.engine.batch import Batch, for_each_curve, hot, take
+from jaxpv.fitting.engine.batch import Batch, take
 from jaxpv.fitting.engine.coordinates import encode
 from jaxpv.fitting.engine.descent import converge, evaluate
+from jaxpv.fitting.engine.kernels import for_each_curve, needs
 from jaxpv.fitting.engine.objective import Problem, Recipe, cost_of
 from jaxpv.fitting.engine.search_box import SearchBox, search_box
 from jaxpv.fitting.engine.setup import Setup
@@ -22,7 +23,7 @@ from jaxpv.options.common import DEFAULT_EVALUATIONS
 from jaxpv.options.fit import FitOptions
 
 
-@hot
+@needs(speed=True)
 @for_each_curve
 def _search(
     static: tuple[Recipe, Algorithm], problem: Problem, box: SearchBox, limits: population.Limits, seed: Array

@@ -14,9 +14,10 @@ import numpy as np
 from jax import Array
 
 from jaxpv.errors import InputError
-from jaxpv.fitting.engine.batch import Batch, for_each_curve
+from jaxpv.fitting.engine.batch import Batch
 from jaxpv.fitting.engine.coordinates import stack
 from jaxpv.fitting.engine.descent import descend, finish
+from jaxpv.fitting.engine.kernels import for_each_curve
 from jaxpv.fitting.engine.objective import Problem
 from jaxpv.fitting.engine.setup import Setup
 from jaxpv.fitting.engine.starts import into_box

@@ -4,6 +4,7 @@ A fit absorbs much of a drift, so the errors that it leaves understate it. The r
 These kernels see a circuit only through its Jacobian, so one program serves all circuits of a size.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -11,11 +12,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.linalg import invert_positive, sum_of
 from jaxpv._runtime.precision import Values
-from jaxpv.fitting.engine.batch import hot
-from jaxpv.fitting.engine.objective import Problem
-from jaxpv.fitting.noise.linearised import Linearised
-from jaxpv.fitting.noise.process import Noise, covariance_of_sums, kalman_filter, products, surprises
+from jaxpv.fitting.engine.kernels import needs
+from jaxpv.fitting.engine.objective import Misses, Problem
+from jaxpv.fitting.noise.linearised import linearise_errors
+from jaxpv.fitting.noise.process import Noise, covariance_of_sums, kalman_filter, products, smoothed, surprises
 
 _STEPS = 14
 _PRESENCE = (0.05, 0.05, 0.05, 0.1, 0.05, -0.7)
@@ -58,14 +60,22 @@ class _Series(NamedTuple):
     def freedom(self) -> Array:
         return self.is_seen.sum(0) - (~self.is_absent).sum(0)
 
+    @property
+    def absent_diagonal(self) -> Array:
+        """What keeps the products of the columns invertible."""
+        return jnp.eye(self.columns.shape[1])[..., None] * jnp.pad(self.is_absent, ((0, 1), (0, 0)))
 
-@hot
-def estimate_noise(static: None, problem: Problem, linear: Linearised, members: Array) -> Estimate:
+
+@needs(box=False)
+def estimate_noise(
+    objective: str, problem: Problem, misses: Misses, is_free: Array, has_sigma: Array, members: Array
+) -> Estimate:
     """The kernel, for arrays by lane. The doubt about a drift averages out over a joint fit's `members`."""
-    errors, jacobian, weight, shapes = materialise(jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), linear))
+    misses = misses._replace(jacobian=jnp.where(is_free[..., None], misses.jacobian, 0))
+    linear = jax.vmap(functools.partial(linearise_errors, objective), out_axes=-1)(problem, misses, has_sigma)
+    errors, jacobian, weight, shapes = materialise(linear)
     series = _orthogonal(errors, jacobian, weight, shapes)
-    position = _minimise(series)
-    log_level, deviance, _ = _profile(position, series)
+    position, log_level, deviance = _minimise(series)
     noise = _noise_at(position.at[:-1].add(log_level), series.shapes)
 
     basis, left = series.columns[:, :-1] * weight[:, None] ** 2, series.columns[:, -1] * weight
@@ -100,50 +110,85 @@ def _orthogonal(errors: Array, jacobian: Array, weight: Array, shapes: Array) ->
     return _Series(columns, shapes, weight > 0, is_absent)
 
 
-def _noise_at(position: Array, shapes: Array) -> Noise:
-    """From the logarithms of the white variances, of the variances of the drift's steps, and of its length."""
+def _sizes_at(position: Array) -> Array:
+    """Those of the white parts and of the drift's, from the logarithms of the white variances, of the variances of
+    the drift's steps, and of its length."""
     white, steps = jnp.split(jnp.exp(position[:-1]), 2)
-    rate = jnp.exp(-position[-1])
-    sizes = materialise(jnp.stack([white, steps / -jnp.expm1(-2 * rate)]))
-    white, drift = materialise(jnp.einsum("psl,ksl->pkl", sizes, shapes))
-    return materialise(Noise(white, jnp.sqrt(drift), jnp.exp(-rate)))
+    return materialise(jnp.stack([white, steps / -jnp.expm1(-2 * jnp.exp(-position[-1]))]))
+
+
+def _noise_at(position: Array, shapes: Array) -> Noise:
+    white, drift = (sum(size * shapes[:, k] for k, size in enumerate(sizes)) for sizes in _sizes_at(position))
+    return materialise(Noise(white, jnp.sqrt(drift), jnp.exp(-jnp.exp(-position[-1]))))
 
 
 def _profile(position: Array, series: _Series) -> tuple[Array, Array, Array]:
-    """The logarithm of the best common factor of all variances, the deviance, and what the restriction adds to it."""
-    kalman = materialise(kalman_filter(_noise_at(position, series.shapes), series.is_seen))
-    unit = materialise(jnp.where(series.is_seen, 1 / jnp.sqrt(kalman.variance), 0))
-    white = surprises(kalman, series.columns) * unit[:, None]
-    matrix, restriction = products(white, white), jnp.zeros_like(position[0])
-    matrix *= 1 + 1e-13 * jnp.eye(len(matrix))[..., None]
-    for is_absent in series.is_absent:
-        pivot = matrix[0, 0] + is_absent
-        matrix, restriction = matrix[1:, 1:] - matrix[1:, :1] * matrix[:1, 1:] / pivot, restriction + jnp.log(pivot)
-    log_level, points = jnp.log(matrix[0, 0] / series.freedom), series.is_seen.sum(0)
-    spread = jnp.log(jnp.where(series.is_seen, kalman.variance, 1)).sum(0)
-    deviance = points * jnp.log(matrix[0, 0] / points) + spread
-    return log_level, deviance, series.freedom * log_level + spread + restriction
+    """The gradient of the restricted deviance with its priors; the errors' whitened sum of squares; and the variance
+    of each, given those before it.
+
+    With K for the covariance and w = K⁻¹z, the derivative of log|K| is tr(K⁻¹dK), and those of the restriction and of
+    the squares are sums of -wᵀdK·w over the columns z, once those are orthonormal under K⁻¹. A smoother gives each
+    factor (Koopman, Biometrika 80 (1993) 117), at a third of the cost of automatic differentiation.
+    """
+    noise, presence = _noise_at(position, series.shapes), jnp.array(_PRESENCE)[:, None]
+    kalman = materialise(kalman_filter(noise, series.is_seen))
+    precision = materialise(jnp.where(series.is_seen, 1 / kalman.variance, 0))
+    left = materialise(surprises(kalman, series.columns))
+    matrix = products(left, left * precision[:, None])
+    matrix = matrix * (1 + 1e-13 * jnp.eye(len(matrix))[..., None]) + series.absent_diagonal
+    # With the inverse of the whole, and of the Jacobian's part, no column needs to be made orthonormal.
+    inverse = invert_positive(matrix)
+    last, squares = inverse[-1], 1 / inverse[-1, -1]
+    form = materialise(inverse + (series.freedom - presence.sum() - 1) * squares * last[:, None] * last)
+
+    def formed(columns: Array) -> Array:
+        return materialise(sum_of(form[:, k] * columns[:, k, None] for k in range(len(form))))
+
+    def summed(first: Array, second: Array) -> Array:
+        return materialise(sum_of(first[:, k] * second[:, k] for k in range(len(form))))
+
+    pulls, sureness = materialise(smoothed(kalman, left, precision))
+    w = materialise(left * precision[:, None] - kalman.gain[:, None] * pulls)
+    formed_w = formed(w)
+    by_white = materialise(precision + kalman.gain**2 * sureness - summed(formed_w, w))
+    # The drift's part of K is what the white part leaves of it.
+    by_drift = jnp.where(series.is_seen, 1 - summed(formed_w, series.columns) - noise.white * by_white, 0)
+    # The memory moves both the step from one u to the next, and the variance that each step adds.
+    formed_pulls, doubt = formed(pulls), kalman.doubt
+    guesses = (series.columns - left) * (1 / noise.drift)[:, None]
+    states = guesses + doubt[:, None] * ((noise.drift * precision)[:, None] * left + kalman.carry[:, None] * pulls)
+    by_step = sureness * kalman.carry * doubt - summed(formed_pulls, states)
+    by_memory = 2 * (by_step - noise.memory * (sureness - summed(formed_pulls, pulls)))
+    sums = products(jnp.stack(materialise([by_white, by_drift / noise.drift**2]), axis=1), series.shapes)
+    (white, drift), by_memory = _sizes_at(position) * sums, materialise(by_memory).sum(0)
+    rate, longest = jnp.exp(-position[-1]), jnp.log(series.is_seen.sum(0))
+    by_length = rate * noise.memory * (by_memory + 2 * noise.memory * drift.sum(0) / -jnp.expm1(-2 * rate))
+    by_length += 2 * _FORGETTING * (position[-1] - longest + jnp.log(4))
+    return jnp.concatenate([jnp.concatenate([white, drift]) - presence, by_length[None]]), squares, kalman.variance
 
 
-def _minimise(series: _Series) -> Array:
-    """By Rprop (Riedmiller and Braun 1993), whose steps depend on no scale. optax's takes no bounds or first sizes."""
-    longest = jnp.log(series.is_seen.sum(0))
+def _minimise(series: _Series) -> tuple[Array, Array, Array]:
+    """The best position, the logarithm of the best common factor of all variances there, and the deviance.
 
-    def cost(position: Array) -> Array:
-        log_level, _, restricted = _profile(position, series)
-        prior = _FORGETTING * (position[-1] - longest + jnp.log(4)) ** 2
-        return (restricted + prior - jnp.array(_PRESENCE) @ (position[:-1] + log_level)).sum()
+    It is by Rprop (Riedmiller and Braun 1993), whose steps depend on no scale. optax's takes no bounds or first sizes.
+    """
+    points = series.is_seen.sum(0)
+    longest = jnp.log(points)
 
-    def step(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        position, size, last = state
-        direction = jnp.sign(jnp.nan_to_num(jax.grad(cost)(position)))
-        size = jnp.minimum(size * jnp.where(direction * last < 0, 0.5, 1.3), 3)
-        position -= direction * size
-        return position.at[-1].set(position[-1].clip(-0.7, longest)), size, direction
+    def step(_turn: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        position, size, last, *_ = state
+        position -= last * size
+        position = position.at[-1].set(position[-1].clip(-0.7, longest))
+        gradient, squares, variance = _profile(position, series)
+        direction = jnp.sign(jnp.nan_to_num(gradient))
+        return position, jnp.minimum(size * jnp.where(direction * last < 0, 0.5, 1.3), 3), direction, squares, variance
 
     # Each part starts as large as would typically explain the steps from one error to the next.
     both, steps = (series.is_seen[1:] & series.is_seen[:-1])[:, None], jnp.diff(series.columns[:, -1:], axis=0) ** 2
     steps += 1e-12 * jnp.where(both, steps, 0).mean(0)
     sizes = jnp.log(steps / series.shapes[1:]).mean(0, where=both) - 1
     start = jnp.concatenate([sizes, sizes - 1, longest[None] - jnp.log(10)])
-    return lax.fori_loop(0, _STEPS, step, (start, jnp.full_like(start, 0.7), jnp.zeros_like(start)))[0]
+    first = start, jnp.full_like(start, 0.7), jnp.zeros_like(start), start[0], series.columns[:, 0]
+    position, _, _, squares, variance = lax.fori_loop(0, _STEPS + 1, step, first)
+    spread = jnp.log(jnp.where(series.is_seen, variance, 1)).sum(0)
+    return position, jnp.log(squares / series.freedom), points * jnp.log(squares / points) + spread

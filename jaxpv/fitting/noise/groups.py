@@ -1,11 +1,10 @@
 """The noise of a joint fit: each curve's own, and what the curves' disagreement adds to the shared parameters."""
 
 import numpy as np
-import scipy.special
 
 from jaxpv.fitting.engine.batch import Batch
 from jaxpv.fitting.engine.joint import Joint
-from jaxpv.fitting.noise.screening import Colour, is_coloured, pattern_of_a_fit
+from jaxpv.fitting.noise.screening import Colour, chi_square_limit, is_coloured, pattern_of_a_fit
 from jaxpv.optimize import Solution
 
 _CHANCE = 0.005
@@ -50,7 +49,7 @@ def _variances(joint: Joint, squares: np.ndarray, freedom: np.ndarray) -> tuple[
         pooled = joint.total(squares) / joint.total(freedom)
         own = np.where(freedom > 4, squares / freedom, pooled)
         statistic = joint.total(freedom * (own / pooled - 1 - np.log(own / pooled)))
-    is_common = ~(statistic > scipy.special.chdtri(np.maximum(joint.total(freedom > 4) - 1, 1), _CHANCE))
+    is_common = ~(statistic > chi_square_limit(np.maximum(joint.total(freedom > 4) - 1, 1), _CHANCE))
     return np.where(is_common, pooled, own), is_common
 
 
@@ -64,6 +63,6 @@ def _scatter(joint: Joint, pulls: np.ndarray, covariance: np.ndarray, unknowns: 
         inverse = np.linalg.pinv(np.nan_to_num(covariance * unit[:, None] * unit[..., None]), 1e-12, hermitian=True)
         statistic = joint.total(np.einsum("ls,lst,lt->l", pulls * unit, inverse, pulls * unit))
         freedom = (members - 1) * unknowns
-        share = np.where(statistic > scipy.special.chdtri(freedom, _CHANCE), 1 - freedom / statistic, 0)
+        share = np.where(statistic > chi_square_limit(freedom, _CHANCE), 1 - freedom / statistic, 0)
         factor = np.where(freedom > 0, share * members / (members - 1), 0)
     return factor[:, None, None] * joint.total(pulls[:, None] * pulls[..., None])

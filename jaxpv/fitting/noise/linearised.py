@@ -2,17 +2,14 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.linalg import as_rows
 from jaxpv._runtime.precision import Values
-from jaxpv.fitting.engine.batch import for_each_curve
-from jaxpv.fitting.engine.coordinates import decode, of_diodes, pinned
-from jaxpv.fitting.engine.objective import Problem, Recipe, divisor, errors, observed, scale_of
-from jaxpv.models import Circuit, Sweep
-from jaxpv.optimize.levenberg_marquardt import with_jacobian
+from jaxpv.fitting.engine.objective import Misses, Problem, divisor, observed, scale_of
+from jaxpv.models import Sweep
 
 
 class Linearised(NamedTuple):
@@ -31,15 +28,6 @@ class Linearised(NamedTuple):
     shapes: Values
 
 
-def errors_and_slopes(objective: str, model: Circuit, sweep: Sweep) -> tuple[Array, Array]:
-    """The errors, and how they follow the quantity that the objective takes as exact."""
-    axis = "current" if objective == "voltage" else "voltage"
-    exact = getattr(sweep, axis)
-    return jax.jvp(
-        lambda values: errors(objective, model, sweep._replace(**{axis: values})), (exact,), (jnp.ones_like(exact),)
-    )
-
-
 def weights_of(objective: str, problem: Problem, misses: Array) -> Array:
     """How each residual follows its error in units of the curve's scale."""
     sweep = problem.sweep
@@ -53,19 +41,10 @@ def shapes_of(objective: str, sweep: Sweep, misses: Array, slopes: Array) -> lis
     return [jnp.ones_like(misses), *(one * (1 / sweep.mean(one)) for one in squares)]
 
 
-@for_each_curve
-def linearise_errors(recipe: Recipe, problem: Problem, x: Array, has_sigma: Array) -> Linearised:
-    """The kernel. With `has_sigma` the weights are the user's word on each point's noise, and so its only shape."""
-    objective, sweep, box = recipe.objective, problem.sweep, problem.coordinates
-    scale = scale_of(objective, sweep)
-
-    def errors_at(x: Array) -> Array:
-        return errors(objective, materialise(decode(recipe.circuit, box, x)), sweep) / scale
-
-    misses, slopes = errors_and_slopes(objective, materialise(decode(recipe.circuit, box, x)), sweep)
-    _, jacobian = with_jacobian(errors_at, x)
-    is_free = (box.lower < box.upper) & ~(pinned(box, x) & of_diodes(recipe.circuit))
-    weight = weights_of(objective, problem, misses)
-    shapes = jnp.nan_to_num(jnp.stack(shapes_of(objective, sweep, misses, slopes), axis=1), posinf=0) + 1e-18
-    shapes = jnp.where(has_sigma, jnp.where(weight > 0, weight, 1)[:, None] ** -2, shapes)
-    return Linearised(misses / scale, jnp.where(is_free, jacobian.T, 0), weight, shapes)
+def linearise_errors(objective: str, problem: Problem, misses: Misses, has_sigma: Array) -> Linearised:
+    """For one curve. With `has_sigma` the weights are the user's word on each point's noise, and so its only shape."""
+    sweep, (errors, slopes, jacobian) = problem.sweep, misses
+    unit, weight = 1 / scale_of(objective, sweep), materialise(weights_of(objective, problem, errors))
+    shapes = jnp.nan_to_num(as_rows(shapes_of(objective, sweep, errors, slopes)), posinf=0) + 1e-18
+    shapes = jnp.where(has_sigma, jnp.where(weight > 0, weight, 1) ** -2, shapes)
+    return Linearised(errors * unit, jacobian.T * unit, weight, shapes.T)

@@ -3,6 +3,7 @@
 The points are the first axis of every array. Any last axes are lanes, so that a step works on whole vectors.
 """
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -26,13 +27,14 @@ class Noise(NamedTuple):
 class Filter(NamedTuple):
     """The Kalman filter of a noise. After point k, it expects a u of `carry[k]·before + gain[k]·error[k]`.
 
-    `variance` is that of each error, given the errors before it.
+    `variance` is that of each error, given the errors before it, and `doubt` that of its u.
     """
 
     carry: Values
     gain: Values
     drift: Values
     variance: Values
+    doubt: Values
 
 
 def kalman_filter(noise: Noise, is_seen: Array) -> Filter:
@@ -46,21 +48,32 @@ def kalman_filter(noise: Noise, is_seen: Array) -> Filter:
     _, doubt = lax.scan(step, jnp.ones_like(memory), clarity)
     variance = noise.white + noise.drift**2 * doubt
     gain = jnp.where(is_seen, memory * doubt * noise.drift / variance, 0)
-    return Filter(memory - gain * noise.drift, gain, noise.drift, variance)
+    return Filter(memory - gain * noise.drift, gain, noise.drift, variance, doubt)
 
 
-def _before(carry: Array, inputs: Array) -> Array:
+def _before(carry: Array, inputs: Array, reverse: bool = False) -> Array:
     """The x of x[k + 1] = carry[k]·x[k] + inputs[k], from x[0] = 0."""
 
     def step(x: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
         return point[0] * x + point[1], x
 
-    return lax.scan(step, jnp.zeros_like(inputs[0]), (carry, inputs))[1]
+    return lax.scan(step, jnp.zeros_like(inputs[0]), (carry, inputs), reverse=reverse)[1]
 
 
 def surprises(kalman: Filter, series: Array) -> Array:
     """Each of the (point, series, ...) less what the points before it predict. Under the noise they are independent."""
     return series - kalman.drift[:, None] * _before(kalman.carry, kalman.gain[:, None] * series)
+
+
+def smoothed(kalman: Filter, left: Array, precision: Array) -> tuple[Array, Array]:
+    """How the later points pull on the next u, for each series whose surprises are `left`; and that pull's variance.
+
+    They are r and N in Durbin and Koopman, Time Series Analysis by State Space Methods, section 4.4. `precision` is
+    the reciprocal of the filter's variance, and 0 where a point is not seen.
+    """
+    share = kalman.drift * precision
+    pulls = _before(kalman.carry, share[:, None] * left, reverse=True)
+    return pulls, _before(kalman.carry**2, share * kalman.drift, reverse=True)
 
 
 def surprises_of_one(kalman: Filter, errors: Array) -> Array:
@@ -73,8 +86,14 @@ def surprises_of_one(kalman: Filter, errors: Array) -> Array:
 
 
 def products(first: Array, second: Array) -> Array:
-    """The sums over the points of each pair's products."""
-    return jnp.einsum("ka...,kb...->ab...", *materialise((first, second)))
+    """The sums over the points of each pair's products. Taken in runs of points, they stay vectorised across lanes."""
+    run = math.gcd(len(first), 8)
+
+    def add(total: Array, pair: list[Array]) -> tuple[Array, None]:
+        return total + sum(a[:, None] * b for a, b in zip(*pair, strict=True)), None
+
+    runs = [one.reshape(-1, run, *one.shape[1:]) for one in materialise((first, second))]
+    return lax.scan(add, jnp.zeros_like(first[0, :, None] * second[0]), runs)[0]
 
 
 def covariance_of_sums(noise: Noise, weights: Array) -> Array:

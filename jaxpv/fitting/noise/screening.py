@@ -36,11 +36,11 @@ class Colour(NamedTuple):
     log_variances: Values
 
 
-def find_colour(objective: str, problem: Problem, misses: Array, slopes: Array) -> Colour:
+def find_colour(objective: str, problem: Problem, misses: Array, slopes: Array, unknowns: Array) -> Colour:
     """That of one curve, whose errors are 0 in the padding."""
-    weight, box = materialise(weights_of(objective, problem, misses)), problem.coordinates
+    weight = materialise(weights_of(objective, problem, misses))
     r = materialise(weighted(objective, misses, problem))
-    points, unknowns = (weight > 0).sum().astype(r.dtype), (box.lower < box.upper).sum().astype(r.dtype)
+    points = jnp.where(weight > 0, 1, jnp.zeros_like(r)).sum()
     freedom, squares = points - unknowns, (r * r).sum()
     likeness = ((r[1:] * r[:-1]).sum() + 0.5 * (r[2:] * r[:-2]).sum()) / squares
     near = likeness * jnp.sqrt(points / 1.25) + pattern_of_a_fit(unknowns, points)
@@ -79,3 +79,10 @@ def _deviations(chi_square: Array, freedom: Array) -> Array:
 def is_coloured(colour: Colour) -> np.ndarray:
     """Which curves' residuals are no white noise of one size."""
     return np.fmax(colour.pattern, colour.unevenness) > _SUSPICIOUS
+
+
+def chi_square_limit(freedom: np.ndarray, chance: float) -> np.ndarray:
+    """The χ² that is exceeded with this chance."""
+    import scipy.special  # a tenth of the wait for a fit that needs none of it
+
+    return scipy.special.chdtri(freedom, chance)

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from jaxpv._runtime.threads import side_by_side
 from jaxpv.curves.container import points_of
 from jaxpv.errors import InputError, check_choice
 from jaxpv.fitting.assess.findings import Part
 from jaxpv.fitting.assess.outcome import Outcome
-from jaxpv.fitting.engine.batch import WIDTHS
+from jaxpv.fitting.engine.batch import PIECE, WIDTHS
 from jaxpv.fitting.engine.physical import with_physical_bounds
 from jaxpv.fitting.engine.request import Request
 from jaxpv.fitting.pipeline import fit_circuit
@@ -21,7 +22,8 @@ from jaxpv.models import Circuit, Composed
 from jaxpv.models.registry import AUTO, CIRCUITS, circuit_name, parameter_units
 from jaxpv.verdicts import STATUSES
 
-_WIDTH = int(WIDTHS[1])
+_FEW_WIDTHS = (PIECE, *WIDTHS[3:])
+"""Each width takes some seconds to compile."""
 _LEAST_BREAKDOWN = 1.0
 """In V. On a sweep with less reverse bias, a breakdown would only patch some other misfit."""
 
@@ -30,17 +32,17 @@ def fit_and_choose(request: Request) -> tuple[list[Part], np.ndarray, dict[str, 
     """Each curve's fit under its best circuit, its evaluations over all circuits, and the keys that say why."""
     _check(request)
     (name, simplest), count = next(iter(CIRCUITS.items())), len(request.curves)
-    firsts, evaluations = first_fits(simplest, request)
+    firsts, evaluations = first_fits(simplest, dataclasses.replace(request, ladder=_FEW_WIDTHS))
     choice = {
         "weighting": np.full(count, "", object),
         "reason": np.full(count, reasons.NOTHING_LEFT.format(name), object),
         "n_spread": np.zeros(count),
         "resistance_series_spread": np.zeros(count),
     }
-    parts = []
-    for first in firsts:
+
+    def decided(first: Part) -> list[Part]:
         is_open = leaves_a_pattern(first)
-        parts.append(first.take(np.flatnonzero(~is_open)))
+        parts = [first.take(np.flatnonzero(~is_open))]
         if is_open.any():
             contest, rows = _Contest(first.take(np.flatnonzero(is_open))), first.rows[is_open]
             contest.run()
@@ -54,6 +56,9 @@ def fit_and_choose(request: Request) -> tuple[list[Part], np.ndarray, dict[str, 
         choice["weighting"][first.rows] = str(first.request.options.weighting)
         if first.request.options.weighting != request.options.weighting:
             choice["reason"][first.rows] += reasons.WEIGHTED
+        return parts
+
+    parts = [part for some in side_by_side(decided, firsts) for part in some]
     return [part for part in parts if part.rows.size] or parts[:1], evaluations, choice
 
 
@@ -83,7 +88,7 @@ class _Contest:
         self.whole = first._replace(rows=np.arange(len(first.rows)))
         self.signs, measured = read_signs(self.whole), first.request.curves.measured.i_sc
         self.i_sc = np.where(np.isnan(measured), first.outcome.figures["i_sc"], measured)
-        request, simplest = first.request.of_one_width(_WIDTH), first.outcome.circuit
+        request, simplest = first.request.thinned(), first.outcome.circuit
         self.points = points_of(request.curves).counts
         self.is_thinned = self.points < points_of(first.request.curves).counts
         outcome = fit_circuit(simplest, request.limited_to(simplest)) if self.is_thinned.any() else first.outcome
@@ -107,36 +112,39 @@ class _Contest:
             at_best = best, self.first.rows
             is_settled = ~table.leaves_a_pattern[at_best] & table.is_physical[at_best] & ~table.is_pressed[at_best]
             signs = self.signs._replace(best=np.array(self.names, object)[best], is_described=table.describes[at_best])
-            for name, circuit in CIRCUITS.items():
-                suggestion = suggestion_for(name)
-                if suggestion.round == number and circuit not in self.tried:
-                    self._try(circuit, np.flatnonzero(suggestion.applies(signs) & ~is_settled & ~signs.is_hopeless))
+            entrants = {
+                circuit: np.flatnonzero(suggestion_for(name).applies(signs) & ~is_settled & ~signs.is_hopeless)
+                for name, circuit in CIRCUITS.items()
+                if suggestion_for(name).round == number and circuit not in self.tried
+            }
+            for part in side_by_side(lambda item: self._try(*item), [one for one in entrants.items() if one[1].size]):
+                circuit = part.outcome.circuit
+                self.tried[circuit], rarity = part, suggestion_for(circuit_name(circuit)).rarity
+                self.standings.append((part.rows, standing_of(part, self.i_sc[part.rows], rarity)))
+                self.evaluations[part.rows] += part.outcome.solved.evaluations
 
-    def _try(self, circuit: type[Circuit], rows: np.ndarray) -> None:
-        if not rows.size:
-            return
+    def _try(self, circuit: type[Circuit], rows: np.ndarray) -> Part:
         request = self.first.request.take(rows)
         simpler = None
         inner = self.tried.get(circuit.contains) if circuit.contains else None
         # The first fit has no physical bounds, so the others make their own.
         if inner is not None and inner is not self.first and np.isin(rows, inner.rows).all():
             simpler = inner.at(rows).outcome
-        part = self.tried[circuit] = Part(rows, request, fit_circuit(circuit, _for(circuit, request), simpler))
-        self.standings.append((rows, standing_of(part, self.i_sc[rows], suggestion_for(circuit_name(circuit)).rarity)))
-        self.evaluations[rows] += part.outcome.solved.evaluations
+        return Part(rows, request, fit_circuit(circuit, _for(circuit, request), simpler))
 
-    def winning_parts(self) -> Iterator[Part]:
+    def winning_parts(self) -> list[Part]:
         """Each circuit's fits of the whole curves that it has won."""
-        _, best = self._table()
-        for k, part in enumerate(self.tried.values()):
-            is_kept, is_refitted = (best == k) & ~self.is_thinned, (best == k) & self.is_thinned
+        (_, best), parts = self._table(), list(self.tried.values())
+
+        def won(k: int) -> list[Part]:
             if k == 0:
-                yield self.whole.at(np.flatnonzero(best == 0))
-                continue
-            yield part.at(np.flatnonzero(is_kept))
-            if is_refitted.any():
-                rows, _, outcome = part.at(np.flatnonzero(is_refitted))
-                yield from self._on_all_points(rows, outcome)
+                return [self.whole.at(np.flatnonzero(best == 0))]
+            kept, refitted = (
+                parts[k].at(np.flatnonzero((best == k) & (self.is_thinned == it))) for it in (False, True)
+            )
+            return [kept, *(self._on_all_points(refitted.rows, refitted.outcome) if refitted.rows.size else ())]
+
+        return [part for some in side_by_side(won, range(len(parts))) for part in some]
 
     def _on_all_points(self, rows: np.ndarray, thinned: Outcome, may_go_on: bool = True) -> Iterator[Part]:
         """The fits of whole curves, from those of thinned ones. A descent that is still going is continued once."""

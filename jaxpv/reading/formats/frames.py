@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 PARQUET = b"PAR1"
 """How such a file begins."""
 _UUID_BYTES = 16
+_EXACT = 1e15
+"""A whole number below it keeps all its digits as a float."""
 
 
 def frame_table(frame: "pd.DataFrame | pd.Series") -> Table:
@@ -63,6 +65,10 @@ def arrow_block(table: "pa.Table", first_row: int = 1) -> Block:
             return Column(np.full(len(array), np.nan))
         if pa.types.is_floating(array.type) or pa.types.is_decimal(array.type):
             return Column(array.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        if pa.types.is_integer(array.type) and len(array) and not array.null_count:
+            numbers = array.to_numpy().astype(float)
+            if numbers.min() > -_EXACT and numbers.max() < _EXACT:
+                return Column(numbers)
         if pa.types.is_nested(array.type):
             return Column(np.full(len(array), np.nan), array.to_numpy(zero_copy_only=False))
         encoded = array.dictionary_encode()

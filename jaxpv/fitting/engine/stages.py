@@ -1,0 +1,142 @@
+"""The kernel of a descent.
+
+A group of curves takes as many steps as its slowest member. Each stage therefore has a step limit,
+and only the unfinished curves are gathered for the next.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.precision import Values
+from jaxpv.fitting.engine.kernels import needs
+from jaxpv.fitting.engine.objective import Problem, Recipe, cost, linearise, linearise_from
+from jaxpv.fitting.engine.windows import Window, with_points
+from jaxpv.models import Composed
+from jaxpv.optimize import gradient
+from jaxpv.optimize import levenberg_marquardt as lm
+
+REACH = 0.5
+"""Longer steps can switch a diode off, after which no gradient leads back."""
+MOST_STAGES = 4
+
+_LEVEL = 1e-3
+"""A gain in χ² for each step at which a move by one standard error would take a thousand."""
+_ENOUGH_TO_TELL = 30
+"""The steps after which a descent may be found to crawl."""
+_RESOLUTION = 1e-9
+"""Of a residual."""
+
+
+def descend_group(
+    recipe: Recipe, problem: Problem, x: Array, damping: Array, max_steps: Array, pieces: Array | None = None
+) -> lm.Solution:
+    """One stage in lockstep. All arrays have a leading lane axis, on which each run of `pieces` is one curve."""
+    if recipe.optimizer is not None:
+        return jax.vmap(functools.partial(_descend_with_optax, recipe))(problem, x, damping, max_steps)
+    rules = lm.Rules(problem.coordinates.lower.T, problem.coordinates.upper.T, max_steps, REACH)
+    evaluate = jax.vmap(functools.partial(linearise_from, recipe), in_axes=(-1, 0, 0), out_axes=(-1, 0))
+
+    def step(carry: tuple[lm.State, Array | None]) -> tuple[lm.State, Array | None]:
+        state, hints = carry
+        models, hints = evaluate(state.trial, problem, hints)
+        return lm.advance(state, materialise(models if pieces is None else _pooled(pieces, models)), rules), hints
+
+    first = lm.begin(x.T, rules, damping)
+    hints = jnp.full_like(problem.sweep.current, jnp.nan) if recipe.objective == "current" else None
+    return lm.conclude(lax.while_loop(lambda carry: lm.is_running(carry[0], rules).any(), step, (first, hints))[0])
+
+
+def _pooled(pieces: Array, models: lm.Quadratic) -> lm.Quadratic:
+    """Each lane's model as the sum over its curve's pieces, which then all take the same steps."""
+
+    def summed(models: lm.Quadratic) -> lm.Quadratic:
+        size, lanes = models.gradient.shape
+        first = jnp.arange(lanes, dtype=pieces.dtype) // pieces * pieces
+        table = jnp.concatenate([leaf.reshape(-1, lanes) for leaf in models])
+        total = lax.fori_loop(
+            0, pieces, lambda k, sum: sum + table.take(first + k, 1, mode="clip"), jnp.zeros_like(table)
+        )
+        return lm.Quadratic(total[0], total[1 : 1 + size], total[1 + size :].reshape(size, size, lanes))
+
+    return lax.cond(pieces > 1, summed, lambda models: models, models)
+
+
+def _descend_with_optax(recipe: Recipe, problem: Problem, x: Array, damping: Array, max_rounds: Array) -> lm.Solution:
+    return gradient.descend_with(
+        recipe.optimizer,
+        lambda x: cost(recipe, x, problem),
+        lambda x: linearise(recipe, x, problem),
+        x,
+        (problem.coordinates.lower, problem.coordinates.upper),
+        max_rounds,
+        damping,
+    )
+
+
+def is_crawling(points: Values, before: Values, after: Values, steps: Values) -> Values:
+    """Whether so many steps have only moved along a valley whose floor the data cannot tell from level.
+
+    A composed circuit has one whenever a part of it is not needed.
+    """
+    return (points * (before - after) < _LEVEL * steps * after) | (2 * after < points * _RESOLUTION**2)
+
+
+def schedule(stages: tuple[int, ...], pieces: int, lanes: int) -> np.ndarray:
+    """What `descend_in_stages` takes of each lane. It is data, so that no other limit compiles."""
+    row = np.array([pieces, *stages, *[0] * (MOST_STAGES - len(stages))], np.int32)
+    return np.broadcast_to(row, (lanes, len(row)))
+
+
+@needs(all_groups=True)
+def descend_in_stages(
+    recipe: Recipe, size: int, width: int, counts: Array, window: Window, arguments: tuple
+) -> lm.Solution:
+    """All stages for one device's lanes, in groups of this size. `cost_before` is NaN for a new descent."""
+    problem, x, damping, cost_before, points, schedules = arguments
+    pieces, stages = schedules[0, 0], schedules[0, 1:]
+    usable, places = size // pieces * pieces, jnp.arange(size, dtype=jnp.int32)
+    blank = jnp.zeros_like(x), jnp.zeros((*x.shape, x.shape[1]), x.dtype)
+    status = jnp.where(jnp.arange(len(x)) < counts[0], lm.Status.OUT_OF_STEPS, lm.Status.CONVERGED)
+    table = _packed(lm.Solution(x, cost_before, *blank, status, jnp.zeros_like(status), damping))
+
+    def stage(k: Array, table: Array) -> Array:
+        is_open = _unpacked(table, x.shape[1]).status == lm.Status.OUT_OF_STEPS
+        ranks = jnp.cumsum(is_open, dtype=jnp.int32)
+        order = jnp.searchsorted(ranks, jnp.arange(1, len(x) + 1, dtype=jnp.int32))
+
+        def group(number: Array, gathered: Array) -> Array:
+            is_real = (places < usable) & (number * usable + places < ranks[-1])
+            lanes = order.take(number * usable + jnp.where(is_real, places, 0), mode="clip")
+            own, rows, own_points = jax.tree.map(
+                lambda leaf: leaf.take(lanes, 0, mode="clip"), (problem, table, points)
+            )
+            own, before = with_points(own, window, width), _unpacked(rows, x.shape[1])
+            found = descend_group(recipe, own, before.x, before.damping, jnp.where(is_real, stages[k], 0), pieces)
+            if issubclass(recipe.circuit, Composed):
+                is_level = is_crawling(own_points, before.cost, found.cost, stages[k]) & ~jnp.isnan(before.cost)
+                is_level &= stages[k] >= _ENOUGH_TO_TELL
+                found = found._replace(status=jnp.where(is_level, lm.Status.CONVERGED, found.status))
+            rows = _packed(found._replace(steps=found.steps + before.steps))
+            return lax.dynamic_update_slice_in_dim(gathered, rows, number * usable, 0, allow_negative_indices=False)
+
+        room = jnp.zeros((len(table) + size, table.shape[1]), table.dtype)
+        gathered = lax.fori_loop(0, -(-ranks[-1] // usable), group, room)
+        return jnp.where(is_open[:, None], gathered.take(ranks - 1, 0, mode="clip"), table)
+
+    return _unpacked(lax.fori_loop(0, (stages > 0).sum(), stage, table), x.shape[1])
+
+
+def _packed(found: lm.Solution) -> Array:
+    """One row a lane, so that one kernel moves it all."""
+    return jnp.concatenate([leaf.reshape(len(leaf), -1).astype(found.x.dtype) for leaf in found], axis=1)
+
+
+def _unpacked(table: Array, unknowns: int) -> lm.Solution:
+    x, cost, slope, hessian, rest = jnp.split(table, np.cumsum([unknowns, 1, unknowns, unknowns**2]), axis=1)
+    status, steps = rest[:, 0].astype(jnp.int32), rest[:, 1].astype(jnp.int32)
+    return lm.Solution(x, cost[:, 0], slope, hessian.reshape(-1, unknowns, unknowns), status, steps, rest[:, 2])

@@ -1,0 +1,257 @@
+"""The inner loop of a fit for the usual circuits: their curve near the measured points, with its derivatives.
+
+Each iterates from the measured current or from its last result, mostly for one turn. Its derivatives are written out.
+Nothing here can be differentiated. `tests/models/test_responses.py` holds it to the circuits' own solvers.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxpv._runtime.compilation import in_any_lane, materialise
+from jaxpv.models.circuit import Circuit
+from jaxpv.models.circuits.double_diode import DoubleDiode
+from jaxpv.models.circuits.opposed_diode import OpposedDiode
+from jaxpv.models.circuits.single_diode import SingleDiode
+from jaxpv.models.circuits.triple import TripleDiode
+from jaxpv.special.arithmetic import small_expm1
+from jaxpv.special.solver import rough_junction, solve_junction
+
+_NEAR = 0.03
+"""Of a thermal voltage. After a Halley step this short, and a Newton step, 5e-12 of one is left at most."""
+_MOST_STEPS = 60
+
+
+class Response(NamedTuple):
+    """One curve's calculated current at its voltages, or the other way round.
+
+    Attributes:
+        slope: How the value follows the quantity that was given.
+        partials: How it follows each field, taken in the form of its coordinate: as it is, its logarithm or reciprocal.
+        hint: Where a circuit much like this one may start.
+    """
+
+    value: Array
+    slope: Array
+    partials: dict[str, Array]
+    hint: Array | None = None
+
+
+class _Diode(NamedTuple):
+    saturation_name: str
+    thermal_name: str
+    saturation: Array
+    log_saturation: Array
+    steepness: Array
+
+
+class _Junction(NamedTuple):
+    """Diodes and a shunt in parallel. `forward` is each diode's I0·exp(U/nNsVth)."""
+
+    diodes: list[_Diode]
+    shunt_name: str
+    conductance: Array
+
+    @classmethod
+    def of(cls, circuit: Circuit, shunt: str, *diodes: tuple[str, str]) -> "_Junction":
+        parts = []
+        for names in diodes:
+            saturation, thermal = (getattr(circuit, name) for name in names)
+            parts.append(_Diode(*names, saturation, *materialise((jnp.log(saturation), 1 / thermal))))
+        return cls(parts, shunt, materialise(1 / getattr(circuit, shunt)))
+
+    def forward(self, voltage: Array) -> list[Array]:
+        return materialise([jnp.exp(one.log_saturation + one.steepness * voltage) for one in self.diodes])
+
+    def moved(self, forward: list[Array], step: Array) -> list[Array]:
+        """`forward` a short step further, without another exponential."""
+        pairs = zip(self.diodes, forward, strict=True)
+        return materialise([flow + flow * small_expm1(one.steepness * step) for one, flow in pairs])
+
+    def drawn(self, voltage: Array, forward: list[Array]) -> Array:
+        pairs = zip(self.diodes, forward, strict=True)
+        return sum((flow - one.saturation for one, flow in pairs), self.conductance * voltage)
+
+    def derivative(self, forward: list[Array], order: int = 1) -> Array:
+        """That of `drawn`."""
+        terms = [flow * one.steepness**order for one, flow in zip(self.diodes, forward, strict=True)]
+        return functools.reduce(jnp.add, terms + [self.conductance] * (order == 1))
+
+    def partials(self, voltage: Array, forward: list[Array], factor: Array) -> dict[str, Array]:
+        """Those of `drawn`, times a factor."""
+        partials = {self.shunt_name: factor * voltage}
+        for one, flow in zip(self.diodes, forward, strict=True):
+            partials[one.saturation_name] = factor * (flow - one.saturation)
+            partials[one.thermal_name] = factor * flow * voltage
+        return partials
+
+    def highest(self, drawn: Array) -> Array:
+        """A voltage beyond which it surely draws more than this."""
+        drawn = jnp.maximum(drawn, 0)
+        ends = [(jnp.log(drawn + one.saturation) - one.log_saturation) / one.steepness for one in self.diodes]
+        return functools.reduce(jnp.fmin, ends)
+
+    def voltage_at(self, drawn: Array) -> Array:
+        """For a single diode."""
+        (one,) = self.diodes
+        t, _ = solve_junction(self.conductance / one.steepness, jnp.ones_like(one.steepness), one.saturation, drawn)
+        return materialise(t * (1 / one.steepness))
+
+
+def _halley_step(miss: Array, slope: Array, curvature: Array) -> Array:
+    """For a convex function that rises, and is `miss` short of its target. It is never over twice Newton's step."""
+    return miss * slope / jnp.maximum(slope * slope + 0.5 * miss * curvature, 0.5 * slope * slope)
+
+
+def hinted(hint: Array | None, otherwise: Array) -> Array:
+    """The hint, where there is a finite one."""
+    return otherwise if hint is None else jnp.where(jnp.abs(hint) < jnp.inf, hint, otherwise)
+
+
+def _below(x: Array, ceiling: Array) -> Array:
+    """A ceiling that is NaN is none."""
+    return jnp.where(x > ceiling, ceiling, x)
+
+
+def _iterate(
+    look: Callable[[Array], tuple[Array, Any]], is_far: Callable[[Array, Any], Array], start: Array, ceiling: Array
+) -> tuple[Array, Array, Any]:
+    """The first point from which the step is short, that step, and what else `look` found there."""
+
+    def again(carry: tuple[Array, Array, Any, Array]) -> tuple[Array, Array, Any, Array]:
+        x, step, found, turns = carry
+        x = materialise(jnp.where(is_far(step, found), _below(x + step, ceiling), x))
+        return x, *look(x), turns + 1
+
+    start = materialise(_below(start, ceiling))
+    x, step, found, _ = lax.while_loop(
+        lambda carry: in_any_lane(is_far(*carry[1:3])) & (carry[3] < _MOST_STEPS),
+        again,
+        (start, *look(start), jnp.int32(0)),
+    )
+    return x, jnp.where(is_far(step, found), jnp.nan, step), found
+
+
+def _parallel_junction(circuit: Circuit) -> _Junction:
+    diodes = [(name, one.thermal_voltage) for name, one in circuit.parameters().items() if one.thermal_voltage]
+    return _Junction.of(circuit, "resistance_shunt", *diodes)
+
+
+def _parallel_current(circuit: Any, voltage: Array, measured: Array, hint: Array | None) -> Response:
+    junction, light, series = _parallel_junction(circuit), circuit.photocurrent, circuit.resistance_series
+    steepest = functools.reduce(jnp.maximum, [one.steepness for one in junction.diodes])
+
+    def look(inner: Array) -> tuple[Array, list[Array]]:
+        forward = junction.forward(inner)
+        miss = voltage - inner + series * (light - junction.drawn(inner, forward))
+        slope, curvature = (series * junction.derivative(forward, order) for order in (1, 2))
+        return materialise(_halley_step(miss, 1 + slope, curvature)), forward
+
+    # Below this, a diode is never so far ahead of the resistance that many steps would be needed.
+    ceiling = materialise(junction.highest(light + jnp.maximum(voltage[-1], 0) / series))
+    inner, step, forward = _iterate(
+        look, lambda step, _: jnp.abs(step) * steepest > _NEAR, voltage + series * hinted(hint, measured), ceiling
+    )
+    inner, forward = inner + step, junction.moved(forward, step)
+    inner, conductance = materialise(inner), junction.derivative(forward)
+    gain = materialise(1 / (1 + series * conductance))
+    # This mean of the junction's current and the resistance's is a Newton step.
+    current = materialise((light - junction.drawn(inner, forward) + conductance * (inner - voltage)) * gain)
+    slope = -conductance * gain
+    partials = {"photocurrent": gain, "resistance_series": slope * current}
+    return Response(current, slope, partials | junction.partials(inner, forward, -gain), current)
+
+
+def _parallel_voltage(circuit: Any, current: Array) -> Response:
+    junction, series = _parallel_junction(circuit), circuit.resistance_series
+    inner = materialise(circuit.solve_voltage(current) + current * series)
+    forward = junction.forward(inner)
+    resistance = materialise(1 / junction.derivative(forward))
+    partials = {"photocurrent": resistance, "resistance_series": -current}
+    partials |= junction.partials(inner, forward, -resistance)
+    return Response(inner - current * series, -resistance - series, partials)
+
+
+def _opposed_junctions(circuit: Circuit) -> list[_Junction]:
+    return [_Junction.of(circuit, f"resistance_shunt_{k}", (f"saturation_current_{k}", f"nNsVth_{k}")) for k in "12"]
+
+
+def _opposed_current(circuit: Any, voltage: Array, measured: Array, hint: Array | None) -> Response:
+    """The unknown is the contact's voltage. What both junctions draw together is convex in that."""
+    (cell, contact), light, series = _opposed_junctions(circuit), circuit.photocurrent, circuit.resistance_series
+    (diode,), (barrier,) = cell.diodes, contact.diodes
+
+    def flows(across: Array) -> tuple[Array, Array, list[Array], list[Array]]:
+        """The contact's current, the cell's junction voltage, and the `forward` of both."""
+        blocking = contact.forward(across)
+        # A contact that blocks nothing has a huge saturation current.
+        exponent = barrier.steepness * across
+        near_zero = barrier.saturation * small_expm1(exponent) + contact.conductance * across
+        current = materialise(jnp.where(jnp.abs(exponent) < _NEAR, near_zero, contact.drawn(across, blocking)))
+        inner = voltage + across + series * current
+        return current, inner, cell.forward(inner), blocking
+
+    def look(across: Array) -> tuple[Array, Array]:
+        current, inner, forward, blocking = flows(across)
+        first, second, bend = cell.derivative(forward), contact.derivative(blocking), contact.derivative(blocking, 2)
+        lever = 1 + series * second
+        curvature = cell.derivative(forward, 2) * lever**2 + (1 + series * first) * bend
+        step = _halley_step(light - cell.drawn(inner, forward) - current, first * lever + second, curvature)
+        return materialise((step, jnp.maximum(diode.steepness * lever, barrier.steepness)))
+
+    # The contact passes at most so much backwards, which bounds the cell's voltage, and that in turn its own.
+    top = jnp.maximum(voltage[-1], 0)
+    backwards = jnp.fmin(barrier.saturation + contact.conductance * top, top / series)
+    forwards = light + diode.saturation + cell.conductance * jnp.maximum(-voltage[0], 0)
+    room = materialise(jnp.fmin(cell.highest(light + backwards), jnp.fmax(cell.highest(light), voltage[-1]))) - voltage
+    ohmic, at_rest = materialise(
+        [1 / (1 + series * (contact.conductance + slope)) for slope in (0, barrier.saturation * barrier.steepness)]
+    )
+    ceiling = jnp.minimum(room * at_rest, (room + series * barrier.saturation) * ohmic)
+    ceiling = materialise(_below(ceiling, materialise(contact.highest(jnp.fmin(forwards, room[0] / series)))))
+    one = jnp.ones_like(barrier.steepness)
+    start = rough_junction(contact.conductance / barrier.steepness, one, barrier.saturation, measured)
+    start = jnp.maximum(start * (1 / barrier.steepness), jnp.minimum(-voltage, 0))
+    across, step, _ = _iterate(look, lambda step, reach: jnp.abs(step) * reach > _NEAR, hinted(hint, start), ceiling)
+
+    across = materialise(across + step)
+    current, inner, forward, blocking = flows(across)
+    first, second = cell.derivative(forward), contact.derivative(blocking)
+    share = materialise(1 / (first + second + series * first * second))
+    current = materialise(current + (light - cell.drawn(inner, forward) - current) * second * share)
+    slope = -first * second * share
+    partials = {"photocurrent": second * share, "resistance_series": slope * current}
+    partials |= cell.partials(inner, forward, -second * share) | contact.partials(across, blocking, first * share)
+    return Response(current, slope, partials, across)
+
+
+def _opposed_voltage(circuit: Any, current: Array) -> Response:
+    (cell, contact), series = _opposed_junctions(circuit), circuit.resistance_series
+    inner, across = cell.voltage_at(circuit.photocurrent - current), contact.voltage_at(current)
+    forward, blocking = cell.forward(inner), contact.forward(across)
+    first, second = materialise((1 / cell.derivative(forward), 1 / contact.derivative(blocking)))
+    partials = {"photocurrent": first, "resistance_series": -current}
+    partials |= cell.partials(inner, forward, -first) | contact.partials(across, blocking, second)
+    return Response(inner - across - current * series, -first - second - series, partials)
+
+
+_PARALLEL = _parallel_current, _parallel_voltage
+_RESPONSES: dict[type[Circuit], tuple[Callable[..., Response], Callable[..., Response]]] = {
+    SingleDiode: _PARALLEL,
+    DoubleDiode: _PARALLEL,
+    TripleDiode: _PARALLEL,
+    OpposedDiode: (_opposed_current, _opposed_voltage),
+}
+
+
+def response_of(
+    circuit: Circuit, solved: str, voltage: Array, current: Array, hint: Array | None = None
+) -> Response | None:
+    """That of the "current" or the "voltage" for one curve's points, by rising voltage. None for any other circuit."""
+    if type(circuit) not in _RESPONSES or solved not in ("current", "voltage"):
+        return None
+    of_current, of_voltage = _RESPONSES[type(circuit)]
+    return of_current(circuit, voltage, current, hint) if solved == "current" else of_voltage(circuit, current)

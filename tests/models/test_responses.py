@@ -1,0 +1,80 @@
+"""The fit's inner loop, beside curves from pvlib and bisection and the derivatives of the circuits' own solvers."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxpv
+from bench.composed_curves import composed_curves
+from bench.generated import cec_curves, double_curves, opposed_curves
+from jaxpv.models.registry import CIRCUITS
+from jaxpv.models.responses import response_of
+
+MAKERS = {
+    "single": cec_curves,
+    "double": double_curves,
+    "triple": lambda count, noise: composed_curves("triple", count, noise=noise),
+    "opposed": opposed_curves,
+}
+
+
+def exact(name):
+    """Curves in units of their own scales, as a fit has them."""
+    voltage, current, values, _ = MAKERS[name](40, noise=0)
+    volts, amperes = np.abs(voltage).max(1, keepdims=True), np.abs(current).max(1, keepdims=True)
+    units = {"A": amperes, "V": volts, "ohm": volts / amperes}
+    scales = np.hstack([units[one.unit] for one in CIRCUITS[name].parameters().values()])
+    return voltage / volts, current / amperes, values / scales
+
+
+def responses(name, solved):
+    return jax.jit(jax.vmap(lambda values, *points: response_of(CIRCUITS[name](*values), solved, *points)))
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_the_current_is_found_from_any_measured_one(name):
+    voltage, current, values = exact(name)
+    rng = np.random.default_rng(0)
+    for dtype, tolerance in ((np.float64, 1e-10), (np.float32, 5e-5)):
+        with jax.enable_x64(dtype == np.float64):
+            respond = responses(name, "current")
+            for noise in (0, 1e-3, 1, 100):
+                measured = current + noise * rng.standard_normal(current.shape)
+                found = respond(*(one.astype(dtype) for one in (values, voltage, measured)))
+                np.testing.assert_allclose(found.value, current, rtol=0, atol=tolerance, err_msg=f"{dtype}, {noise}")
+
+
+@pytest.mark.parametrize("solved", ["current", "voltage"])
+@pytest.mark.parametrize("name", MAKERS)
+def test_derivatives(name, solved):
+    voltage, current, values = exact(name)
+    circuit, given = CIRCUITS[name], voltage if solved == "current" else current
+
+    def solve(values, given):
+        return getattr(circuit(*values), solved)(given)
+
+    @jax.jit
+    @jax.vmap
+    def expected(values, given):
+        return *jax.jvp(lambda x: solve(values, x), (given,), (jnp.ones_like(given),)), jax.jacfwd(solve)(values, given)
+
+    with jax.enable_x64(True):
+        found, (value, slope, jacobian) = jax.device_get(
+            (responses(name, solved)(values, voltage, current), expected(values, given))
+        )
+    np.testing.assert_allclose(found.value, value, atol=1e-10)
+    # They are taken before the last Newton step, where a Halley step of 0.03 leaves up to 0.03³/12.
+    np.testing.assert_allclose(found.slope, slope, rtol=5e-6)
+    for k, field in enumerate(circuit.parameters()):
+        own = values[:, k, None]
+        lever = own if "saturation" in field else -(own**2) if "shunt" in field or "nNsVth" in field else 1
+        scale = np.abs(jacobian[..., k] * lever).max(1, keepdims=True)
+        np.testing.assert_allclose(found.partials[field] / scale, jacobian[..., k] * lever / scale, atol=5e-6)
+
+
+def test_a_subclass_keeps_its_own_solver():
+    class Changed(jaxpv.SingleDiode):
+        pass
+
+    assert response_of(Changed(1.0, 1e-9, 0.1, 100.0, 0.04), "current", jnp.ones(3), jnp.ones(3)) is None
