@@ -23,7 +23,7 @@ BENCHMARKS = (
     "reference",
     "reading",
     "streaming",
-    "shell",
+    "first_call",
     "compiler",
     "tricks",
 )

@@ -2,6 +2,7 @@
 
 import functools
 import multiprocessing
+import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 
@@ -14,7 +15,7 @@ from bench.timing import figure, seconds
 
 Work = Callable[[], object]
 
-_REPEATS = 15
+_REPEATS = 9
 
 
 def _single_diode() -> Work:
@@ -61,8 +62,15 @@ def _time(job: str) -> float:
     return seconds(_prepared(job))
 
 
+def _begin(change: Work | None) -> None:
+    # The cache knows a program by jaxpv's source, which a removal leaves as it is.
+    os.environ["JAXPV_CACHE"] = "off"
+    if change:
+        change()
+
+
 def _process(change: Work | None = None) -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), change)
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _begin, (change,))
 
 
 def _ratio(job: str, without: ProcessPoolExecutor, usual: ProcessPoolExecutor) -> float:

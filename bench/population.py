@@ -10,7 +10,8 @@ import scipy.optimize
 
 import jaxpv
 from bench.generated import THERMAL, olikh_curve, opposed_voltage
-from bench.timing import figure, heading, rate, side_by_side, warm_seconds
+from bench.jax_peers import jit_like_ours
+from bench.timing import figure, heading, in_turns, rate
 
 _MEMBERS, _GENERATIONS, _SCIPY_GENERATIONS = 64, 3000, 200
 _KT = THERMAL * 300 / 298.15
@@ -51,7 +52,7 @@ def with_evosax() -> Callable[[], object]:
         candidates = jnp.clip(candidates, LOWER, UPPER)
         return strategy.tell(key, candidates, jax.vmap(objective)(candidates), state, settings)[0], None
 
-    @jax.jit
+    @jit_like_ours
     def run(key: jax.Array) -> jax.Array:
         first = jax.random.uniform(key, (_MEMBERS, 8), minval=LOWER, maxval=UPPER)
         state = strategy.init(key, first, jax.vmap(objective)(first), settings)
@@ -66,13 +67,13 @@ def main() -> None:
     def with_jaxpv() -> object:
         return jaxpv.optimize.minimize(objective, LOWER, UPPER, generations=_GENERATIONS)
 
-    _, compiling = warm_seconds(with_jaxpv, 1)
-    ours, theirs = side_by_side(with_jaxpv, with_scipy, repeats=5)
-    ours = _MEMBERS * (_GENERATIONS + 1) / ours
-    rate("jaxpv.optimize.minimize", ours, note=f"compiling {compiling:.1f} s")
-    rate("SciPy differential_evolution, vectorised", _MEMBERS * (_SCIPY_GENERATIONS + 1) / theirs, ours)
-    if importlib.util.find_spec("evosax") is None:
-        figure("evosax", "not installed", 'pip install ".[bench]"')
-        return
+    has_evosax = importlib.util.find_spec("evosax") is not None
     with jax.enable_x64(True):
-        rate("evosax DifferentialEvolution", _MEMBERS * (_GENERATIONS + 1) / warm_seconds(with_evosax())[0], ours)
+        times = in_turns(with_jaxpv, with_scipy, *([with_evosax()] if has_evosax else []), repeats=5)
+    ours = _MEMBERS * (_GENERATIONS + 1) / times[0]
+    rate("jaxpv.optimize.minimize", ours)
+    rate("SciPy differential_evolution, vectorised", _MEMBERS * (_SCIPY_GENERATIONS + 1) / times[1], ours)
+    if has_evosax:
+        rate("evosax DifferentialEvolution", _MEMBERS * (_GENERATIONS + 1) / times[2], ours)
+    else:
+        figure("evosax", "not installed", 'pip install ".[bench]"')

@@ -3,6 +3,8 @@
 import functools
 import subprocess
 import sys
+import time
+from collections.abc import Callable, Mapping
 
 import jax
 import numpy as np
@@ -10,47 +12,51 @@ from numpyro.infer import MCMC, NUTS, init_to_value
 
 import jaxpv
 from bench.generated import cec_curves
-from bench.timing import figure, heading, rate, seconds, warm_seconds
+from bench.jax_peers import jit_like_ours
+from bench.timing import figure, heading, rate, seconds, warm_seconds, with_range
+from jaxpv._runtime.devices import find_devices
 from jaxpv.bayes import numpyro_model
-from jaxpv.bayes.checks import mixing
+from jaxpv.bayes.mixing import statistics_of, worst_mixing
 
 _NAMES = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "n")
+_SEEDS = 3
 
 
-def _least_effective(draws: dict[str, np.ndarray]) -> float:
-    return mixing(np.stack([draws[name] for name in _NAMES], axis=-1)).ess_bulk.min()
+def _speed_and_r_hat(draw: Callable[[int], Mapping[str, np.ndarray]], seed: int) -> tuple[float, float]:
+    """The worst parameter's effective draws a second, and the worst R-hat."""
+    start = time.perf_counter()
+    draws = draw(seed)
+    spent = time.perf_counter() - start
+    worst = worst_mixing(statistics_of(np.stack([draws[name] for name in _NAMES])[None], find_devices()))
+    return worst.ess_bulk[0] / spent, worst.r_hat[0]
 
 
 def main() -> None:
     heading("RTC France with Tada's priors, 4 chains of 500 + 2,000 steps: effective draws a second")
     voltage, current = jaxpv.example()[0]
     options = {"priors": "tada", "temperature": 33.0}
-    warm, compiling = warm_seconds(lambda: jaxpv.sample(voltage, current, **options).ok, 3)
-    posterior = jaxpv.sample(voltage, current, **options)
-    ours = _least_effective(posterior.samples) / warm
-    rate("jaxpv.sample", ours, note=f"{warm:.1f} s; compiling {compiling:.0f} s")
+    fit = jaxpv.sample(voltage, current, **options).fit
 
     with jax.enable_x64(True):
-        optimum = {**{name: posterior.fit.values[name] for name in _NAMES}, "noise": posterior.fit.rmse}
+        optimum = {**{name: fit.values[name] for name in _NAMES}, "noise": fit.rmse}
         model = functools.partial(numpyro_model, jax.numpy.asarray(voltage), jax.numpy.asarray(current), **options)
 
-        @jax.jit
-        def plain(key: jax.Array) -> dict[str, jax.Array]:
+        def chains(key: jax.Array) -> dict[str, jax.Array]:
             kernel = NUTS(model, dense_mass=True, init_strategy=init_to_value(values=optimum))
-            chains = MCMC(
+            run = MCMC(
                 kernel, num_warmup=500, num_samples=2000, num_chains=4, chain_method="vectorized", progress_bar=False
             )
-            chains.run(key)
-            return chains.get_samples(group_by_chain=True)
+            run.run(key)
+            return run.get_samples(group_by_chain=True)
 
-        draws = jax.device_get(plain(jax.random.key(0)))
-        theirs = seconds(lambda: jax.device_get(plain(jax.random.key(0))))
-    rate(
-        "NumPyro, dense mass, from the optimum",
-        _least_effective(draws) / theirs,
-        ours,
-        f"{theirs:.1f} s, without compiling",
-    )
+        plain = jit_like_ours(chains).lower(jax.random.key(0)).compile()
+        samplers = (
+            lambda seed: jaxpv.sample(voltage, current, seed=seed, **options).samples,
+            lambda seed: jax.device_get(plain(jax.random.key(seed))),
+        )
+        (ours, theirs), r_hats = np.transpose([[_speed_and_r_hat(one, k) for one in samplers] for k in range(_SEEDS)])
+    rate("jaxpv.sample", ours, note=f"{with_range(ours)} over {_SEEDS} seeds; worst R-hat {r_hats[0].max():.3f}")
+    rate("NumPyro, dense mass, from the optimum", theirs, ours, f"worst R-hat {r_hats[1].max():.3f}")
 
     command = [sys.executable, "-m", "jaxpv", "sample", "--example", "rtc-france"]
     warm, _ = warm_seconds(lambda: subprocess.run(command, check=True, capture_output=True), 3)

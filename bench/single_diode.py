@@ -1,7 +1,9 @@
-"""Single-diode fits beside SciPy and pvlib."""
+"""Single-diode fits beside SciPy, pvlib, optimistix and a bare loop."""
 
-import itertools
-from collections.abc import Callable
+import multiprocessing
+import os
+import time
+from concurrent.futures import ProcessPoolExecutor
 
 import jax
 import numpy as np
@@ -9,81 +11,96 @@ import pandas as pd
 import pvlib
 
 import jaxpv
-from bench import references
+from bench import bare_loop, jax_peers, references
 from bench.generated import cec_curves, varied_curves
 from bench.peers import sandia_simple, scipy_single_diode
-from bench.timing import figure, heading, rate, side_by_side, warm_seconds
-from jaxpv._runtime.compilation import tuned_jit
-from jaxpv._runtime.devices import find_devices
-from jaxpv._runtime.threads import map_in_threads
+from bench.timing import figure, heading, in_turns, rate, seconds, with_range
+from jaxpv._runtime.programs import Program
 
-_SCIPY_CURVES, _SANDIA_CURVES = 100, 4000
-_FLOOR_EVALUATIONS = 5.5
-
-
-def _floor(voltage: np.ndarray, parameters: np.ndarray) -> Callable[[], object]:
-    """The solver of the circuit alone, on points that are on the device and in its cache, on all cores."""
-    devices = find_devices()
-    group = min(devices.sizes.group_lanes, 4000)
-    circuits = jaxpv.SingleDiode(*parameters[:group].T[..., None])
-    rounds = round(_FLOOR_EVALUATIONS * len(voltage) / group / devices.workers)
-
-    def evaluate(circuits: jaxpv.SingleDiode, voltage: jax.Array) -> jax.Array:
-        # Each round depends on the last, so that none can be left out.
-        return jax.lax.fori_loop(0, rounds, lambda _, last: circuits.solve_current(voltage + 1e-9 * last), voltage)
-
-    with jax.enable_x64(True):
-        members = itertools.islice(itertools.cycle(devices.members), devices.workers)
-        shares = [jax.device_put((circuits, voltage[:group]), member) for member in members]
-
-    def run(share: tuple[jaxpv.SingleDiode, jax.Array]) -> object:
-        with jax.enable_x64(True):
-            return tuned_jit(evaluate, is_own=True)(*share).block_until_ready()
-
-    return lambda: map_in_threads(run, shares)
+_CURVES, _SCIPY_CURVES, _SANDIA_CURVES, _OPTIMISTIX_CURVES = 20_000, 40, 2000, 1024
 
 
 def speed() -> None:
-    heading("Single diode, 20,000 CEC module curves of 100 points with 0.1 % noise")
-    voltage, current, parameters, _ = cec_curves(20_000)
-    _, compiling = warm_seconds(lambda: jaxpv.fit(voltage, current), 1)
+    heading(f"Single diode, {_CURVES:,} CEC module curves of 100 points with 0.1 % noise")
+    voltage, current, *_ = cec_curves(_CURVES)
     fit = jaxpv.fit(voltage, current)
 
-    def scipy_fits() -> list[float]:
-        return list(map(scipy_single_diode, voltage[:_SCIPY_CURVES], current[:_SCIPY_CURVES]))
+    def scipy_fits(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
+        return np.array(list(map(scipy_single_diode, voltage, current)))
 
-    def sandia_fits() -> np.ndarray:
-        return np.array(list(map(sandia_simple, voltage[:_SANDIA_CURVES], current[:_SANDIA_CURVES])))
+    def sandia_fits(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
+        return np.array(list(map(sandia_simple, voltage, current)))
 
-    with np.errstate(all="ignore"):
-        misses = (
-            pvlib.pvsystem.i_from_v(voltage[:_SANDIA_CURVES], *sandia_fits().T[..., None]) - current[:_SANDIA_CURVES]
-        )
-    times = side_by_side(
-        lambda: jaxpv.fit(voltage, current),
-        lambda: jaxpv.fit(voltage, current).to_frame(),
-        lambda: jaxpv.fit(voltage, current, precision="float32"),
-        lambda: jaxpv.fit(voltage, current, precision="mixed"),
-        _floor(voltage, parameters),
-        scipy_fits,
-        sandia_fits,
+    peers = {
+        "SciPy least_squares over i_from_v, one core": (scipy_fits, _SCIPY_CURVES),
+        "pvlib fit_sandia_simple, one core": (sandia_fits, _SANDIA_CURVES),
+    }
+    if jax_peers.HAS_OPTIMISTIX:
+        peers["optimistix under vmap"] = jax_peers.optimistix_fits(), _OPTIMISTIX_CURVES
+    if bare_loop.IS_AVAILABLE:
+        peers["a bare loop in C, on all cores"] = lambda *points: bare_loop.bare_fits(*points)[0], _CURVES
+    works = [lambda peer=peer, count=count: peer(voltage[:count], current[:count]) for peer, count in peers.values()]
+    ours, *times = in_turns(lambda: jaxpv.fit(voltage, current), *works)
+    rate("jaxpv.fit", _CURVES / ours, note=f"{fit.ok.sum():,} ok")
+    for (name, (peer, count)), work, spent in zip(peers.items(), works, times, strict=True):
+        rmse = work()
+        if peer is sandia_fits:
+            with np.errstate(all="ignore"):
+                misses = pvlib.pvsystem.i_from_v(voltage[:count], *rmse.T[..., None]) - current[:count]
+            rmse = np.sqrt(np.mean(misses**2, axis=1))
+        excess = rmse / fit.rmse[:count]
+        note = f"median RMSE {np.nanmedian(excess):.2f} of ours, {100 * np.mean(excess < 1.0001):.1f} % at the optimum"
+        rate(name, count / spent, _CURVES / ours, note)
+    if bare_loop.IS_AVAILABLE:
+        figure("  a fit's time, over the bare loop's", with_range(ours / times[-1]))
+
+
+def kinds() -> None:
+    heading("The time of other fits of that batch, over the plain one's")
+    voltage, current, *_ = cec_curves(_CURVES)
+    options = [
+        {"noise_model": "independent"},
+        {"precision": "float32"},
+        {"precision": "mixed"},
+        {"loss": "robust"},
+        {"objective": "voltage"},
+        {"model": "auto"},
+    ]
+    plain, framed = in_turns(lambda: jaxpv.fit(voltage, current), lambda: jaxpv.fit(voltage, current).to_frame())
+    figure("with to_frame()", with_range(framed / plain))
+    plain, *others = in_turns(
+        *(lambda one=one: jaxpv.fit(voltage, current, **one) for one in [{}, *options]), repeats=3
     )
-    ours, framed, rough, mixed, floor = len(voltage) / np.array(times[:5])
-    rate("jaxpv.fit, float64", ours, note=f"compiling {compiling:.1f} s; {fit.ok.sum():,} ok")
-    rate("  with to_frame()", framed)
-    rate("  in float32", rough)
-    rate("  in mixed precision", mixed)
-    rate(
-        f"the floor: {_FLOOR_EVALUATIONS} model evaluations a point",
-        floor,
-        note=f"a fit takes {floor / ours:.1f} times as long",
-    )
-    for name, seconds, rmse in (
-        ("SciPy least_squares over i_from_v", times[5], np.array(scipy_fits())),
-        ("pvlib fit_sandia_simple", times[6], np.sqrt(np.mean(misses**2, axis=1))),
-    ):
-        note = f"median RMSE {np.nanmedian(rmse / fit.rmse[: len(rmse)]):.4f} of ours"
-        rate(f"{name}, {len(rmse):,}", len(rmse) / seconds, ours, note)
+    for one, spent in zip(options, others, strict=True):
+        figure('{}="{}"'.format(*one.popitem()), with_range(spent / plain))
+
+
+def _shares_outside() -> list[float]:
+    """In a process of its own, whose calls of compiled programs are timed one after another."""
+    voltage, current, *_ = cec_curves(_CURVES)
+    jaxpv.fit(voltage, current)
+    inside, call = [], Program.__call__
+
+    def timed(program: Program, *arrays: object) -> object:
+        start = time.perf_counter()
+        results = jax.block_until_ready(call(program, *arrays))
+        inside.append(time.perf_counter() - start)
+        return results
+
+    Program.__call__, shares = timed, []
+    for _ in range(9):
+        inside.clear()
+        whole = seconds(lambda: jaxpv.fit(voltage, current))
+        shares.append(100 * (1 - sum(inside) / whole))
+    return shares
+
+
+def share_outside() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        one_core = os.sched_setaffinity, (0, {min(os.sched_getaffinity(0))})
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), *one_core) as process:
+            shares = process.submit(_shares_outside).result()
+        figure("% of the plain fit outside compiled code", with_range(shares), "on one core")
 
 
 def hopeless_curves() -> None:
@@ -93,8 +110,8 @@ def hopeless_curves() -> None:
     spoilt[::300] = rng.standard_normal(spoilt[::300].shape)
     spoilt[100::300] = rng.standard_normal(spoilt[100::300].shape).cumsum(axis=1)
     spoilt[200::300] = 1 - voltage[200::300] / 20 + 1e-3 * rng.standard_normal(spoilt[200::300].shape)
-    clean, hopeless = side_by_side(lambda: jaxpv.fit(voltage, current), lambda: jaxpv.fit(voltage, spoilt))
-    figure("time with noise, drifts and straight lines", f"{hopeless / clean:.2f}", "times that of the clean batch")
+    clean, hopeless = in_turns(lambda: jaxpv.fit(voltage, current), lambda: jaxpv.fit(voltage, spoilt))
+    figure("time with noise, drifts and straight lines", with_range(hopeless / clean), "times that of the clean batch")
 
 
 def accuracy() -> None:
@@ -132,5 +149,7 @@ def accuracy() -> None:
 
 def main() -> None:
     speed()
+    kinds()
+    share_outside()
     hopeless_curves()
     accuracy()

@@ -4,16 +4,15 @@ import mpmath
 import numpy as np
 import scipy.special
 
-from bench.timing import figure, heading, rate, side_by_side, warm_seconds
+from bench.timing import figure, heading, in_turns, rate
 from jaxpv.special import wright_omega
 
 
 def main() -> None:
     heading("Wright omega, 2,000,000 values from -30 to 30, NumPy in and out")
     x = np.random.default_rng(0).uniform(-30, 30, 2_000_000)
-    _, compiling = warm_seconds(lambda: wright_omega(x))
-    ours, theirs = side_by_side(lambda: wright_omega(x), lambda: scipy.special.wrightomega(x))
-    rate("jaxpv", x.size / ours, note=f"compiling {compiling:.1f} s")
+    ours, theirs = in_turns(lambda: wright_omega(x), lambda: scipy.special.wrightomega(x))
+    rate("jaxpv", x.size / ours)
     rate("SciPy wrightomega", x.size / theirs, x.size / ours)
 
     wide = np.concatenate([np.linspace(-700, 30, 1500), np.geomspace(30, 1e300, 500)])

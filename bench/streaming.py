@@ -15,9 +15,9 @@ import pyarrow.parquet
 
 import jaxpv
 from bench.generated import cec_curves
-from bench.timing import figure, heading
+from bench.timing import figure, heading, seconds, with_range
 
-_BLOCK = 20_000
+_BLOCK, _MILLION = 20_000, 1_000_000
 # A child starts with its parent's peak, so a small process stands between.
 _MEASURED = """
 import resource, subprocess, sys
@@ -46,12 +46,12 @@ def run(source: Path, output: Path) -> tuple[float, float]:
     return time.perf_counter() - start, float(peak)
 
 
-def main() -> None:
+def from_the_shell() -> None:
     heading("jaxpv fit from file to file, curves of 100 points, with a warm cache")
     with tempfile.TemporaryDirectory() as folder:
         for suffix in (".parquet", ".csv"):
             source, output, costs = Path(folder, f"curves{suffix}"), Path(folder, f"fits{suffix}"), []
-            for count in (100_000, 1_000_000):
+            for count in (100_000, _MILLION):
                 write_curves(source, count)
                 if not costs:
                     run(source, output)
@@ -63,3 +63,26 @@ def main() -> None:
             longer, larger = np.divide(costs[1], costs[0])
             figure("  ten times the curves take", f"{longer:.1f}", f"times the time and {larger:.2f} times the memory")
             source.unlink()
+
+
+def against_the_fit() -> None:
+    heading("A million curves from Parquet to Parquet, in this process")
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, "curves.parquet"), Path(folder, "fits.parquet")
+        write_curves(source, _BLOCK)
+        jaxpv.fit_files(source, output)
+        write_curves(source, _MILLION)
+        voltage, current, *_ = cec_curves(_BLOCK)
+
+        def alone() -> None:
+            for _ in range(_MILLION // _BLOCK):
+                jaxpv.fit(voltage, current)
+
+        jaxpv.fit(voltage, current)
+        times = np.array([[seconds(alone), seconds(lambda: jaxpv.fit_files(source, output))] for _ in range(3)]).T
+    figure("its time, over that of the fits alone", with_range(times[1] / times[0]), f"{np.median(times[1]):.0f} s")
+
+
+def main() -> None:
+    against_the_fit()
+    from_the_shell()

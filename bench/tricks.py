@@ -1,4 +1,4 @@
-"""What each trick for speed gains. Those of the compiler are in `compiler`, and the cache's in `shell`."""
+"""What each trick for speed gains. Those of the compiler are in `compiler`, and the cache's in `first_call`."""
 
 import importlib
 import pkgutil
@@ -44,7 +44,7 @@ def _lapack() -> None:
         return jnp.moveaxis(solved, (-2, -1), (0, 1))
 
     replace(linalg.eliminate, solve)
-    replace(linalg.gram, lambda rows: rows @ rows.T)
+    replace(linalg.gram, lambda rows, size=None, weight=1.0: rows[:size] * weight @ rows.T)
 
 
 def _jax_random() -> None:
@@ -63,7 +63,7 @@ def _no_strips() -> None:
 
 
 def _nothing_ahead() -> None:
-    batch.Batch.compile_ahead = lambda *_: None
+    batch.Batch.rehearse = lambda *_: None
 
 
 def main() -> None:

@@ -1,7 +1,5 @@
 """Double-diode and S-shaped fits beside SciPy, error bars, and joint fits."""
 
-import time
-
 import numpy as np
 import pvlib
 
@@ -9,7 +7,7 @@ import jaxpv
 from bench import references
 from bench.generated import double_curves, olikh_curve, opposed_curves
 from bench.peers import scipy_two_diodes
-from bench.timing import figure, heading, rate, warm_seconds
+from bench.timing import figure, heading, in_turns, rate
 
 _CURVES, _SCIPY_CURVES = 2000, 40
 
@@ -17,13 +15,16 @@ _CURVES, _SCIPY_CURVES = 2000, 40
 def speed(model: str) -> None:
     heading(f"{model.capitalize()} diode, {_CURVES:,} generated curves of 100 points with 0.1 % noise")
     voltage, current, _, true_rmse = {"double": double_curves, "opposed": opposed_curves}[model](_CURVES)
-    warm, compiling = warm_seconds(lambda: jaxpv.fit(voltage, current, model=model), 3)
     fit = jaxpv.fit(voltage, current, model=model)
-    rate("jaxpv.fit", _CURVES / warm, note=f"compiling {compiling:.0f} s")
-    start = time.perf_counter()
-    tries = np.array([scipy_two_diodes(model, voltage[k], current[k], fit.rmse[k]) for k in range(_SCIPY_CURVES)])
+
+    def scipy_fits() -> np.ndarray:
+        return np.array([scipy_two_diodes(model, voltage[k], current[k], fit.rmse[k]) for k in range(_SCIPY_CURVES)])
+
+    ours, theirs = in_turns(lambda: jaxpv.fit(voltage, current, model=model), scipy_fits, repeats=3)
+    rate("jaxpv.fit", _CURVES / ours)
+    tries = scipy_fits()
     note = f"{np.count_nonzero(tries)} reach our RMSE, {np.sum(tries == 1)} at the first start"
-    rate(f"SciPy least_squares, {_SCIPY_CURVES}", _SCIPY_CURVES / (time.perf_counter() - start), _CURVES / warm, note)
+    rate(f"SciPy least_squares, {_SCIPY_CURVES}, one core", _SCIPY_CURVES / theirs, _CURVES / ours, note)
     figure("ok and as good as their true parameters", f"{100 * np.mean(fit.ok & (fit.rmse <= true_rmse)):.2f} %")
 
 
