@@ -4,6 +4,7 @@ That one is a setting of the whole process, and spares compiling but not tracing
 of its name and content, and the executable as JAX pickles it. It is machine code, so the folder must be private.
 """
 
+import contextlib
 import functools
 import hashlib
 import io
@@ -11,6 +12,7 @@ import os
 import pickle
 import sys
 import threading
+import time
 import types
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -22,10 +24,17 @@ from jax.stages import Compiled
 from jaxlib import xla_client
 
 from jaxpv._runtime.cache import cache_folder, write_entry
+from jaxpv._version import IMPORT_TIME
 
 _VERSIONED = ("jax", "jaxlib", "equinox", "numpy", "numpyro", "optax")
 _ALWAYS_LOADED = _VERSIONED[:4]
-_SETTINGS = ("jax_enable_x64", "jax_default_prng_impl", "jax_threefry_partitionable", "jax_disable_most_optimizations")
+_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+    "jax_random_seed_offset",
+    "jax_disable_most_optimizations",
+)
 _CHECKSUM_BYTES = 32
 
 _this_thread = threading.local()
@@ -50,7 +59,7 @@ def kept(make: Callable[[], Compiled], identity: object, arrays: tuple, devices:
     _this_thread.was_loaded = False
     compiled = make()
     # An executable that came from JAX's own cache would be written without its machine code.
-    if not _this_thread.was_loaded:
+    if not _this_thread.was_loaded and _sources():
         _store(folder / name, compiled)
     return compiled
 
@@ -65,14 +74,29 @@ class _Describer(pickle.Pickler):
         return NotImplemented
 
 
+def _sources() -> list[Path]:
+    """jaxpv's own files; none if it runs from an archive, or if one has changed under this process."""
+    try:
+        sources = sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
+        stamps = [stamp for about in map(Path.stat, sources) for stamp in (about.st_mtime, about.st_ctime)]
+    except OSError:
+        return []
+    now = time.time()
+    return [] if any(IMPORT_TIME <= stamp <= now for stamp in stamps) else sources
+
+
 @functools.cache
-def _source_digest() -> bytes:
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
+def _source_digest() -> bytes | None:
+    with contextlib.suppress(OSError):
+        if sources := _sources():
+            return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
+    return None
 
 
 def _name(identity: object, arrays: tuple, devices: Sequence[jax.Device]) -> str | None:
     """A name that changes with all that a program depends on, or None if that cannot be told."""
+    if (source := _source_digest()) is None:
+        return None
     leaves, structure = jax.tree.flatten(arrays)
     stream = io.BytesIO()
     describer = _Describer(stream)
@@ -93,7 +117,7 @@ def _name(identity: object, arrays: tuple, devices: Sequence[jax.Device]) -> str
         os.environ.get("XLA_FLAGS", ""),
         sys.version_info[:2],
     )
-    return f"program-{hashlib.sha256(stream.getvalue() + _source_digest() + repr(circumstances).encode()).hexdigest()}"
+    return f"program-{hashlib.sha256(stream.getvalue() + source + repr(circumstances).encode()).hexdigest()}"
 
 
 def _uses(description: bytes, library: str) -> bool:

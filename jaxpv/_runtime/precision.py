@@ -103,9 +103,11 @@ def call(
 
 def for_numpy(function: Callable[..., Any], static: tuple[Hashable, ...], is_own: bool) -> Callable[..., Any]:
     """`function(*static, ...)` for NumPy arrays. It is kept on disk if it is all jaxpv's code."""
-    if is_own:
+    # Only `jit` follows a user's mesh and switches for debugging.
+    is_debugged = any(getattr(jax.config, f"jax_{name}") for name in ("disable_jit", "debug_nans", "debug_infs"))
+    if is_own and not is_debugged and jax.sharding.get_abstract_mesh().empty:
         return on_one_device(function, static, find_devices())
-    return functools.partial(tuned_jit(function, tuple(range(len(static))), is_own=False), *static)
+    return functools.partial(tuned_jit(function, tuple(range(len(static))), is_own=is_own), *static)
 
 
 @functools.cache

@@ -79,7 +79,9 @@ class Program:
             return jitted.lower(*arrays).compile()
 
     def __call__(self, *arrays: object) -> Any:
-        return self.compiled_for(*arrays)(*arrays)
+        # Padding and what is unknown are NaN on purpose, whatever a user hunts for in code of their own.
+        with jax.debug_nans(False), jax.debug_infs(False), jax.disable_jit(False):
+            return self.compiled_for(*arrays)(*arrays)
 
 
 find_program = functools.cache(Program)

@@ -23,7 +23,9 @@ def _is_notebook() -> bool:
 
 
 def _is_watched() -> bool:
-    return not is_off(SWITCH) and (_is_notebook() or getattr(sys.stderr, "isatty", bool)())
+    if is_off(SWITCH) or getattr(sys.stderr, "closed", False):
+        return False
+    return _is_notebook() or getattr(sys.stderr, "isatty", bool)()
 
 
 @contextlib.contextmanager

@@ -1,5 +1,7 @@
 import os
 import pickle
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -66,6 +68,14 @@ def test_a_kept_sampler_finds_lapack(tmp_path):
     first, second = (python("-c", script, JAXPV_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert (second.returncode, second.stdout) == (0, first.stdout)
     assert float(second.stdout) == pytest.approx(1.477, abs=0.01)
+
+
+def test_nothing_is_kept_once_the_source_has_changed_under_a_process(tmp_path):
+    shutil.copytree(Path(jaxpv.__file__).parent, tmp_path / "jaxpv", ignore=shutil.ignore_patterns("__pycache__"))
+    for change, is_kept in (("pathlib.Path(jaxpv.__file__).touch()", False), ("", True)):
+        script = f"import pathlib, jaxpv.special\n{change}\njaxpv.special.lambertw(1.0)"
+        done = python("-c", script, cwd=tmp_path, PYTHONPATH=str(tmp_path), JAXPV_CACHE_DIR=str(tmp_path / "cache"))
+        assert (done.returncode, bool(sizes(tmp_path / "cache", "program-*"))) == (0, is_kept)
 
 
 class Planted:

@@ -142,3 +142,11 @@ def test_programs_that_were_used_longest_ago_are_unloaded(monkeypatch):
         program(np.ones(size, np.float32))
     assert program.compiled_for(np.ones(1, np.float32)) is first
     assert program.compiled_for(np.ones(2, np.float32)) is not second
+
+
+@pytest.mark.parametrize("switch", [jax.debug_nans, jax.debug_infs, jax.disable_jit])
+def test_a_users_switches_for_debugging_stop_nothing(switch):
+    voltage, current = cell_curve()
+    with switch(True):
+        np.testing.assert_allclose(jaxpv.SingleDiode(**CELL).current(voltage), current, atol=1e-12)
+        assert jaxpv.fit(voltage, current).values.nNsVth == pytest.approx(CELL["nNsVth"])
