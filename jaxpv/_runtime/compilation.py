@@ -63,6 +63,11 @@ def materialise(tree: Tree) -> Tree:
     return jax.lax.optimization_barrier(tree)
 
 
+def materialise_each(tree: Tree) -> Tree:
+    """`materialise` inside a root's equation. JAX 0.12 cannot transpose a barrier of which some inputs are constant."""
+    return jax.tree.map(materialise, tree)
+
+
 def in_any_lane(condition: jax.Array) -> jax.Array:
     """`condition.any()`, over the lanes of every `vmap` too.
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.compilation import materialise_each
 from jaxpv.datasheet.three_points import Member, Point
 from jaxpv.models.laws.desoto import heating
 
@@ -46,18 +46,18 @@ class Wanted(NamedTuple):
 
 def share_of_beta(member: Member, wanted: Wanted) -> Array:
     """The circuit's coefficient of Voc over the wanted one. Under the CEC model that is 1 + adjust/100."""
-    added, log_growth, ratio = materialise(wanted.heat.factors(_STEP))
+    added, log_growth, ratio = materialise_each(wanted.heat.factors(_STEP))
     fall, thermal = _STEP * wanted.beta, member.thermal
     # One step above the reference, the diode's current at open circuit is `drawn + by_share·(share - 1)`.
     drawn = member.photocurrent + added + member.saturation * jnp.exp(log_growth) - (1 + fall) * member.conductance
-    drawn, by_share = materialise((drawn, -wanted.adjusts * added - fall * member.conductance))
+    drawn, by_share = materialise_each((drawn, -wanted.adjusts * added - fall * member.conductance))
     change = jnp.zeros_like(drawn)
     # In its logarithm the equation is all but straight, so Newton's method needs no loop.
     for _ in range(_NEWTON_STEPS):
         current = drawn + by_share * change
         voltage = ratio * (1 + thermal * (jnp.log(current / member.diode) - log_growth))
         slope = fall - ratio * thermal * by_share / current
-        change = materialise(change + (voltage - 1 - fall * (1 + change)) / slope)
+        change = materialise_each(change + (voltage - 1 - fall * (1 + change)) / slope)
     return 1 + change
 
 

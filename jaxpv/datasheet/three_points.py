@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.compilation import materialise_each
 from jaxpv.models.roots import decreasing_root
 from jaxpv.special import lambertw
 
@@ -75,7 +75,7 @@ def exact(point: Point, thermal: Array) -> Member:
     guess = jnp.where((guess < most) & (guess > -1), guess, 0)
     # The search's tolerance is relative, so a root at Rs = 0 would hold up every module beside it.
     series = decreasing_root(_in_series, (point, thermal), 1 + guess, -jnp.inf, 1 + most) - 1
-    return materialise(_through_points(point, thermal, series)[0])
+    return materialise_each(_through_points(point, thermal, series)[0])
 
 
 def _without_series(thermal: Array, point: Point) -> Array:
@@ -128,7 +128,9 @@ def at_edge(point: Point, thermal: Array, is_shuntless: Array) -> Member:
     middle = jnp.exp(-gap)
     diode = jnp.where(is_shuntless, i / (1 - middle), i * (2 * v - 1) / v / (1 - middle - middle * gap))
     conductance = jnp.where(is_shuntless, 0, i / v - diode * middle / thermal)
-    return materialise(Member(thermal, jnp.where(is_shuntless, (1 - v - thermal * gap) / i, 0), conductance, diode))
+    return materialise_each(
+        Member(thermal, jnp.where(is_shuntless, (1 - v - thermal * gap) / i, 0), conductance, diode)
+    )
 
 
 def _in_short_circuit(current: Array, member: Member) -> Array:
