@@ -7,7 +7,6 @@ import json
 import logging
 import os
 import re
-import stat
 import sys
 import tempfile
 import uuid
@@ -17,6 +16,7 @@ from pathlib import Path
 import jax
 import platformdirs
 
+from jaxpv._runtime.privacy import are_new_files_private, exposed_folder, is_private, make_private_folder
 from jaxpv._runtime.switches import is_off
 
 SWITCH = "JAXPV_CACHE"
@@ -26,6 +26,7 @@ MOST_BYTES = 500_000_000
 _COMPILED = re.compile(r".+-[0-9a-f]{64}-cache")
 _ENTRY = re.compile(rf"{_COMPILED.pattern}|(program|trace)-[0-9a-f]{{64}}|\.(program|trace)-[0-9a-f]{{32}}\.part")
 _CHECKED = ".jaxpv-checked"
+_CLOSED = "jaxpv-closed"
 _ZSTANDARD_MARK = b"\x28\xb5\x2f\xfd"
 
 _chosen_folder: Path | None = None
@@ -54,9 +55,10 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
     global _chosen_folder
     path = Path(folder) if folder else _usual_folder()
     real = _opened(path)
-    if real is None:
+    of_jax = real and _folder_for_jax(real)
+    if of_jax is None:
         return None
-    jax.config.update("jax_compilation_cache_dir", str(real))
+    jax.config.update("jax_compilation_cache_dir", str(of_jax))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     _chosen_folder = real
     return path
@@ -66,17 +68,37 @@ def _usual_folder() -> Path:
     return Path(os.environ.get("JAXPV_CACHE_DIR") or platformdirs.user_cache_dir("jaxpv"))
 
 
+def _folder_for_jax(folder: Path) -> Path | None:
+    """JAX writes with the umask. If that lets others write, its entries go where they cannot enter."""
+    try:
+        if are_new_files_private(folder):
+            return folder
+        closed = folder / _CLOSED
+        make_private_folder(closed)
+        if closed.is_symlink() or not is_private(closed.stat()) or closed.stat().st_mode & 0o077:
+            _warn_of(closed)
+            return None
+        _tidy(closed, is_closed=True)
+    except OSError:
+        return None
+    return closed
+
+
+def _warn_of(exposed: Path) -> None:
+    logging.getLogger("jaxpv").warning(
+        f"Someone else can write to {exposed}, and could put programs there for you to run, so nothing is "
+        "cached. Set JAXPV_CACHE_DIR to a folder of your own."
+    )
+
+
 def _opened(path: Path) -> Path | None:
     """The real folder, made and tidied; or None if it cannot be used."""
     try:
-        path.mkdir(parents=True, exist_ok=True, mode=0o700)
+        make_private_folder(path)
         tempfile.TemporaryFile(dir=path).close()
         real = path.resolve()
-        if not _is_private(real):
-            logging.getLogger("jaxpv").warning(
-                f"Someone else can write to {path}, and could put programs there for you to run, so nothing is "
-                "cached. Set JAXPV_CACHE_DIR to a folder of your own."
-            )
+        if exposed := exposed_folder(real):
+            _warn_of(exposed)
             return None
         _tidy(real)
     except OSError:
@@ -92,47 +114,38 @@ def write_entry(path: Path, content: bytes) -> None:
     draft = path.with_name(f".program-{uuid.uuid4().hex}.part")
     with contextlib.suppress(OSError):
         try:
-            draft.write_bytes(content)
+            with open(draft, "xb", opener=functools.partial(os.open, mode=0o600)) as file:
+                file.write(content)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
 
 
-def _is_private(folder: Path) -> bool:
-    """Whether the folder is this user's, and nobody else's to write to. Windows keeps that in lists not read here."""
-    if sys.platform == "win32":
-        return True
-    about = folder.stat()
-    if about.st_uid != os.geteuid() or about.st_mode & stat.S_IWOTH:
-        return False
-    return not about.st_mode & stat.S_IWGRP or _is_personal_group(about.st_gid)
+def read_entry(path: Path) -> bytes:
+    """The content of a file in the cache. It is an `OSError` if someone else could have written it."""
+    with path.open("rb") as file:
+        if not is_private(os.fstat(file.fileno())):
+            raise PermissionError(f"someone else can write to {path}")
+        return file.read()
 
 
-def _is_personal_group(number: int) -> bool:
-    """Whether a group is this user's alone. Many systems give each user one, and let it write to new folders."""
-    import grp
-    import pwd
+def _tidy(folder: Path, is_closed: bool = False) -> None:
+    """Remove the entries that are damaged, open to others, or beyond the limit. JAX itself would never replace one.
 
-    try:
-        group, user = grp.getgrgid(number), pwd.getpwuid(os.geteuid()).pw_name
-    except KeyError:
-        return False
-    return {group.gr_name, *group.gr_mem} == {user}
-
-
-def _tidy(folder: Path) -> None:
-    """Remove the entries that are damaged or beyond the limit. JAX itself would never replace one."""
+    If the folder `is_closed` to others, it doesn't matter what its entries allow.
+    """
     entries = {}
     for path in folder.iterdir():
         if _ENTRY.fullmatch(path.name):
             with contextlib.suppress(FileNotFoundError):  # another process is tidying too
-                entries[path] = path.stat()
+                entries[path] = path.lstat()
     checked, sound, room = _read_checked(folder), [], MOST_BYTES
     for path, about in sorted(entries.items(), key=lambda item: -max(item[1].st_atime, item[1].st_mtime)):
         stamp = f"{path.name} {about.st_size} {about.st_mtime_ns}"
         room -= about.st_size
         # One of jaxpv's own has a checksum, and is replaced by whoever finds it wrong.
-        if room >= 0 and (stamp in checked or not _COMPILED.fullmatch(path.name) or _unpacks(path)):
+        is_whole = stamp in checked or not _COMPILED.fullmatch(path.name) or _unpacks(path)
+        if room >= 0 and is_whole and (is_closed or is_private(about)):
             sound.append(stamp)
         else:
             with contextlib.suppress(OSError):
@@ -144,7 +157,7 @@ def _tidy(folder: Path) -> None:
 def _read_checked(folder: Path) -> set[str]:
     """The names, sizes and times of the entries that were found sound, so that each is unpacked only once."""
     try:
-        return set(json.loads((folder / _CHECKED).read_bytes()))
+        return set(json.loads(read_entry(folder / _CHECKED)))
     except (OSError, ValueError, TypeError):
         return set()
 

@@ -23,7 +23,7 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled
 from jaxlib import xla_client
 
-from jaxpv._runtime.cache import cache_folder, write_entry
+from jaxpv._runtime.cache import cache_folder, read_entry, write_entry
 from jaxpv._version import IMPORT_TIME
 
 _VERSIONED = ("jax", "jaxlib", "equinox", "numpy", "numpyro", "optax")
@@ -129,9 +129,9 @@ def _checksum(path: Path, content: bytes) -> bytes:
 
 
 def _load(path: Path, arrays: tuple, devices: Sequence[jax.Device]) -> Compiled | None:
-    """An entry's program, or None if it is absent or damaged."""
+    """An entry's program, or None if it is absent, damaged or open to others."""
     try:
-        data = path.read_bytes()
+        data = read_entry(path)
         content = data[_CHECKSUM_BYTES:]
         if _checksum(path, content) != data[:_CHECKSUM_BYTES]:
             return None

@@ -1,3 +1,4 @@
+import hashlib
 import os
 import pickle
 import shutil
@@ -109,6 +110,43 @@ def test_a_folder_that_others_can_write_to_is_not_used(tmp_path, monkeypatch, ca
         monkeypatch.setattr(grp, "getgrgid", lambda number: grp.struct_group(("lab", "x", number, [])))
     assert jaxpv.enable_compilation_cache(tmp_path) is None
     assert "Someone else can write" in caplog.text
+
+
+@POSIX
+def test_nothing_is_open_to_others_under_any_umask(tmp_path):
+    folder, before = tmp_path / "above" / "cache", os.umask(0)
+    try:
+        assert [run(folder, "both"), run(folder, "both")] == [COMPILED, LOADED]
+    finally:
+        os.umask(before)
+    (closed,) = {path.parent for path in folder.rglob("*-cache")}
+    assert not closed.stat().st_mode & 0o077
+    assert [path for path in (folder.parent, folder, *folder.iterdir()) if path.stat().st_mode & 0o022] == []
+
+
+@POSIX
+def test_an_entry_that_others_can_write_to_is_not_loaded(tmp_path):
+    run(tmp_path / "cache", "both")
+    (entry,), (of_jax, *_) = (list((tmp_path / "cache").glob(pattern)) for pattern in ("program-*", "*-cache"))
+    content = pickle.dumps(Planted(tmp_path / "ran"))
+    entry.write_bytes(hashlib.sha256(entry.name.encode() + content).digest() + content)
+    for path in (entry, of_jax):
+        path.chmod(0o666)
+    assert run(tmp_path / "cache") == COMPILED
+    assert not (tmp_path / "ran").exists() and not of_jax.exists()
+    entry.chmod(0o666)  # as if it were opened while a process runs
+    with pytest.raises(PermissionError):
+        cache.read_entry(entry)
+
+
+@POSIX
+@pytest.mark.parametrize(("mode", "is_used"), [(0o755, True), (0o1777, True), (0o777, False)])
+def test_a_folder_that_others_can_replace_is_not_used(tmp_path, caplog, settings_kept, mode, is_used):
+    folder = tmp_path / "above" / "between" / "cache"
+    folder.mkdir(parents=True)
+    (tmp_path / "above").chmod(mode)
+    assert jaxpv.enable_compilation_cache(folder) == (folder if is_used else None)
+    assert (f"Someone else can write to {tmp_path / 'above'}," in caplog.text) != is_used
 
 
 def test_the_entries_unused_for_longest_go_and_other_files_stay(tmp_path, settings_kept):
