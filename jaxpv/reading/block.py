@@ -84,6 +84,18 @@ class Section(NamedTuple):
     title: str
 
 
+class Whole(NamedTuple):
+    """What a part of a long table must know of all of it, to be read as it is there.
+
+    Attributes:
+        first_line: That of the table's first row.
+        conditions: For each column that may hold one, the numbers that decide whether it does.
+    """
+
+    first_line: int
+    conditions: Sample
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Block:
     """Consecutive rows of data.
@@ -99,6 +111,7 @@ class Block:
         partitions: The columns that folders give, as in `temperature=65/`. No curve spans two of their values.
         notices: The warnings for all its curves.
         axis: What the file has where the block has a column.
+        whole: If the block is only a part of its table.
     """
 
     columns: Sequence[Column]
@@ -111,6 +124,7 @@ class Block:
     partitions: Sequence[int] = ()
     notices: Notice = Notice(0)  # noqa: RUF009
     axis: str = "column"
+    whole: Whole | None = None
 
     def __len__(self) -> int:
         return len(self.lines)

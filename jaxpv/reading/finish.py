@@ -3,6 +3,7 @@
 import collections
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,30 +31,51 @@ def curves_of(blocks: Sequence[Block], source: str, options: ReadOptions) -> Cur
     return assemble(find_all(blocks, options), source, options)
 
 
-def assemble(found: Sequence[Found], source: str, options: ReadOptions) -> Curves:
-    """Clean and name the curves that were found in one file."""
-    with np.errstate(all="ignore"):
-        several_places = len({part.block.place for part in found}) > 1
-        data_start: dict[str, int] = {}
-        for part in found:
-            data_start.setdefault(part.block.place, int(part.block.lines[0]))
-        per_place = collections.Counter(block.place for block in {part.block for part in found})
-        parts = [
-            _clean(
-                part,
-                options,
-                data_start[part.block.place],
-                _prefix(part, several_places, per_place[part.block.place] > 1),
-            )
-            for part in found
-        ]
+class Setting(NamedTuple):
+    """Where some curves stand in their file.
+
+    Attributes:
+        data_start: The line of the first curve in their sheet.
+        prefix: What tells their names from those in the file's other blocks.
+    """
+
+    data_start: int
+    prefix: str
+
+
+def settings_of(found: Sequence[Found]) -> list[Setting]:
+    """One for each part of all that was found in a file."""
+    data_start: dict[str, int] = {}
+    for part in found:
+        data_start.setdefault(part.block.place, int(part.block.lines[0]))
+    per_place = collections.Counter(block.place for block in {part.block for part in found})
+    return [
+        Setting(data_start[part.block.place], _prefix(part, len(per_place) > 1, per_place[part.block.place] > 1))
+        for part in found
+    ]
+
+
+def written_names(part: Found, options: ReadOptions, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+    """The arguments of `unique_names` for these curves."""
+    details = _clean(part, options, *setting)[1]
+    return details["curve"], details["sweep"]
+
+
+def assemble(
+    found: Sequence[Found],
+    source: str,
+    options: ReadOptions,
+    settings: Sequence[Setting] = (),
+    names: np.ndarray | None = None,
+) -> Curves:
+    """Clean and name the curves that were found in one file. For a part of it, give what the whole has decided."""
+    placed = zip(found, settings or settings_of(found), strict=True)
+    parts = [_clean(part, options, *setting) for part, setting in placed]
     points = Points.concatenate([part[0] for part in parts]) if len(parts) > 1 else parts[0][0]
     limits.check_points(int(points.counts.max()))
-    names = dict.fromkeys(name for part in parts for name in part[1])
-    details = {
-        name: np.concatenate([part[1].get(name, np.full(len(part[0]), np.nan)) for part in parts]) for name in names
-    }
-    details["curve"] = _unique_names(details["curve"], details["sweep"])
+    keys = dict.fromkeys(key for part in parts for key in part[1])
+    details = {key: np.concatenate([part[1].get(key, np.full(len(part[0]), np.nan)) for part in parts]) for key in keys}
+    details["curve"] = unique_names(details["curve"], details["sweep"]) if names is None else names
     notices = np.concatenate([part[2] for part in parts])
     curves = with_directions(curves_from_points(points, {"source": source, **details}, notices, options.orientation))
     fewest = np.repeat([part.fewest_points for part in found], [len(part[0]) for part in parts])
@@ -66,6 +88,7 @@ def _prefix(part: Found, several_places: bool, several_blocks: bool) -> str:
     return f"{part.block.place if several_places else ''} {title}".strip()
 
 
+@np.errstate(all="ignore")
 def _clean(
     part: Found, options: ReadOptions, data_start: int, prefix: str
 ) -> tuple[Points, dict[str, np.ndarray], np.ndarray]:
@@ -131,7 +154,7 @@ def _mean_of_each(points: Points, per_point: np.ndarray) -> np.ndarray:
     return lowest + points.reduce(np.add, np.nan_to_num(excess)) / points.reduce(np.add, ~np.isnan(excess))
 
 
-def _unique_names(names: np.ndarray, sweeps: np.ndarray) -> np.ndarray:
+def unique_names(names: np.ndarray, sweeps: np.ndarray) -> np.ndarray:
     """Names that differ within a file: whole numbers if all are, else text. Unnamed curves count from 0."""
     pairs = zip(names.tolist(), sweeps.tolist(), strict=True)
     texts = [f"{name} {sweep}".strip() if sweep else name for name, sweep in pairs]

@@ -13,7 +13,8 @@ from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.sources import Source
 
 if TYPE_CHECKING:
-    from jaxpv.streaming.cuts import Mapper, Slice
+    from jaxpv.streaming.seekable import Mapper
+    from jaxpv.streaming.slices import Slice
 
 _BYTES_PER_POINT = 24
 _POINTS_PER_FILE = 2000
@@ -28,6 +29,11 @@ class Chunk:
     sizes: Sequence[int]
     points: float
     slice: "Slice | None" = None
+
+    @property
+    def extent(self) -> list[object]:
+        """Where it begins and how many files it has, as a run's record holds that."""
+        return [self.sources[0].name, len(self.sources), self.slice and self.slice.start]
 
     def read(self, options: ReadOptions) -> tuple[Curves | None, list[Unread]]:
         """Its curves, if there are any, and what could not be read."""
@@ -98,7 +104,7 @@ def divide_chunk(chunk: Chunk, options: ReadOptions, points: int, mapper: "Mappe
     if chunk.slice is None:
         return plan_chunks(chunk.sources, options, points, mapper)
     try:
-        slices = divided(chunk.slice, chunk.points / points, mapper)
+        slices = divided(chunk.slice, chunk.points / points, options, mapper)
     except _damage():
         return [chunk]
     return [dataclasses.replace(chunk, points=chunk.points / len(slices), slice=one) for one in slices]

@@ -4,142 +4,142 @@ A position is a byte in a text file, and a row in a Parquet file.
 """
 
 import dataclasses
+import functools
 import itertools
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 import pyarrow.parquet
 
-from jaxpv.reading.block import Block, Column, Section
+from jaxpv.reading.block import Block, Column
 from jaxpv.reading.datasets import Dataset, File
-from jaxpv.reading.formats.encoding import decode, to_utf8
 from jaxpv.reading.formats.frames import PARQUET, arrow_block, dataset_block
 from jaxpv.reading.formats.registry import registered_tables
-from jaxpv.reading.formats.text import split_lines, text_rows
 from jaxpv.reading.options import ReadOptions
-from jaxpv.reading.parse.statements import KEY_POINTS, Statements, find_statements
-from jaxpv.reading.structure.blocks import find_blocks
-from jaxpv.reading.structure.regular_text import TOP_BYTES, Top, read_top, without_totals
-from jaxpv.verdicts import Notice
+from jaxpv.reading.structure.outline import STRETCH_BYTES, Excerpt, excerpt, find_tables
+from jaxpv.reading.structure.regular_text import TOP_BYTES, Dialect, Lines, read_top
+from jaxpv.reading.structure.text_tables import TextTable
+
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Like `map`, here or on a cluster."""
 
 _HEAD_VALUES = 200_000
-_TAIL_BYTES = 8192
+_LEAST_HEAD_BYTES = 2**16
 
 
 class Keys(NamedTuple):
-    """The key columns of a stretch; each row's position and its line within the stretch; and all its lines."""
+    """Some columns of a stretch by position; each row's position and its line within the stretch; and all its lines."""
 
-    columns: Sequence[Column]
+    columns: Mapping[int, Column]
     positions: np.ndarray
     lines: np.ndarray
     line_count: int
 
+    @classmethod
+    def of_rows(cls, columns: Mapping[int, Column], start: int, stop: int) -> "Keys":
+        """Where each position is a row."""
+        return cls(columns, np.arange(start, stop), np.arange(stop - start), stop - start)
+
 
 class Opened(NamedTuple):
-    """A long file, the blocks at its beginning, and the position at which they end."""
+    """A table's first rows, and the position at which they end. `table` is None for a small one above the long one."""
 
-    file: "LongFile"
-    blocks: list[Block]
+    table: "LongTable | None"
+    head: Block
     head_end: int
 
 
-def open_long_file(path: File | Dataset, options: ReadOptions) -> Opened | None:
-    """None unless the file is Parquet, or text that runs on as one table."""
+def open_tables(path: File | Dataset, options: ReadOptions) -> list[Opened]:
+    """The table of a Parquet file, or those at the top of a text whose last runs on. Any other file has none.
+
+    Raises:
+        IrregularError: Here or in reading, if the text turns out to hold more. Then use `outline_tables`.
+    """
     if isinstance(path, Dataset):
         return LongDataset.open(path)
-    with path.open("rb") as file:
-        data = file.read(TOP_BYTES)
+    data = _read(path, 0, TOP_BYTES)
     if registered_tables(data) is not None:
-        return None
-    return LongParquet.open(path) if data.startswith(PARQUET) else LongText.open(path, data, options)
+        return []
+    if data.startswith(PARQUET):
+        return LongParquet.open(path)
+    if (top := read_top(data, options)) is None:
+        return []
+    *above, last = top.blocks
+    start, head_end = int(Lines.of(data[: top.size]).starts[last.lines[0] - 1]), data.rfind(b"\n") + 1
+    table = LongText(path, TextTable.like(last, top.dialect, start, path.stat().st_size))
+    return [*(Opened(None, block, start) for block in above), table.opened(head_end)]
 
 
-def _ends_in_statements(path: File, separator: str) -> bool:
-    """Conditions below a table hold for all its curves, so no stretch can be read alone."""
+def outline_tables(path: File, options: ReadOptions, mapper: Mapper) -> list[Opened]:
+    """All the tables of a text, from one pass over it. None if it can only be read whole."""
+    if (top := read_top(_read(path, 0, TOP_BYTES), options)) is None:
+        return []
+    size = path.stat().st_size
+    marks = sorted({0, size, *(_line_at(path, position) for position in range(STRETCH_BYTES, size, STRETCH_BYTES))})
+    excerpts = mapper(functools.partial(_excerpt, path, top.dialect), list(itertools.pairwise(marks)))
+    tables = find_tables(excerpts, top.dialect.separator, options)
+    head = max(TOP_BYTES // max(len(tables), 1), _LEAST_HEAD_BYTES)
+    return [LongText(path, table).opened(_line_at(path, min(table.start + head, table.end))) for table in tables]
+
+
+def _excerpt(path: File, dialect: Dialect, span: tuple[int, int]) -> Excerpt | None:
+    return excerpt(_read(path, *span), dialect)
+
+
+def _read(path: File, start: int, stop: int) -> bytes:
     with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
-        rows = split_lines(to_utf8(file.read(), None).decode().splitlines()[1:], separator)[0]
-    return any(statement.name not in KEY_POINTS for statement in find_statements(list(enumerate(rows))))
+        file.seek(start)
+        return file.read(stop - start)
+
+
+def _line_at(path: File, position: int) -> int:
+    """The first position from this one on at which a line begins."""
+    with path.open("rb") as file:
+        file.seek(position - 1)
+        return position - 1 + len(file.readline())
 
 
 @dataclasses.dataclass(frozen=True)
 class LongText:
-    """A text file whose rows run from `start` to `end`. `top` says how to parse them."""
+    """A table in a text file."""
 
     path: File
-    start: int
-    end: int
-    first_line: int
-    top: Top
-    header: Sequence[Sequence[str]]
-    statements: Statements
-    options: ReadOptions
+    text: TextTable
 
-    @classmethod
-    def open(cls, path: File, data: bytes, options: ReadOptions) -> Opened | None:
-        top, head_end = read_top(data, options), data.rfind(b"\n") + 1
-        if top is None or _ends_in_statements(path, top.separator):
-            return None
-        table = top.blocks[-1]
-        first_line = int(table.lines[0])
-        start = sum(map(len, itertools.islice(data[: top.size].splitlines(keepends=True), first_line - 1)))
-        parsing = top._replace(blocks=[])
-        file = cls(path, start, path.stat().st_size, first_line, parsing, table.header, table.statements, options)
-        return Opened(file, [*top.blocks[:-1], file.blocks(start, head_end, first_line)[-1]], head_end)
+    @property
+    def start(self) -> int:
+        return self.text.start
+
+    @property
+    def end(self) -> int:
+        return self.text.end
+
+    @property
+    def first_line(self) -> int:
+        return self.text.first_line
+
+    def opened(self, head_end: int) -> Opened:
+        return Opened(self, self.block(self.start, head_end, self.first_line), head_end)
 
     def row_at(self, position: int) -> int:
-        """The first position from this one on at which a row begins."""
-        with self.path.open("rb") as file:
-            file.seek(position - 1)
-            return position - 1 + len(file.readline())
+        """The first position from this one on at which a row may begin."""
+        return _line_at(self.path, position)
 
-    def _read(self, start: int, stop: int) -> bytes:
-        with self.path.open("rb") as file:
-            file.seek(start)
-            return file.read(stop - start)
-
-    def blocks(self, start: int, stop: int, first_line: int) -> list[Block]:
-        """A stretch as one block; or, if it is irregular, as the general reader finds it under the file's header."""
-        data = self._read(start, stop)
-        try:
-            table = pyarrow.csv.read_csv(pa.BufferReader(data), *self.top.arrow_options())
-        except pa.ArrowException:
-            options = dataclasses.replace(self.options, separator=self.top.separator)
-            text, guess = decode(self._read(0, self.start) + data, options.encoding)
-            blocks, notices = find_blocks(text_rows(text, options)), Notice.ENCODING_GUESSED if guess else Notice(0)
-            shift = first_line - self.first_line
-            return [
-                dataclasses.replace(one, lines=one.lines + shift, notices=notices)
-                for one in blocks
-                if one.lines[0] >= self.first_line
-            ]
-        block = arrow_block(without_totals(table) if stop == self.end else table, first_line)
-        return [dataclasses.replace(block, header=self.header, sections=[Section(0, "")], statements=self.statements)]
+    def block(self, start: int, stop: int, first_line: int) -> Block:
+        """The rows of a stretch."""
+        data = _read(self.path, start, stop)
+        return self.text.block(data, Lines.of(data), start, first_line)
 
     def keys(self, start: int, stop: int, wanted: Sequence[int]) -> Keys:
-        """Some columns of a stretch, as text."""
-        data = self._read(start, stop)
-        ends = np.flatnonzero(np.frombuffer(data if data.endswith(b"\n") else data + b"\n", np.uint8) == ord("\n"))
-        begins = np.append(0, ends[:-1] + 1)
-        names = list(map(str, wanted))
-        reading, parsing, _ = self.top.arrow_options()
-        types = dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
-        try:
-            converting = pyarrow.csv.ConvertOptions(column_types=types, include_columns=names)
-            columns = arrow_block(pyarrow.csv.read_csv(pa.BufferReader(data), reading, parsing, converting)).columns
-            lines = np.flatnonzero(ends - begins > 1)
-        except pa.ArrowException:
-            columns, lines = [], begins[:0]
-        if wanted and (not columns or len(columns[0].numbers) != len(lines)):
-            rows, numbers, _ = split_lines(data.decode(errors="replace").split("\n")[: len(ends)], self.top.separator)
-            columns = [Column.of_cells([row[k] if k < len(row) else "" for row in rows]) for k in wanted]
-            lines = numbers - 1
-        return Keys(columns if wanted else [], start + begins[lines], lines, len(ends))
+        """Some columns of a stretch. All are parsed, which shows whether it is regular."""
+        data = _read(self.path, start, stop)
+        block = self.text.block(data, lines := Lines.of(data), start, 0)
+        columns = {k: block.columns[k] for k in wanted}
+        return Keys(columns, start + lines.starts[block.lines], block.lines, len(lines.is_filled))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -154,26 +154,26 @@ class LongParquet:
     first_line: int = 1
 
     @classmethod
-    def open(cls, path: File) -> Opened | None:
+    def open(cls, path: File) -> list[Opened]:
         with path.open("rb") as stream:
             about = pyarrow.parquet.read_metadata(stream)
         if not about.num_rows:
-            return None
+            return []
         group = next(group for group in map(about.row_group, range(about.num_row_groups)) if group.num_rows)
         per_row = sum(group.column(k).num_values for k in range(group.num_columns)) / group.num_rows
         file = cls(path, about.num_rows, max(int(_HEAD_VALUES / per_row), 100), path.stat().st_mtime_ns)
         head_end = min(file.batch_rows, file.end)
-        return Opened(file, file.blocks(0, head_end, 1), head_end)
+        return [Opened(file, file.block(0, head_end, 1), head_end)]
 
     def row_at(self, position: int) -> int:
         return position
 
-    def blocks(self, start: int, stop: int, first_line: int) -> list[Block]:
-        return [arrow_block(_CURSOR.read(self, start, stop, None), first_line)]
+    def block(self, start: int, stop: int, first_line: int) -> Block:
+        return arrow_block(_CURSOR.read(self, start, stop, None), first_line)
 
     def keys(self, start: int, stop: int, wanted: Sequence[int]) -> Keys:
         columns = arrow_block(_CURSOR.read(self, start, stop, tuple(wanted))).columns if wanted else []
-        return Keys(columns, np.arange(start, stop), np.arange(stop - start), stop - start)
+        return Keys.of_rows(dict(zip(wanted, columns, strict=True)), start, stop)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -187,17 +187,17 @@ class LongDataset:
     first_line: int = 1
 
     @classmethod
-    def open(cls, dataset: Dataset) -> Opened | None:
+    def open(cls, dataset: Dataset) -> list[Opened]:
         end, values = (sum(footer[k] for footer in dataset.footers) for k in (1, 2))
         if not end:
-            return None
+            return []
         batch_rows = max(_HEAD_VALUES * end // values, 100)
         parts = [
             LongParquet(part, rows, batch_rows, part.stat().st_mtime_ns)
             for part, (_, rows, _) in zip(dataset.parts, dataset.footers, strict=True)
         ]
         file, head_end = cls(dataset, parts, end), min(batch_rows, end)
-        return Opened(file, file.blocks(0, head_end, 1), head_end)
+        return [Opened(file, file.block(0, head_end, 1), head_end)]
 
     def row_at(self, position: int) -> int:
         return position
@@ -213,16 +213,16 @@ class LongDataset:
                 tables.append(self.dataset.completed(_CURSOR.read(part, first, last, wanted), position, names))
         return pa.concat_tables(tables)
 
-    def blocks(self, start: int, stop: int, first_line: int) -> list[Block]:
-        return [dataset_block(self.dataset, self._table(start, stop, None), first_line)]
+    def block(self, start: int, stop: int, first_line: int) -> Block:
+        return dataset_block(self.dataset, self._table(start, stop, None), first_line)
 
     def keys(self, start: int, stop: int, wanted: Sequence[int]) -> Keys:
         names = [self.dataset.schema.names[k] for k in wanted]
         columns = arrow_block(self._table(start, stop, names)).columns if wanted else []
-        return Keys(columns, np.arange(start, stop), np.arange(stop - start), stop - start)
+        return Keys.of_rows(dict(zip(wanted, columns, strict=True)), start, stop)
 
 
-LongFile = LongText | LongParquet | LongDataset
+LongTable = LongText | LongParquet | LongDataset
 
 
 def _seekable(file: File) -> Path | IO[bytes]:

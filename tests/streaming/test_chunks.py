@@ -40,6 +40,11 @@ TABLES = {
     "numbers and then words as names": TABLE.assign(curve=NUMBER.map(lambda k: f"{k}{'b' * (k > 29)}")),
     "names with a point": TABLE.assign(curve=NUMBER.map(lambda k: f"{k // 12 + 1}.{k % 12 + 1}")),
     "a temperature that turns out to be in kelvin": TABLE.assign(Temperature=80.0 + 5 * NUMBER),
+    "a bare G that is dim in some chunks": TABLE.assign(G=np.where(NUMBER < 20, 8.0, 800.0)),
+    "a bare T that is a clock": TABLE.assign(T=TABLE.index / 100),
+    "a first sensor that fails late": TABLE.assign(
+        **{"cell temperature (°C)": np.where(NUMBER < 20, 40.0, -999.0), "module temperature (°C)": 38.0}
+    ),
     "noise first in some chunks": with_noise_curves(),
     "return sweeps late": with_return_sweeps(),
     "numbered columns": pd.concat([pd.DataFrame({"id": np.arange(COUNT) + 100}), WIDE], axis=1),
@@ -48,6 +53,7 @@ BY_ROW = {
     "lists": LISTS.assign(curve=np.arange(COUNT) + 7),
     "lists with some names": LISTS.assign(name=["" if k % 9 == 0 else f"m{k}" for k in range(COUNT)]),
     "unnamed lists": LISTS,
+    "unnamed lists with return sweeps": LISTS.map(lambda row: np.append(row[::2], row[::-2])),
     "lists whose names recur": LISTS.assign(module=[*"abc" * 16, "d", "e"]),
 }
 
@@ -105,8 +111,9 @@ def test_a_long_csv_however_it_was_saved(tmp_path, name):
 
 def test_conditions_below_a_table_reach_all_its_curves(tmp_path):
     (tmp_path / "long.csv").write_text(TABLE.to_csv(index=False) + "Temperature: 45 C\n")
-    (chunk,) = chunks_of(tmp_path / "long.csv")
-    assert set(chunk.read(ReadOptions())[0].details["temperature"]) == {45}
+    chunks = chunks_of(tmp_path / "long.csv")
+    assert len(chunks) > 4
+    assert {value for chunk in chunks for value in chunk.read(ReadOptions())[0].details["temperature"]} == {45}
 
 
 def test_a_row_of_totals_is_no_curve(tmp_path):

@@ -45,21 +45,44 @@ class Decoded(NamedTuple):
     guess: str | None = None
 
 
+class Codec(NamedTuple):
+    """An encoding, what becomes of bytes that it lacks, and whether it is more than a guess."""
+
+    name: str
+    errors: str = "replace"
+    is_sure: bool = True
+
+    def to_utf8(self, data: bytes) -> bytes:
+        """The text as valid UTF-8 with no byte-order mark."""
+        if self == UTF8 and (data.isascii() or is_utf8(data)):
+            return data.removeprefix(codecs.BOM_UTF8)
+        return data.decode(self.name, self.errors).removeprefix("\ufeff").encode(errors="replace")
+
+
+UTF8 = Codec("utf-8", _STRAY_BYTES)
+"""A few bytes of another code page in it are taken as Western ones."""
+
+
+def find_codec(data: bytes, encoding: str | None) -> Codec:
+    """The encoding that the user gave, or else that of a text. `from_first_foreign` gives enough of a long one."""
+    if encoding := encoding or _declared(data):
+        return Codec(encoding)
+    top = data[:4096]
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", top.rstrip(b"\x00"))) > _MOST_CONTROL_BYTES * len(top):
+        raise InputError("it is no text, and in none of the binary formats that jaxpv reads.")
+    if data.isascii() or is_utf8(data):
+        return UTF8
+    sample = b"\n".join(re.findall(rb"[^\n\r]{0,40}[\x80-\xff][^\n\r]{0,200}", from_first_foreign(data)))[:20_000]
+    if data.startswith(codecs.BOM_UTF8) or _is_mostly_utf8(sample):
+        return UTF8
+    page, is_sure = _code_page(sample)
+    return Codec(page, is_sure=is_sure)
+
+
 def decode(data: bytes, encoding: str | None) -> Decoded:
-    """A file's text. A few bytes of another code page in UTF-8 are taken as Western ones."""
-    encoding, is_sure = encoding or _declared(data), True
-    if encoding is None:
-        top = data[:4096]
-        if len(re.findall(rb"[\x00-\x08\x0e-\x19]", top.rstrip(b"\x00"))) > _MOST_CONTROL_BYTES * len(top):
-            raise InputError("it is no text, and in none of the binary formats that jaxpv reads.")
-        if data.isascii() or is_utf8(data):
-            return Decoded(data.removeprefix(codecs.BOM_UTF8))
-        sample = b"\n".join(re.findall(rb"[^\n\r]{0,40}[\x80-\xff][^\n\r]{0,200}", _from_first_foreign(data)))[:20_000]
-        if data.startswith(codecs.BOM_UTF8) or _is_mostly_utf8(sample):
-            return Decoded(data.decode("utf-8-sig", _STRAY_BYTES).encode())
-        encoding, is_sure = _code_page(sample)
-    text = data.decode(encoding, errors="replace").removeprefix("\ufeff").encode(errors="replace")
-    return Decoded(text, None if is_sure else encoding)
+    """A file's text."""
+    codec = find_codec(data, encoding)
+    return Decoded(codec.to_utf8(data), None if codec.is_sure else codec.name)
 
 
 def to_utf8(data: bytes, encoding: str | None) -> bytes:
@@ -89,7 +112,8 @@ def _declared(data: bytes) -> str | None:
     return None
 
 
-def _from_first_foreign(data: bytes) -> bytes:
+def from_first_foreign(data: bytes) -> bytes:
+    """The part of a text that tells its code page."""
     first = re.search(rb"[\x80-\xff]", data)
     start = max(first.start() - 40, 0) if first else 0
     return data[start : start + 200_000]

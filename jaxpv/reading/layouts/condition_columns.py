@@ -21,15 +21,24 @@ def condition_columns(block: Block, used: Sequence[int]) -> dict[str, np.ndarray
     ]
     for k, (name, unit) in sorted(candidates, key=lambda item: _preference(block.labels[item[0]])):
         numbers = block.columns[k].numbers
-        if block.labels[k].text in SYMBOLS and not unit and not _fits_symbol(name, numbers):
+        deciding = block.whole.conditions.get(k, numbers) if block.whole else numbers
+        if block.labels[k].text in SYMBOLS and not unit and not _fits_symbol(name, deciding):
             continue
         if unit:
-            numbers = unit.convert(numbers)
-        elif name == "area" or (name == "temperature" and may_be_kelvin(numbers)):
+            numbers, deciding = unit.convert(numbers), unit.convert(deciding)
+        elif name == "area" or (name == "temperature" and may_be_kelvin(deciding)):
             continue  # mm² or cm², kelvin or °C: without a unit it is anyone's guess
-        if name in CONDITIONS and is_possible(name, numbers).any():
+        if name in CONDITIONS and is_possible(name, deciding).any():
             columns.setdefault(name, np.where(is_possible(name, numbers), numbers, np.nan))
     return columns
+
+
+def deciding_numbers(label: Label, numbers: np.ndarray) -> np.ndarray:
+    """The few of a column's numbers that `condition_columns` judges it by: the first, the largest, a possible one."""
+    name, unit = condition_of(label) or ("", None)
+    first, rest = np.split(numbers[~np.isnan(numbers)], [FEWEST_POINTS])
+    possible = rest[is_possible(name, unit.convert(rest) if unit else rest)]
+    return np.concatenate([first, [rest.max()] if rest.size else [], possible[:1]])
 
 
 def _fits_symbol(name: str, numbers: np.ndarray) -> bool:

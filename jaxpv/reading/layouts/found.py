@@ -68,9 +68,10 @@ def make_found(
     """Convert raw points by the units that the user, the labels or the file's statements give."""
     units: list[Unit] = []
     notices = fields.pop("notices", Notice(0)) | block.notices
+    first_line = block.whole.first_line if block.whole else int(block.lines[0])
     for quantity, label, default in zip(("voltage", "current"), labels, (VOLT, AMPERE), strict=True):
         own = label.unit if label.unit and label.unit.quantity == quantity else None
-        stated = block.statements.at(f"{quantity}_unit", block.lines[:1], block.lines[0])
+        stated = block.statements.at(f"{quantity}_unit", np.array([first_line]), first_line)
         given, own = options.unit_of(quantity), own or (stated[0] if stated else None)
         if given and own and (given.factor, given.is_density) != (own.factor, own.is_density):
             notices |= Notice.UNIT_OVERRIDDEN

@@ -16,6 +16,8 @@ _LIKE_SIZE = 10
 
 def relabelled(block: Block) -> Block:
     """The block with each label over its own column, and with the units that other columns give."""
+    if block.whole:  # its header was repaired at the table's top
+        return _with_unit_columns(block)
     if _first_row_numbers_the_columns(block):
         return block.with_first_row_as_header()
     if _has_unlabelled_row_names(block):

@@ -87,7 +87,7 @@ def _with_tails_as_lists(block: Block) -> Block | None:
     def halves(tail: np.ndarray) -> np.ndarray:
         return tail.reshape(-1, 2).T if by_turns else tail.reshape(2, -1)
 
-    if not shapes.is_bent_curve(*halves(longest)):
+    if not block.whole and not shapes.is_bent_curve(*halves(longest)):
         return None
     lists = [Column(np.full(len(block), np.nan), values) for values in zip(*map(halves, tails), strict=True)]
     header = [row[: start + 2] for row in block.header]

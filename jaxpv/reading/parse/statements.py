@@ -134,6 +134,11 @@ def is_possible(name: str, value: Any) -> Any:
     return (value > lowest) & (value < (1000 if name == "temperature" else math.inf))
 
 
+def may_state(text: str) -> bool:
+    """Whether a text has a word that goes with a condition or a unit."""
+    return bool(_HINT.search(text) or _AXES.search(text))
+
+
 def find_statements(rows: Sequence[tuple[int, Sequence[Cell]]], decimal: str = ".") -> list[Statement]:
     """What the given rows, each with its line number, state with a unit. `decimal` is the data's decimal mark."""
     found = []
@@ -145,7 +150,7 @@ def find_statements(rows: Sequence[tuple[int, Sequence[Cell]]], decimal: str = "
                 found.append(Statement(line, name, _figures(pattern, texts, rows[position + 1 : position + 4])))
         if is_only_values(texts) and len(dict(values := values_in(joined))) == len(values):
             found += [Statement(line, name, value) for name, value in values]
-        if _HINT.search(joined) or _AXES.search(joined):
+        if may_state(joined):
             joined = _GROUPED_IRRADIANCE.sub(lambda m: m[0] if m[1] == decimal else m[0].replace(m[1], ""), joined)
             below = [row for _, row in rows[position + 1 : position + 50]]
             stated = [*_label_then_value(joined), *_label_over_values(texts, below), *_units(joined)]

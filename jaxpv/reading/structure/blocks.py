@@ -12,13 +12,15 @@ from jaxpv.reading.block import Block, Column, Section, Table
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import BLANK, LIST, NUMBER, TEXT, Cell
 from jaxpv.reading.parse.labels import UNKNOWN, parse_label, quantity_count
-from jaxpv.reading.parse.statements import Statements, find_statements, first_of_each, states_unit
+from jaxpv.reading.parse.statements import Statements, find_statements, first_of_each, may_state, states_unit
 from jaxpv.reading.structure.decimal_marks import refuse_split_decimals, settle_thousands
 from jaxpv.reading.structure.headers import find_header
 from jaxpv.reading.structure.units_in_cells import without_units
 from jaxpv.reading.thresholds import FEWEST_COLUMNS, FEWEST_POINTS, MOST_TOTALS
 
-_COMMENT = re.compile(r"\s*(?:#(?:\s|#|$)|%|//)")
+COMMENT = re.compile(r"\s*(?:#(?:\s|#|$)|%|//)")
+ROWS_THAT_MAY_STATE = 60
+"""A statement may stand beside so many of a table's first rows."""
 
 _MOST_LOWER_TABLES = 20
 _TOTAL = re.compile(r"(?:total|sum|summe|average|avg|mean|median|mittelwert|std|stdev|sd|min|max)\w*\W*", re.I)
@@ -40,7 +42,9 @@ class _Sheet:
         self.values, self.texts = counts[0] + counts[1], counts[2]
         self.opens_with_text = (self.kinds[self.starts] == TEXT) & (self.widths > 0)
         for row in np.flatnonzero(self.opens_with_text).tolist():
-            if _COMMENT.match(str(rows[row][0])):
+            opening = str(rows[row][0])
+            is_statement = self.values[row] == 1 and may_state(opening) and find_statements([(0, rows[row])])
+            if is_statement or COMMENT.match(opening):
                 self.values[row] = 0
         self.values[self._empty_records(counts[1] > 0)] = 2
 
@@ -182,7 +186,8 @@ def _blocks_of_sheet(sheet: _Sheet, lines: np.ndarray, place: str, decimal: str 
 
 def _with_rows_below(worded: np.ndarray, data: np.ndarray, count: int) -> np.ndarray:
     """The rows that may state something: those with words and the next, but of the data only its top."""
-    deep_in_data = data[60:][data[60:] - data[:-60] == 60] if len(data) > 60 else []
+    top = ROWS_THAT_MAY_STATE
+    deep_in_data = data[top:][data[top:] - data[:-top] == top] if len(data) > top else []
     following = np.setdiff1d(worded[worded + 1 < count] + 1, data)
     return np.setdiff1d(np.union1d(worded, following), deep_in_data)
 

@@ -16,12 +16,13 @@ from jaxpv.reading.formats.text import text_rows
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.sources import Source
 from jaxpv.reading.structure.blocks import find_blocks
+from jaxpv.reading.structure.outline import outlined_blocks
 from jaxpv.reading.structure.regular_text import WORTHWHILE_BYTES, long_table
 from jaxpv.verdicts import Notice
 
 
 def blocks_of(source: Source, options: ReadOptions) -> list[Block]:
-    """The blocks of data in a file or a DataFrame. Long regular text takes a quicker way, through Arrow."""
+    """The blocks of data in a file or a DataFrame. Long text takes a quicker way, through Arrow."""
     if source.is_frame:
         return find_blocks(frame_table(source.item))
     if isinstance(source.item, Dataset):
@@ -34,7 +35,7 @@ def blocks_of(source: Source, options: ReadOptions) -> list[Block]:
         import pyarrow as pa
 
         with contextlib.suppress(OSError, UnicodeError), pa.memory_map(str(source.item)) as file:
-            if blocks := long_table(file, options):
+            if blocks := long_table(file.read_buffer(), options):
                 return blocks
     data = decompress(source.read_bytes())
     if not data or data.isspace():
@@ -53,6 +54,7 @@ def _blocks_of_text(text: bytes, options: ReadOptions) -> list[Block]:
     if len(text) > WORTHWHILE_BYTES:
         import pyarrow as pa
 
-        if blocks := long_table(pa.BufferReader(text), dataclasses.replace(options, encoding="utf-8")):
+        as_utf8 = dataclasses.replace(options, encoding="utf-8")
+        if blocks := long_table(pa.py_buffer(text), as_utf8) or outlined_blocks(text, as_utf8):
             return blocks
     return find_blocks(text_rows(text, options))
