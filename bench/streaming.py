@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -26,21 +27,22 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 """
 
 
-def write_curves(path: Path, count: int) -> None:
+def write_curves(path: Path, count: int, seed: int = 0) -> None:
     """A long table of module curves, each with noise of its own."""
     voltage, exact, parameters, _ = cec_curves(_BLOCK, noise=0)
     schema = pa.schema([("curve", pa.int64()), ("voltage_V", pa.float64()), ("current_A", pa.float64())])
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     with (pyarrow.csv.CSVWriter if path.suffix == ".csv" else pyarrow.parquet.ParquetWriter)(path, schema) as writer:
         for first in range(0, count, _BLOCK):
             current = exact + 1e-3 * parameters[:, :1] * rng.standard_normal(exact.shape)
             names = np.repeat(first + np.arange(_BLOCK), voltage.shape[1])
-            writer.write_table(pa.table([names, voltage.ravel(), current.ravel()], schema))
+            table = pa.table([names, voltage.ravel(), current.ravel()], schema)
+            writer.write_table(table[: (count - first) * voltage.shape[1]])
 
 
-def run(source: Path, output: Path) -> tuple[float, float]:
+def run(source: Path, output: Path, *flags: str) -> tuple[float, float]:
     """The seconds and the peak resident bytes of `jaxpv fit`."""
-    command = [sys.executable, "-c", _MEASURED, sys.executable, "-m", "jaxpv", "fit", source, "-o", output]
+    command = [sys.executable, "-c", _MEASURED, sys.executable, "-m", "jaxpv", "fit", source, "-o", output, *flags]
     environment, start = {**os.environ, "JAXPV_CACHE_DIR": str(source.parent)}, time.perf_counter()
     peak = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
     return time.perf_counter() - start, float(peak)
@@ -83,6 +85,37 @@ def against_the_fit() -> None:
     figure("its time, over that of the fits alone", with_range(times[1] / times[0]), f"{np.median(times[1]):.0f} s")
 
 
+def appending() -> None:
+    heading("Appending 1 % more curves to a million, from Parquet to Parquet, with a warm cache")
+    with tempfile.TemporaryDirectory() as folder:
+        days, output = Path(folder, "days"), Path(folder, "fits.parquet")
+        days.mkdir()
+        write_curves(today := days / "today.parquet", _MILLION // 100, seed=1)
+        ways = {
+            "jaxpv fit": lambda append: run(days, output, *["--append"] * append),
+            "fit_files, in this process": lambda append: jaxpv.fit_files(days, output, append=append),
+        }
+        for work in ways.values():
+            output.unlink(missing_ok=True)
+            work(True)
+        write_curves(days / "earlier.parquet", _MILLION)
+
+        def first_and_then(work: Callable[[bool], object]) -> tuple[float, float]:
+            aside = today.rename(Path(folder, today.name))
+            output.unlink()
+            first = seconds(lambda: work(False))
+            aside.rename(today)
+            then = seconds(lambda: work(True))
+            assert pyarrow.parquet.read_metadata(output).num_rows == _MILLION + _MILLION // 100
+            return first, then
+
+        for name, work in ways.items():
+            first, then = np.transpose([first_and_then(work) for _ in range(3)])
+            note = f"{np.median(then):.1f} s against {np.median(first):.0f} s"
+            figure(f"{name}, over its first run", with_range(then / first), note)
+
+
 def main() -> None:
     against_the_fit()
     from_the_shell()
+    appending()

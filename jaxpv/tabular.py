@@ -38,7 +38,7 @@ class Tabular:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx. `jaxpv.read_results` opens them."""
-        from jaxpv.storage.write import write_results
+        from jaxpv.saving import write_results
 
         write_results(self._columns(), path)
 

@@ -16,7 +16,7 @@ from jaxpv.app.words import plainly
 from jaxpv.app.workbench import editable
 from jaxpv.curves.container import notices_of
 from jaxpv.models.registry import CIRCUITS
-from jaxpv.storage.write import write_results
+from jaxpv.saving import write_results
 from jaxpv.verdicts import warning_codes
 from jaxpv.views.figures import offscreen, save_figure
 from jaxpv.views.numbers import unit_names

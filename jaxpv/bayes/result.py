@@ -171,7 +171,7 @@ class Posterior(ByCurve):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one row a draw as .csv, .json, .parquet or .xlsx. `jaxpv.read_results` opens them."""
-        from jaxpv.storage.write import write_results
+        from jaxpv.saving import write_results
 
         curve, chain, draw = np.indices(self._sampled.sampler["diverging"].shape).reshape(3, -1)
         names = {name: self.fit.curves.details[name][curve] for name in ("source", "curve")}

@@ -56,6 +56,7 @@ def compare(
         files = dataclasses.replace(inputs, example=None)
         written = output.output, drawing.plot, drawing.report, latex, options["checkpoint"]
         chosen.append(files.read(files.sources(*written)))
+    output.spare_curves()
     if not chosen:
         raise InputError(f"Name the files to read, or give --problems with {_PROBLEMS}.")
     names = split_names(algorithms) or None

@@ -74,6 +74,7 @@ def datasheet(
         check_destination(spice, (".lib", ".cir", ".sub"))
     for destination in filter(None, (output.output, spice)):
         refuse_to_overwrite(destination, [table, curve])
+    output.spare_curves()
     ignored = [
         check_choice("column", name.replace("-", "_"), ("n", "alpha_sc", "beta_voc", "gamma_pmp"))
         for name in split_names(ignore)

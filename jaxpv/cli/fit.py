@@ -4,11 +4,13 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
+
 import jaxpv
 from jaxpv.cli.drawing import Drawing
 from jaxpv.cli.inputs import Inputs, say_skipped
 from jaxpv.cli.options import FlagsOf, Keywords, option, with_option_groups
-from jaxpv.cli.output import Output, finish
+from jaxpv.cli.output import Output, finish, say
 from jaxpv.cli.scale import Scale
 from jaxpv.errors import check_choice
 from jaxpv.options.fit import FitOptions
@@ -17,6 +19,7 @@ from jaxpv.tabular import columns_of
 if TYPE_CHECKING:
     from jaxpv.curves.container import Unread
     from jaxpv.reading.sources import Source
+    from jaxpv.streaming.origins import Origins
     from jaxpv.views.shown import Shown
 
 
@@ -59,17 +62,31 @@ def fit(
     from jaxpv.views.fit_table import describe_fits
     from jaxpv.views.shown import shown_of
 
-    sources = inputs.sources(output.output, drawing.plot, drawing.report)
+    sources = inputs.sources(output.output, drawing.plot, drawing.report, is_growing=scale.append)
     with_reading = {**inputs.reading, **options}
     if scale.applies(sources, with_reading):
         finish(_fit_in_chunks(output, drawing, scale, sources, with_reading))
+    origins = _origins(output, sources, inputs.reading, options)
     curves = inputs.read(sources)
     check_room(output.output, len(curves), curves.details)
     result = jaxpv.fit(curves, **options)
     columns = columns_of(result)
-    output.deliver(columns, lambda: describe_fits(columns, circuits_in(result), len(result)))
+    recorded = origins.columns(*np.unique(columns["source"], return_inverse=True)) if origins else {}
+    output.deliver(columns | recorded, lambda: describe_fits(columns, circuits_in(result), len(result)))
     drawing.show(lambda: shown_of(result), curves.unread)
     finish(result.ok.all() and not curves.unread)
+
+
+def _origins(output: Output, sources: list["Source"], reading: Keywords, options: Keywords) -> "Origins | None":
+    """What a later --append must know. A pipe leaves nothing to compare with."""
+    from jaxpv.reading.options import ReadOptions
+    from jaxpv.reading.sources import find_sources
+    from jaxpv.streaming.origins import Origins
+
+    files = [*sources, *(find_sources(reading["conditions"]) if reading["conditions"] else [])]
+    if not sources or not all(file.is_on_disk for file in files):
+        return None
+    return Origins(sources, ReadOptions(**reading), FitOptions(**options), output.output)
 
 
 def _fit_in_chunks(
@@ -87,6 +104,11 @@ def _fit_in_chunks(
             columns = as_columns(next(journal.tables()))
             return describe_fits(columns, circuits_shown(options["model"], set(columns["model"])), totals.curves)
 
-        output.deliver_chunks(journal.tables, table, totals.curves, totals.codes, journal.folder)
+        if not totals.curves:
+            say(f"No curves are new or changed, so {output.output} stays as it is.")
+            return not totals.unread
+        if output.output is not None:
+            output.say_written(totals.curves, run.save(output.output))
+        output.show(run.tables, table, totals.curves, totals.codes)
         drawing.show(run.shown, totals.unread)
     return totals.ok == totals.curves and not totals.unread

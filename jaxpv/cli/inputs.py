@@ -30,13 +30,17 @@ class Inputs:
     ] = None
     example: Annotated[str | None, option("A built-in curve in place of files: rtc-france.", metavar="NAME")] = None
 
-    def sources(self, *destinations: Path | None) -> list["Source"]:
-        """The files to read, after making sure that none is about to be written."""
+    def sources(self, *destinations: Path | None, is_growing: bool = False) -> list["Source"]:
+        """The files to read, after making sure that neither they nor other curves are about to be overwritten."""
         from jaxpv.reading.inputs import find_inputs
+        from jaxpv.saving import refuse_to_replace_curves
 
+        sources = find_inputs(self.paths, self.reading["conditions"], destinations, is_growing) if self.paths else []
+        for destination in filter(None, destinations):
+            refuse_to_replace_curves(destination, ReadOptions(**self.reading))
         if bool(self.paths) == bool(self.example):
             raise InputError("Name the files to read, or else give --example rtc-france.")
-        return find_inputs(self.paths, self.reading["conditions"], destinations) if self.paths else []
+        return sources
 
     def read(self, sources: list["Source"]) -> "Curves":
         """The curves. Each file that gave none is reported."""

@@ -1,5 +1,6 @@
 """Groups of flags that several commands share, and the flags of declared options."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -36,7 +37,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def flat(**values: object) -> None:
         try:
-            _call(command, values)
+            with contextlib.ExitStack() as stack:
+                _call(command, values, stack)
         except KeyboardInterrupt as interrupt:
             print("Interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
             raise typer.Exit(128 + signal.SIGINT) from None
@@ -87,14 +89,16 @@ def _only_if_given(context: typer.Context, flag: typer.CallbackParam, value: str
     return value if is_given(context, str(flag.name)) else None
 
 
-def _call(function: Callable[..., object], values: Keywords) -> object:
-    """Call a function with the values of its `_flattened` arguments."""
+def _call(function: Callable[..., object], values: Keywords, stack: contextlib.ExitStack) -> object:
+    """Call a function with the values of its `_flattened` arguments. A group may be held until the command ends."""
     arguments: Keywords = {}
     for name, parameter in inspect.signature(function).parameters.items():
         if fields := _declared(parameter):
             arguments[name] = {field.name: _value(field, values) for field in fields}
         elif isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation):
-            arguments[name] = _call(parameter.annotation, values)
+            arguments[name] = group = _call(parameter.annotation, values, stack)
+            if hasattr(group, "held"):
+                stack.enter_context(group.held())
         else:
             arguments[name] = values[name]
     return function(**arguments)

@@ -46,27 +46,35 @@ class Output:
         if self.output is not None:
             check_destination(self.output, self.suffixes)
 
-    def deliver(self, columns: Columns, table: Callable[[], str]) -> None:
-        """Write and print the rows, and then give the advice on their statuses and warnings."""
-        from jaxpv.storage.write import versioned
+    def held(self) -> contextlib.AbstractContextManager[None]:
+        """Keep other runs from the file while the command runs."""
+        from jaxpv.storage.locks import sole_writer
 
-        codes = count_codes(columns) if "warnings" in columns else {}
-        self.deliver_chunks(lambda: [versioned(columns)], table, len(next(iter(columns.values()))), codes)
+        return contextlib.nullcontext() if self.output is None else sole_writer(self.output)
 
-    def deliver_chunks(
-        self,
-        chunks: Chunks,
-        table: Callable[[], str],
-        count: int,
-        codes: Mapping[str, int],
-        drafts: Path | None = None,
-    ) -> None:
-        """`deliver` for `count` rows that come in versioned chunks, and have been counted already."""
-        from jaxpv.storage.write import write_chunks
+    def spare_curves(self) -> None:
+        """Refuse a file that holds measured curves. `Inputs.sources` does so for the commands that always read some."""
+        from jaxpv.saving import refuse_to_replace_curves
 
         if self.output is not None:
-            write_chunks(chunks, self.output, drafts)
-            say(f"Wrote {count:,} {'row' if count == 1 else 'rows'} to {self.output}.")
+            refuse_to_replace_curves(self.output)
+
+    def deliver(self, columns: Columns, table: Callable[[], str]) -> None:
+        """Write and print the rows, and then give the advice on their statuses and warnings."""
+        from jaxpv.storage.write import versioned, write_chunks
+
+        count = len(next(iter(columns.values())))
+        if self.output is not None:
+            write_chunks(lambda: [versioned(columns)], self.output)
+            self.say_written(count)
+        self.show(lambda: [versioned(columns)], table, count, count_codes(columns) if "warnings" in columns else {})
+
+    def say_written(self, count: int, kept: int = 0) -> None:
+        """Report the rows that went to the file, and those that it had already."""
+        say(f"Wrote {count:,} {'row' if count == 1 else 'rows'} to {self.output}{f', and kept {kept:,}' * bool(kept)}.")
+
+    def show(self, chunks: Chunks, table: Callable[[], str], count: int, codes: Mapping[str, int]) -> None:
+        """Print `count` rows that come in versioned chunks, and the advice on their codes."""
         try:
             if self.format in ("csv", "json"):
                 _print_rows(self.format, chunks)

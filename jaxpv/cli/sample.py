@@ -52,6 +52,8 @@ def sample(
         raise InputError("Give a preset with --priors, or your own with --prior, but not both.")
     if save_draws is not None:
         check_destination(save_draws, RESULT_SUFFIXES)
+        if output.output is not None and save_draws.resolve() == output.output.resolve():
+            raise InputError("--save-draws and -o name the same file. Give each its own.")
     curves = inputs.read(inputs.sources(output.output, drawing.plot, drawing.report, save_draws))
     check_room(output.output, len(curves), curves.details)
     check_room(save_draws, len(curves) * options["chains"] * options["draws"], {"curve": curves.details["curve"]})

@@ -22,6 +22,9 @@ class Scale:
     """The arguments of `jaxpv.fit_files` that `jaxpv.fit` lacks."""
 
     resume: Annotated[bool, option("Go on with an interrupted run to the same -o FILE.", "--resume")] = False
+    append: Annotated[
+        bool, option("Fit only new or changed files, and keep the other rows of -o FILE.", "--append")
+    ] = False
     scheduler: Annotated[str | None, option("Run on this Dask cluster.", metavar="ADDRESS")] = None
     chunk_points: Annotated[int | None, option("Fit this many points at a time. By default 2 million.")] = None
 
@@ -32,7 +35,9 @@ class Scale:
 
         if self != Scale():
             if not sources:
-                raise InputError("--resume, --scheduler and --chunk-points are for files, not for the example.")
+                raise InputError(
+                    "--resume, --append, --scheduler and --chunk-points are for files, not for the example."
+                )
             return True
         if options["shared"] or not all(source.is_on_disk for source in sources):
             return False
@@ -44,14 +49,14 @@ class Scale:
     @contextlib.contextmanager
     def run(self, sources: list["Source"], output: Path | None, options: dict[str, Any]) -> Iterator["Run"]:
         """Fit all chunks. Without an output file they are kept in a temporary folder."""
-        from jaxpv.streaming.run import streamed
+        from jaxpv.streaming.run import Streaming, streamed
 
-        if self.resume and output is None:
-            raise InputError("--resume needs the -o FILE of the run to go on with.")
+        if (self.resume or self.append) and output is None:
+            raise InputError(f"--{'append' if self.append else 'resume'} needs the -o FILE of the run to go on with.")
         with contextlib.ExitStack() as stack:
             place = output or Path(stack.enter_context(tempfile.TemporaryDirectory()), "results")
             try:
-                with streamed(sources, place, options, self.resume, self.scheduler, self.chunk_points, True) as done:
+                with streamed(sources, place, options, Streaming(**vars(self), progress=True)) as done:
                     yield done
             except BaseException as error:
                 if output is None:

@@ -33,6 +33,7 @@ def simulate(
     """Compute a circuit's curve, as a table that `jaxpv fit` reads."""
     from jaxpv.fitting.engine.constraints import circuit_from_values
 
+    output.spare_curves()
     check_integer("--points", points, 2)
     check_integer("--curves", curves, 1)
     if not 0 <= noise < math.inf:

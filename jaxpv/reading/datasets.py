@@ -2,17 +2,20 @@
 
 import dataclasses
 import functools
+import itertools
 import os
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from jaxpv.errors import InputError
 from jaxpv.reading import limits
-from jaxpv.storage.urls import Remote, Stat
+from jaxpv.reading.parse.labels import parse_label
+from jaxpv.storage.patterns import natural_order
+from jaxpv.storage.urls import Remote, Stat, split_chain
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -22,28 +25,70 @@ File = Path | Remote
 _SUFFIXES = (".parquet", ".parq", ".pq")
 _PART = re.compile(r"part[-.]\d.*|0000\d\d+(?:_\d+)?\..*|[0-9a-f]{32}(?:-\d+)?\..*|[0-9a-f-]{36}[-_]\d+\..*")
 """The names that Dask, Spark, Hive and Arrow give. "1.parquet" is more likely a user's own file."""
+_NUMBERED_DATA = re.compile(r"data_\d+\..*")
+"""The names that DuckDB gives, and that people give too."""
 _MARKERS = ("_SUCCESS", "_metadata", "_common_metadata")
 _PARTITION = re.compile(r"([^=]+)=(.*)")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-def dataset_root(name: str) -> str | None:
-    """The folder of the table that a file's name makes it a part of, if any."""
-    *folders, last = re.split(r"[/\\]", name)
-    if not last.endswith(_SUFFIXES):
-        return None
-    is_partitioned = folders and _PARTITION.fullmatch(folders[-1])
-    is_marked = any(os.path.exists(Path(name).with_name(marker)) for marker in _MARKERS)  # noqa: PTH110
-    if not (is_partitioned or is_marked or _PART.fullmatch(last)):
-        return None
-    while folders and _PARTITION.fullmatch(folders[-1]):
-        folders.pop()
-    return name[: len("/".join(folders))] or "."
+def dataset_roots(files: Mapping[str, File]) -> dict[str, str]:
+    """Of some files by name, those that are parts of a table, each with the name of the table's folder."""
+    by_folder: dict[tuple[str, str], dict[str, str]] = {}
+    for name in files:
+        link, archive = split_chain(name)
+        if link.endswith(_SUFFIXES):
+            last = re.split(r"[/\\]", link)[-1]
+            by_folder.setdefault((link.removesuffix(last), archive), {})[name] = last
+    roots: dict[str, str] = {}
+    for (folder, archive), lasts in by_folder.items():
+        root = re.sub(r"(?:(?<![^/\\])[^=/\\]+=[^/\\]*[/\\])*$", "", folder, count=1)
+        if root != folder or any(files[next(iter(lasts))].with_name(marker).exists() for marker in _MARKERS):
+            parts = list(lasts)
+        else:
+            parts = [name for name, last in lasts.items() if _PART.fullmatch(last)]
+            numbered = sorted(
+                (name for name, last in lasts.items() if _NUMBERED_DATA.fullmatch(last)), key=natural_order
+            )
+            parts += numbered if _are_one_table([files[name] for name in numbered]) else []
+        roots |= dict.fromkeys(parts, (root if root.endswith("://") else root[:-1] or ".") + archive)
+    return roots
+
+
+def _are_one_table(files: Sequence[File]) -> bool:
+    """Whether DuckDB wrote them, or a curve runs from one into the next. If not, each may count its curves from 0."""
+    if len(files) < 2:
+        return False
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    def ends(file: File) -> tuple[bool, list[dict[str, object]]]:
+        """Whether DuckDB wrote it, and the curve names in its first and its last row."""
+        with file.open("rb") as stream, pyarrow.parquet.ParquetFile(stream) as part:
+            keys = [name for name in part.schema_arrow.names if parse_label(name).role == "key"]
+            groups = [k for k in range(part.num_row_groups) if keys and part.metadata.row_group(k).num_rows]
+            rows = part.read_row_groups([groups[0], groups[-1]], keys) if groups else None
+            names = rows.take([0, len(rows) - 1]).to_pylist() if rows else []
+            return bool(keys) and "DuckDB" in (part.metadata.created_by or ""), names
+
+    try:
+        if ends(files[0])[0]:
+            return True
+        names = filter(None, (ends(file)[1] for file in files))
+        return any(before[0] != before[1] == after[0] for before, after in itertools.pairwise(names))
+    except (pa.ArrowException, OSError):
+        return False  # reading each on its own names the damaged one
+
+
+def is_partition_of(folder: str, table: str) -> bool:
+    """Whether a folder is a table's own, or below it by `key=value` folders alone. Both end in a slash."""
+    folder, table = folder.removeprefix("./"), table.removeprefix("./")
+    return folder.startswith(table) and all(map(_PARTITION.fullmatch, folder[len(table) :].split("/")[:-1]))
 
 
 def _partition_of(name: str) -> dict[str, str | None]:
     found: dict[str, str | None] = {}
-    for folder in reversed(re.split(r"[/\\]", name)[:-1]):
+    for folder in reversed(re.split(r"[/\\]", split_chain(name)[0])[:-1]):
         if not (match := _PARTITION.fullmatch(folder)):
             break
         found = {unquote(match[1]): None if match[2] == _NO_VALUE else unquote(match[2]), **found}
@@ -65,6 +110,15 @@ class Dataset:
 
     def __str__(self) -> str:
         return self.name
+
+    @functools.cached_property
+    def folder(self) -> File:
+        """The deepest that holds all parts."""
+        if isinstance(self.parts[0], Path):
+            return Path(os.path.commonpath([Path(str(part)).absolute().parent for part in self.parts]))
+        links, archives = zip(*(split_chain(getattr(part, "url", "")) for part in self.parts), strict=True)
+        common = os.path.commonprefix([link[: link.rfind("/") + 1] for link in links])  # noqa: RUF071
+        return Remote(re.sub(r"(?<!:/)/[^/]*$", "", common) + archives[0])
 
     def absolute(self) -> "Dataset":
         """With paths that hold in any folder."""

@@ -12,8 +12,13 @@ from jaxpv.storage.own_files import is_own_output
 from jaxpv.storage.urls import Remote
 
 
-def find_inputs(paths: Paths, conditions: "Readable | None", destinations: Iterable[Path | None]) -> list[Source]:
-    """The files to read, after making sure that none is about to be written."""
+def find_inputs(
+    paths: Paths, conditions: "Readable | None", destinations: Iterable[Path | None], is_growing: bool = False
+) -> list[Source]:
+    """The files to read, after making sure that none is about to be written.
+
+    If the output `is_growing`, results are skipped even if they are named, since a shell's pattern soon matches it.
+    """
     table = find_sources(conditions)[0].item if isinstance(conditions, (str, os.PathLike)) else None
     table = table.resolve() if isinstance(table, Path) else table
 
@@ -21,7 +26,12 @@ def find_inputs(paths: Paths, conditions: "Readable | None", destinations: Itera
         """A folder may hold its own table of conditions, and the results of an earlier run."""
         return not is_own_output(file) and (file.resolve() if isinstance(file, Path) else file) != table
 
-    sources = [source for source in find_sources(paths) if source.is_named or is_data(source.item)]
+    def is_wanted(source: Source) -> bool:
+        if source.is_named:
+            return not (is_growing and source.is_on_disk and source.is_bytes and is_own_output(source.item))
+        return is_data(source.item)
+
+    sources = list(filter(is_wanted, find_sources(paths)))
     if not sources:
         raise InputError("There is nothing to read but jaxpv's own results.")
     files = [

@@ -9,9 +9,13 @@ MAX_IRREGULAR_CELLS = 50_000_000
 """For tables that are read cell by cell: workbooks, and text that isn't one regular table."""
 
 
+class TooLargeError(InputError):
+    """A file is beyond one of the limits."""
+
+
 def check_bytes(size: int) -> None:
     if size > MAX_BYTES:
-        raise InputError(
+        raise TooLargeError(
             f"it holds more than the limit of {MAX_BYTES // 2**20} MiB for reading at once. Split it, or save it as "
             "plain CSV or Parquet with a curve column and each curve's rows together, which `jaxpv fit` takes in parts."
         )
@@ -19,9 +23,9 @@ def check_bytes(size: int) -> None:
 
 def check_table(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS:
-        raise InputError(f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Put one point in a row.")
+        raise TooLargeError(f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Put one point in a row.")
     if rows * columns > MAX_IRREGULAR_CELLS:
-        raise InputError(
+        raise TooLargeError(
             f"it spans {rows * columns:,} cells, and the limit is {MAX_IRREGULAR_CELLS:,}. "
             "Split it, or save it as one plain CSV or Parquet table."
         )
@@ -29,4 +33,4 @@ def check_table(rows: int, columns: int) -> None:
 
 def check_points(points: int) -> None:
     if points > MAX_POINTS:
-        raise InputError(f"a curve has {points:,} points, and the limit is {MAX_POINTS:,}. Add a curve column.")
+        raise TooLargeError(f"a curve has {points:,} points, and the limit is {MAX_POINTS:,}. Add a curve column.")

@@ -1,7 +1,6 @@
 """From what the user names to the files behind it."""
 
 import dataclasses
-import glob
 import os
 import re
 import sys
@@ -11,9 +10,10 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from jaxpv.errors import InputError
 from jaxpv.reading import limits
-from jaxpv.reading.datasets import Dataset, dataset_root
+from jaxpv.reading.datasets import Dataset, dataset_roots
 from jaxpv.storage.destinations import UNFINISHED
-from jaxpv.storage.urls import Remote, local, url_of
+from jaxpv.storage.patterns import matches_of, natural_order
+from jaxpv.storage.urls import Remote, local, split_chain, url_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,12 +118,15 @@ def find_sources(paths: Paths) -> list[Source]:
 def _with_datasets(sources: list[Source]) -> list[Source]:
     """The parts of a Parquet table as one source, where the first of them stood."""
     groups: dict[int | str, list[Source]] = {}
+    try:
+        roots = dataset_roots({one.name: one.item for one in sources if isinstance(one.item, (Path, Remote))})
+    except OSError as error:
+        raise InputError(f"The folder of a Parquet file cannot be opened: {error}.") from None
     for position, source in enumerate(sources):
-        folder = dataset_root(source.name) if isinstance(source.item, (Path, Remote)) else None
-        groups.setdefault(position if folder is None else folder, []).append(source)
+        groups.setdefault(roots.get(source.name, position), []).append(source)
     found = []
     for root, parts in groups.items():
-        if isinstance(root, int) or (len(parts) == 1 and "=" not in parts[0].name[len(root) :]):
+        if isinstance(root, int) or (len(parts) == 1 and "=" not in parts[0].name[len(split_chain(root)[0]) :]):
             found += parts
             continue
         if Path(root, "_delta_log").is_dir():
@@ -166,12 +169,10 @@ def _expand_path(text: str) -> Iterator[Source]:
         yield from _expand_path(str(local(url))) if url.startswith("file:") else _expand_url(Remote(url))
         return
     expanded = os.path.expanduser(text)  # noqa: PTH111
-    is_pattern = not os.path.lexists(expanded) and re.search(r"[*?[]", text)
-    matches = glob.glob(expanded, recursive=True) if is_pattern else []  # noqa: PTH207
-    if not matches and not os.path.isdir(expanded):  # noqa: PTH112
+    matches = matches_of(expanded)
+    if matches is None and not os.path.isdir(expanded):  # noqa: PTH112
         yield Source(printable_path(text), Path(expanded))
         return
-    matches = [match for match in matches if not any(part.endswith(UNFINISHED) for part in Path(match).parts)]
     found = [file for match in matches or [expanded] for file in _files_in(Path(match))]
     for path in sorted(found, key=natural_order):
         yield Source(printable_path(str(path)), path, is_named=False)
@@ -202,11 +203,6 @@ def _files_in(path: Path) -> Iterator[Path]:
         subfolders[:] = [name for name in subfolders if not is_litter(name)]
         files = (Path(folder, name) for name in names if not is_litter(name))
         yield from (file for file in files if file.is_file() or file.is_symlink())
-
-
-def natural_order(path: object) -> list[int | str]:
-    """A key that sorts the numbers in names by their value."""
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", str(path)))]
 
 
 def printable_path(text: str) -> str:

@@ -1,6 +1,6 @@
 """Rebuilding circuits from a saved table of results."""
 
-import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,26 +8,28 @@ import numpy as np
 from jaxpv.errors import InputError, as_floats
 from jaxpv.models import Circuit
 from jaxpv.models.registry import CIRCUITS, circuit_name, find_circuit
-from jaxpv.storage.load import read_results
+from jaxpv.storage.load import ResultPaths, read_results
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def read_circuits(
-    results: "str | os.PathLike[str] | pd.DataFrame", *, model: type[Circuit] | None = None
+    results: "ResultPaths | pd.DataFrame", *, model: type[Circuit] | None = None
 ) -> Circuit | list[Circuit]:
     """The circuits of saved fits, datasheets or draws, as `Fit.model` gives them.
 
     Args:
-        results: A file that jaxpv wrote, or some rows of what `jaxpv.read_results` gave.
+        results: Whatever `jaxpv.read_results` takes, or some rows of what it gave.
         model: The class, if the circuit is your own.
 
     Returns:
         One circuit whose fields have an entry a row; or a list with a circuit a row, if they are of several kinds.
         A row that could not be fitted has NaN.
     """
-    frame = read_results(results) if isinstance(results, (str, os.PathLike)) else results
+    import pandas as pd
+
+    frame = results if isinstance(results, (pd.DataFrame, Mapping)) else read_results(results)
     known = CIRCUITS if model is None else {circuit_name(find_circuit(model)): model, **CIRCUITS}
     names = frame["model"].to_numpy() if "model" in frame else np.full(len(frame), _implied_name(frame, known))
     batches = {name: _batch_of(name, frame, known) for name in dict.fromkeys(names.tolist())}

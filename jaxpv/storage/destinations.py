@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import tempfile
 import uuid
 from collections.abc import Collection, Iterable, Iterator
@@ -17,6 +18,12 @@ UNFINISHED = ".unfinished"
 _IN_USE = "it is read-only, or open in another program such as Excel"
 
 
+def local_stand_in(output: Path) -> Path:
+    """The path beside which a run keeps its lock and its finished rows. For a URL it is in the working folder."""
+    output = local(output)
+    return Path(output.name) if url_of(output) else output
+
+
 def check_destination(path: Path, suffixes: Collection[str]) -> None:
     """Refuse, before any work is done, a path that could not be written."""
     if path.suffix.lower() not in suffixes:
@@ -24,7 +31,7 @@ def check_destination(path: Path, suffixes: Collection[str]) -> None:
     try:
         if url := url_of(path := local(path)):
             with Remote(url).system() as (system, place):
-                system.pipe_file(probe := f"{place}.{uuid.uuid4().hex}.part", b"\n")
+                system.pipe_file(probe := _remote_draft(place), b"\n")
                 system.rm_file(probe)
         else:
             _try_writing(Path(os.path.realpath(path)))
@@ -72,7 +79,10 @@ def replacing(path: Path, drafts: Path | None = None) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copymode(path, draft)  # a private file stays private
         _put_in_place(draft, path)
+        _sync_folder(path.parent)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
@@ -80,15 +90,38 @@ def replacing(path: Path, drafts: Path | None = None) -> Iterator[BinaryIO]:
 
 
 def _uploaded(remote: Remote, drafts: Path | None) -> Iterator[BinaryIO]:
-    """A local draft, which is sent once it is complete."""
+    """A local draft, which is sent once it is complete. It is renamed there, so a broken transfer spoils nothing."""
     try:
         with tempfile.TemporaryDirectory(".part", ".", drafts) as folder:
             with Path(folder, "draft").open("wb") as file:
                 yield file
+            remote.reconnect()
             with remote.system() as (system, place):
-                system.put_file(file.name, place)
+                sent = _remote_draft(place)
+                try:
+                    system.put_file(file.name, sent)
+                    system.mv(sent, place)
+                except BaseException:
+                    with contextlib.suppress(Exception):
+                        system.rm_file(sent)
+                    raise
     except OSError as error:
         raise InputError(f"Cannot write {remote}: {error.strerror or error}.") from None
+
+
+def _remote_draft(place: str) -> str:
+    """A hidden name in the same folder, which is not read as input."""
+    return f"{place[: place.rfind('/') + 1]}.{uuid.uuid4().hex}.part"
+
+
+def _sync_folder(folder: Path) -> None:
+    """Have a renaming outlast a power cut, since the rows' other copy is about to go. Windows cannot, and need not."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _put_in_place(draft: Path, path: Path) -> None:

@@ -9,32 +9,74 @@ import locale
 import os
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from jaxpv.errors import InputError
 from jaxpv.storage.destinations import UNFINISHED
-from jaxpv.storage.parts import merged_tables, part_files
-from jaxpv.storage.text import LIST_KEYS, NEEDS_APOSTROPHE, as_text
-from jaxpv.storage.urls import Remote, local, url_of
-from jaxpv.storage.write import FORMAT_VERSION, RESULT_SUFFIXES, VERSION_KEY
+from jaxpv.storage.parts import merged_schema, merged_tables, part_files, widened
+from jaxpv.storage.patterns import matches_of, natural_order
+from jaxpv.storage.text import LIST_KEYS, as_text, without_apostrophe
+from jaxpv.storage.urls import Remote, as_file
+from jaxpv.storage.write import FORMAT_VERSION, OWN_KEYS, RESULT_SUFFIXES, VERSION_KEY, as_table, frame_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
+ResultPaths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-def read_results(path: str | os.PathLike[str]) -> "pd.DataFrame":
+
+def read_results(path: ResultPaths) -> "pd.DataFrame":
     """Open a table that jaxpv wrote, in any of its formats, as `to_frame` gave it.
 
-    The folder that an interrupted `fit_files` leaves gives the rows that were finished.
+    A list or a pattern gives the rows of all its files, one file after another. The folder that an interrupted
+    `fit_files` leaves gives the rows that were finished.
     """
     import pandas as pd
 
-    if url := url_of(path := local(path)):
-        return _downloaded(Remote(url))
+    frames = [stored_frame(file).drop(columns=OWN_KEYS, errors="ignore") for file in _files_of(path)]
+    if not frames:
+        raise InputError("There are no results to read. Name a file, a pattern, or a list of these.")
+    if len(frames) == 1:
+        return frames[0]
+    tables = [as_table(frame_columns(frame)) for frame in frames if len(frame)]
+    if not tables:
+        return pd.concat(frames)
+    import pyarrow as pa
+
+    schema = merged_schema([table.schema for table in tables])
+    return pa.concat_tables(widened(table, schema) for table in tables).to_pandas()
+
+
+def _files_of(paths: ResultPaths) -> list[Path | Remote]:
+    """Each file once, in the order given; within a pattern, by name with numbers in order."""
+    files: dict[object, Path | Remote] = {}
+    for path in [paths] if isinstance(paths, (str, os.PathLike)) else paths:
+        if not isinstance(path, (str, os.PathLike)):
+            raise InputError(f"Cannot read results from a {type(path).__name__}. Pass paths or patterns.")
+        for file in sorted(_matches(path), key=natural_order):
+            files.setdefault(file.resolve() if isinstance(file, Path) else file, file)
+    return list(files.values())
+
+
+def _matches(path: str | os.PathLike[str]) -> Sequence[Path | Remote]:
+    """The files that a pattern matches; or else the path itself."""
+    file = as_file(path)
+    if isinstance(file, Path):
+        return list(map(Path, matches_of(text := str(file.expanduser())) or [text]))
+    try:
+        return [match for match, _ in file.files() if file.is_pattern] or [file]
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error!r}.") from None
+
+
+def stored_frame(path: Path | Remote) -> "pd.DataFrame":
+    """One file's table, with the columns that only jaxpv needs."""
+    if isinstance(path, Remote):
+        return _downloaded(path)
     if not path.exists() and Path(f"{path}{UNFINISHED}").is_dir():
         raise InputError(f"The run that writes {path} has not ended. Its finished rows are in {path}{UNFINISHED}.")
     if path.suffix.lower() not in RESULT_SUFFIXES and not path.is_dir():
@@ -43,20 +85,26 @@ def read_results(path: str | os.PathLike[str]) -> "pd.DataFrame":
         frame = _load(path)
     except Exception as error:
         raise InputError(f"Cannot read {path}: {error}.") from None
-    if VERSION_KEY not in frame:
-        raise InputError(f"{path} is no table of jaxpv results. To read curves, use jaxpv.read.")
-    if (pd.to_numeric(frame[VERSION_KEY], errors="coerce") > FORMAT_VERSION).any():
-        raise InputError(f"{path} was written by a later jaxpv. Upgrade to read it.")
-    return frame.drop(columns=VERSION_KEY)
+    check_version(path, frame.get(VERSION_KEY))
+    return frame
+
+
+def check_version(name: object, versions: "pd.Series | None") -> None:
+    """Refuse a table without a column of format versions, or with a later one than this release knows."""
+    import pandas as pd
+
+    if versions is None:
+        raise InputError(f"{name} is no table of jaxpv results. To read curves, use jaxpv.read.")
+    if (pd.to_numeric(versions, errors="coerce") > FORMAT_VERSION).any():
+        raise InputError(f"{name} was written by a later jaxpv. Upgrade to read it.")
 
 
 def _downloaded(remote: Remote) -> "pd.DataFrame":
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, remote.name)
         try:
-            with remote.system() as (system, place):
-                system.get_file(place, str(copy))
-            return read_results(copy)
+            remote.download(copy)
+            return stored_frame(copy)
         except (OSError, InputError) as error:
             reason = str(error).replace(str(copy), str(remote))
             raise InputError(reason if isinstance(error, InputError) else f"Cannot read {remote}: {error!r}.") from None
@@ -95,7 +143,7 @@ def _load(path: Path) -> "pd.DataFrame":
                 for row in rows
             ]
         else:
-            rows = _csv_rows(_decoded(path.read_bytes()))
+            rows = csv_rows(_decoded(path.read_bytes()))
         raw = {key: values for key, *values in zip(*rows, strict=True)}
     return pd.DataFrame({key: _typed(key, values) for key, values in raw.items()})
 
@@ -110,13 +158,10 @@ def _decoded(data: bytes) -> str:
         return data.decode(locale.getencoding() if os.name == "nt" else "cp1252")
 
 
-def _csv_rows(text: str) -> list[list[str]]:
+def csv_rows(text: str) -> list[list[str]]:
+    """The cells of a CSV, without the apostrophes that keep them text in a spreadsheet."""
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
-    return [
-        [cell[1:] if cell[:1] == "'" and NEEDS_APOSTROPHE.match(cell[1:]) else cell for cell in row]
-        for row in csv.reader(io.StringIO(text, newline=""))
-        if row
-    ]
+    return [list(map(without_apostrophe, row)) for row in csv.reader(io.StringIO(text, newline="")) if row]
 
 
 def _typed(key: str, values: Sequence[object]) -> np.ndarray | list[bool] | list[str]:

@@ -27,24 +27,35 @@ def part_files(folder: Path) -> list[Path]:
 
 def merged_tables(files: Sequence[Path]) -> Iterator["pa.Table"]:
     """Each part as an Arrow table with the columns of all."""
-    import pyarrow as pa
     import pyarrow.parquet
 
-    schema = _merged_schema(list(dict.fromkeys(pyarrow.parquet.read_schema(file).remove_metadata() for file in files)))
+    schema = merged_schema(list(dict.fromkeys(pyarrow.parquet.read_schema(file).remove_metadata() for file in files)))
 
-    def widened(file: Path) -> pa.Table:
+    def read(file: Path) -> "pa.Table":
         with pyarrow.parquet.ParquetFile(file) as part:
-            table = part.read()
-        columns = [
-            table[field.name].cast(field.type) if field.name in table.column_names else pa.nulls(len(table), field.type)
-            for field in schema
-        ]
-        return pa.table(columns, schema)
+            return widened(part.read(), schema)
 
-    yield from one_ahead(widened, files)
+    yield from one_ahead(read, files)
 
 
-def _merged_schema(schemas: Sequence["pa.Schema"]) -> "pa.Schema":
+def widened(table: "pa.Table", schema: "pa.Schema") -> "pa.Table":
+    """A table in the columns and types of a merged schema."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    def as_type(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+        if kind == pa.string() and pa.types.is_floating(column.type):
+            column = pc.if_else(pc.is_nan(column), None, column)  # no value, and not the word "nan"
+        return column.cast(kind, safe=False)
+
+    own = set(table.column_names)
+    columns = [
+        as_type(table[one.name], one.type) if one.name in own else pa.nulls(len(table), one.type) for one in schema
+    ]
+    return pa.table(columns, schema=schema)
+
+
+def merged_schema(schemas: Sequence["pa.Schema"]) -> "pa.Schema":
     """A column that some parts lack goes after its neighbour. Where types differ, it holds floats or text."""
     import pyarrow as pa
 

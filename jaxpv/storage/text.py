@@ -3,11 +3,15 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxpv.tabular import Columns
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 LIST_KEYS = ("warnings", "at_bound", "undetermined")
 """Codes joined by semicolons, which JSON holds as lists."""
@@ -19,11 +23,23 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 
 _MANY_NUMBERS = 2000
+AS_WRITTEN = b"jaxpv.as_written"
+"""In an Arrow table's metadata, it marks cells of a CSV that are to be written again as they stand."""
 
 
 def escape_controls(text: str) -> str:
     """Text with the characters that a terminal would act on spelt out."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def without_apostrophe(cell: str) -> str:
+    """A cell of a CSV as the text that it stands for."""
+    return cell[1:] if cell[:1] == "'" and NEEDS_APOSTROPHE.match(cell[1:]) else cell
+
+
+def is_as_written(chunk: "Columns | pa.Table") -> bool:
+    """Whether it is marked with `AS_WRITTEN`."""
+    return not isinstance(chunk, Mapping) and AS_WRITTEN in (chunk.schema.metadata or {})
 
 
 def as_text(value: object) -> str:
@@ -59,13 +75,32 @@ def _csv_cells(values: np.ndarray, for_terminal: bool) -> Iterable[str]:
     return cells.tolist()
 
 
-def csv_text(chunks: Iterable[Columns], for_terminal: bool = False) -> Iterator[str]:
-    """CSV with every digit of each number, and nothing that a spreadsheet would run."""
-    for k, columns in enumerate(chunks):
+def _written_rows(table: "pa.Table") -> list[str]:
+    import pyarrow.compute as pc
+
+    def quoted(cells: "pa.ChunkedArray") -> "pa.ChunkedArray":
+        cells = cells.fill_null("")
+        needs_quotes = pc.match_substring_regex(cells, _NEEDS_QUOTES.pattern)
+        if not pc.any(needs_quotes).as_py():
+            return cells
+        return pc.if_else(
+            needs_quotes, pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', ""), cells
+        )
+
+    return pc.binary_join_element_wise(*map(quoted, table.columns), ",").to_pylist()
+
+
+def csv_text(chunks: "Iterable[Columns | pa.Table]", for_terminal: bool = False) -> Iterator[str]:
+    """CSV with every digit of each number, and nothing that a spreadsheet would run. A table is `AS_WRITTEN`."""
+    for k, chunk in enumerate(chunks):
+        if isinstance(chunk, Mapping):
+            keys, cells = list(chunk), (_csv_cells(values, for_terminal) for values in chunk.values())
+            rows: Iterable[str] = map(",".join, zip(*cells, strict=True))
+        else:
+            keys, rows = chunk.column_names, _written_rows(chunk)
         if not k:
-            yield ",".join(_csv_cell(key, for_terminal) for key in columns) + "\n"
-        rows = zip(*(_csv_cells(values, for_terminal) for values in columns.values()), strict=True)
-        yield "".join(",".join(row) + "\n" for row in rows)
+            yield ",".join(_csv_cell(key, for_terminal) for key in keys) + "\n"
+        yield "".join(row + "\n" for row in rows)
 
 
 def json_value(key: str, value: object) -> object:

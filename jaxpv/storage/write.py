@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, BinaryIO, TypeAlias
 import numpy as np
 
 from jaxpv.storage.destinations import check_destination, refuse_to_overwrite, replacing
-from jaxpv.storage.text import as_text, csv_text, distinct_texts, json_text
+from jaxpv.storage.text import as_text, csv_text, distinct_texts, is_as_written, json_text
 from jaxpv.storage.xlsx import check_sheet, write_xlsx
 from jaxpv.tabular import Columns, arrow_texts
 
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 VERSION_KEY = "format_version"
+INPUT_KEY, OPTIONS_KEY = "jaxpv_input", "jaxpv_options"
+"""What a row was made from, so that a later run can add to its file."""
+OWN_KEYS = [INPUT_KEY, OPTIONS_KEY, VERSION_KEY]
+"""The last columns of a file, which are no part of the results."""
 REPORT_SUFFIXES = (".html", ".htm")
 PAN_SUFFIX = ".pan"
 
@@ -79,15 +83,19 @@ def write_csv(chunks: Chunks, file: BinaryIO) -> None:
 
     Without the mark Excel assumes a local code page. Some other readers trip over it, so it is there only if needed.
     """
-    texts = (
-        text
-        for columns in map(as_columns, chunks())
-        for key, values in columns.items()
-        for text in (key, *distinct_texts(values))
-    )
-    if not all(map(str.isascii, texts)):
+    if not all(map(_is_ascii, chunks())):
         file.write(codecs.BOM_UTF8)
-    write_text(csv_text(map(as_columns, chunks())), file)
+    write_text(csv_text(chunk if is_as_written(chunk) else as_columns(chunk) for chunk in chunks()), file)
+
+
+def _is_ascii(chunk: Chunk) -> bool:
+    if isinstance(chunk, Mapping):
+        return all(text.isascii() for key, values in chunk.items() for text in (key, *distinct_texts(values)))
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    texts = [pa.array(chunk.column_names), *(column for column in chunk.columns if column.type == pa.string())]
+    return all(pc.all(pc.string_is_ascii(column), min_count=0).as_py() for column in texts)
 
 
 def write_text(pieces: Iterable[str], file: BinaryIO) -> None:
@@ -119,14 +127,6 @@ def write_chunks(chunks: Chunks, path: Path, drafts: Path | None = None) -> None
     """Write versioned chunks with the same keys and types, in the format that the path's extension names."""
     with replacing(path, drafts) as file:
         _WRITERS[path.suffix.lower()](chunks, file)
-
-
-def write_results(columns: Columns, path: str | os.PathLike[str]) -> None:
-    """Write a table in the format that the path's extension names."""
-    path = Path(path)
-    check_destination(path, RESULT_SUFFIXES)
-    refuse_to_overwrite(path, set(columns.get("source", ())) - {""})
-    write_chunks(lambda: [versioned(columns)], path)
 
 
 def write_report(path: str | os.PathLike[str], render: Callable[[], str], sources: Iterable[str] = ()) -> None:

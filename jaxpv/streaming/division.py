@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxpv.errors import InputError
 from jaxpv.reading.sources import Source
 from jaxpv.storage.parts import Place
 from jaxpv.streaming.chunks import Chunk, divide_chunk, plan_chunks
 from jaxpv.streaming.job import Job
-from jaxpv.streaming.journal import Journal
-from jaxpv.streaming.migration import from_version_1
+from jaxpv.streaming.journal import FORMAT_VERSION, Journal
+from jaxpv.streaming.migration import migrated_chunks
 from jaxpv.streaming.runners import Runner
 
 
@@ -24,9 +23,9 @@ def divide_input(
     """
     planned_points = record.get("chunk_points") or points or runner.chunk_points(job)
     chunks = plan_chunks(sources, job.reading, planned_points, runner.map)
+    if record.get("format_version", FORMAT_VERSION) < FORMAT_VERSION:
+        record = migrated_chunks(journal, job, chunks, record)
     whole = _division(planned_points, chunks, record, journal)
-    if record.get("format_version") == 1:
-        from_version_1(journal, job, chunks)
     divided = dict(record.get("divided", {}))
 
     def pieces_of(place: Place, chunk: Chunk, size: int) -> dict[Place, Chunk]:
@@ -53,7 +52,7 @@ def divide_input(
 
 def _division(points: int, chunks: Sequence[Chunk], earlier: Mapping[str, Any], journal: Journal) -> dict[str, Any]:
     """How something is divided, as the record holds it. It must agree with an earlier division."""
-    extents = [[chunk.sources[0].name, len(chunk.sources), chunk.slice and chunk.slice.start] for chunk in chunks]
+    extents = [chunk.extent for chunk in chunks]
     if earlier.get("chunks", extents) != extents:
-        raise InputError(f"Cannot resume: the input divides differently now. To start afresh, delete {journal.name}.")
+        raise journal.refusal("Cannot resume: the input divides differently now")
     return {"chunk_points": points, "chunks": extents}

@@ -31,7 +31,7 @@ class Totals:
     """How a streamed run went.
 
     Attributes:
-        curves: The rows that were written.
+        curves: The rows that were written, without those that an append kept.
         ok: Those whose status is "ok".
         codes: How many curves have each other status, and each warning.
         unread: The files, or parts of files, that gave no curves.

@@ -250,7 +250,8 @@ class Study:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx."""
-        from jaxpv.storage.write import frame_columns, write_results
+        from jaxpv.saving import write_results
+        from jaxpv.storage.write import frame_columns
 
         write_results(frame_columns(self.to_frame()), path)
 

@@ -31,6 +31,23 @@ def test_results_come_back_whole(fit, tmp_path, suffix):
     assert [path.name for path in tmp_path.iterdir()] == [f"fits{suffix}"]
 
 
+def test_a_list_or_a_pattern_gives_the_rows_of_all(fit, tmp_path):
+    numbered = jaxpv.Curves.from_arrays(*cell_curve(repeats=2), irradiance=[800, 900])
+    for name, result in (("day10.csv", fit[:2]), ("day2.csv", numbered), ("day11.parquet", fit[2:])):
+        result.save(tmp_path / name)
+    (tmp_path / "day12.csv.unfinished").mkdir()
+    rows = jaxpv.read_results(tmp_path / "day*")
+    assert rows.curve.tolist() == ["0", "1", *NAMES] and rows.index.tolist() == list(range(7))
+    np.testing.assert_array_equal(rows.irradiance, [800, 900, *[np.nan] * 5])
+    np.testing.assert_array_equal(rows.rmse[2:], fit.rmse)
+    listed = [tmp_path / "day11.parquet", str(tmp_path / "day1?.*")]
+    assert jaxpv.read_results(listed).curve.tolist() == NAMES[2:] + NAMES[:2]
+    np.testing.assert_array_equal(jaxpv.read_circuits(listed[::-1]).nNsVth, fit.model.nNsVth)
+    for nothing, message in (([], "no results to read"), (tmp_path / "week*.csv", r"Cannot read .*week\*")):
+        with pytest.raises(jaxpv.InputError, match=message):
+            jaxpv.read_results(nothing)
+
+
 def test_json_is_strict_and_versioned(fit, tmp_path):
     fit.save(tmp_path / "fits.json")
     rows = json.loads((tmp_path / "fits.json").read_text(), parse_constant=pytest.fail)

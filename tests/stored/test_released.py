@@ -67,6 +67,23 @@ def test_a_checkpoint_resumes():
     assert_same(runs[sound][kept], stored[sound][kept])
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_results_that_record_no_options_are_not_appended_to(suffix):
+    before = Path(f"results.{suffix}").read_bytes()
+    with pytest.raises(jaxpv.InputError, match="does not record the options"):
+        jaxpv.fit_files("long.csv", f"results.{suffix}", append=True)
+    with pytest.raises(jaxpv.InputError, match="4 finished rows of other inputs"):
+        jaxpv.fit_files("long.csv", f"results.{suffix}", resume=True)
+    assert Path(f"results.{suffix}").read_bytes() == before
+
+
+@pytest.mark.parametrize("release", [Path(__file__).with_name("04d428f")], indirect=True)
+def test_sound_rows_of_a_population_method_are_kept():
+    jaxpv.fit_files("long.csv", "eblshade.csv", resume=True, **write.RUNS["eblshade"])
+    assert_same(jaxpv.read_results("eblshade.csv")[:8], expected("eblshade"))
+
+
+@pytest.mark.parametrize("release", [Path(__file__).with_name("564dfe8")], indirect=True)
 def test_what_may_have_been_miscompiled_is_run_again():
     runs, stored = jaxpv.compare(**write.STUDY, checkpoint="study.jsonl").to_frame(), expected("study")
     again, fresh = runs.algorithm == "eblshade", jaxpv.compare(**write.STUDY).to_frame()

@@ -66,6 +66,28 @@ def test_files_with_names_of_their_own_stay_apart(tmp_path, names):
     assert [Path(source).stem for source in jaxpv.read(tmp_path).details["source"]] == names
 
 
+@pytest.mark.parametrize("writer", ["DuckDB", "another program"])
+def test_parts_that_are_named_as_duckdb_names_them_are_one_table(tmp_path, writer):
+    table = long_table(200)
+    if writer == "DuckDB":
+        database = pytest.importorskip("duckdb").connect(config={"threads": 1})
+        database.register("curves", pa.Table.from_pandas(table))
+        database.execute(f"COPY curves TO '{tmp_path}' (FORMAT parquet, ROW_GROUP_SIZE 2048, ROW_GROUPS_PER_FILE 1)")
+    else:
+        for k, start in enumerate(range(0, len(table), 1000)):
+            table[start : start + 1000].to_parquet(tmp_path / f"data_{k}.parquet", index=False)
+    assert len(list(tmp_path.glob("data_*.parquet"))) > 2
+    np.testing.assert_array_equal(currents(jaxpv.read(tmp_path)), table["I (A)"].to_numpy().reshape(-1, POINTS))
+    assert_same_curves(tmp_path, chunks_of(tmp_path, 2000))
+
+
+@pytest.mark.parametrize("rows", [TABLE[: 3 * POINTS], TABLE[:POINTS], TABLE[:POINTS].drop(columns="curve")])
+def test_a_users_own_files_with_such_names_stay_apart(tmp_path, rows):
+    for k in range(3):
+        rows.to_parquet(tmp_path / f"data_{k}.parquet")
+    np.testing.assert_array_equal(currents(jaxpv.read(tmp_path)), np.tile(EXPECTED[: len(rows) // POINTS], (3, 1)))
+
+
 def test_uuids_name_curves(tmp_path):
     names = [uuid.UUID(int=2**127 + k) for k in range(COUNT)]
     column = pa.array([name.bytes for name in names for _ in range(POINTS)], pa.uuid())

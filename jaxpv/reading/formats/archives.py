@@ -9,7 +9,8 @@ from jaxpv.errors import InputError
 from jaxpv.reading import limits
 from jaxpv.reading.formats.arrays import damage_in
 from jaxpv.reading.formats.encoding import to_utf8
-from jaxpv.reading.sources import InMemory, Source, is_litter, natural_order
+from jaxpv.reading.sources import InMemory, Source, is_litter
+from jaxpv.storage.patterns import natural_order
 
 MARK = b"PK\x03\x04"
 _UTF8_NAME, _ENCRYPTED = 0x800, 0x1
