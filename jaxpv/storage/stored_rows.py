@@ -1,7 +1,6 @@
 """The rows of an existing file of results, chunk by chunk, to be written again as they are."""
 
 import codecs
-import functools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -51,7 +50,8 @@ class StoredRows:
                 yield from (pa.table(batch).replace_schema_metadata(self.schema.metadata) for batch in batches)
         else:
             with pyarrow.parquet.ParquetFile(self._path) as file:
-                yield from map(functools.partial(file.read_row_group, columns=names), range(file.num_row_groups))
+                for group in range(file.num_row_groups):
+                    yield file.read_row_group(group, names, use_threads=False)  # more would only hold up the writer
 
     def counts(self, names: Sequence[str]) -> dict[tuple[str, ...], int]:
         """How many rows have each combination of values in some columns, as text."""

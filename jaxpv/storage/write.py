@@ -73,6 +73,7 @@ def write_parquet(chunks: Iterable[Chunk], file: BinaryIO) -> None:
     # Fitted numbers neither repeat nor compress, and trying would be most of the work.
     repeating = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
     compression = {name: "snappy" if name in repeating else "none" for name in first.column_names}
+    repeating = [name for name in repeating if name not in ("curve", "block")]
     with pyarrow.parquet.ParquetWriter(file, first.schema, use_dictionary=repeating, compression=compression) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table)
