@@ -31,7 +31,8 @@ DATASHEET_ADVICE = {
     "coefficient_sign": "A coefficient has the wrong sign or is no number: alpha_sc is positive, and beta_voc and "
     "gamma_pmp are negative.",
     "coefficient_unit": "A coefficient is too large or too small, as if in %/K, 1/K or mV/K. alpha_sc is in A/K, near "
-    "0.0005 times i_sc; beta_voc in V/K, near -0.003 times v_oc; and gamma_pmp in %/K, near -0.4.",
+    "0.0005 times i_sc; beta_voc in V/K, near -0.003 times v_oc; and gamma_pmp in %/K, near -0.4. A table can "
+    "give the unit in a heading, as in beta_voc (%/K).",
     "gamma_without_beta": "gamma_pmp needs beta_voc too.",
     "coefficients_disagree": "gamma_pmp is over 2.5 times what beta_voc implies, or under a fifth of it. Check that "
     "beta_voc is in V/K and gamma_pmp in %/K.",
@@ -89,6 +90,14 @@ class Notice(enum.IntFlag):
     IMPOSSIBLE_DENSITY = enum.auto()
     ORDER_REVERSED = enum.auto()
     ENCODING_GUESSED = enum.auto()
+    TEMPERATURE_UNUSED = enum.auto()
+    IRRADIANCE_UNUSED = enum.auto()
+    AREA_UNUSED = enum.auto()
+    DOUBTFUL_CELLS = enum.auto()
+
+
+UNUSED = {"temperature": Notice.TEMPERATURE_UNUSED, "irradiance": Notice.IRRADIANCE_UNUSED, "area": Notice.AREA_UNUSED}
+"""For each condition, the warning that a file gives it in a form that cannot be used."""
 
 
 READING_ADVICE = {
@@ -101,23 +110,35 @@ READING_ADVICE = {
     "round.",
     "encoding_guessed": "The file's legacy code page had to be guessed. If names look wrong, give --encoding, such as "
     "cp1251, gbk, big5, cp932 or cp949.",
-    "points_dropped": "Some cells held no measurement (text, a gap, an overflow code) and were left out.",
+    "points_dropped": "Some cells held no measurement (text, a gap, an overflow code, a point before the switch "
+    "closed) and were left out.",
     "zero_padding": "Zeros before or after the curve were taken for padding and left out.",
     "compliance": "Points at the instrument's current limit were left out. --keep-compliance keeps them.",
     "data_ignored": "Some columns of numbers were not taken for curves. --current-column reads them.",
     "no_conditions": "The table of conditions has no row for this curve. Check its name there.",
-    "doubtful_temperature": "The temperature is above 200 °C. In kelvin it makes n too low; give --temperature in °C.",
+    "doubtful_temperature": "The temperature was taken as °C, but is high enough to be in kelvin, which makes n too "
+    "low. Give --temperature in °C, or put the unit in the column's label.",
+    "temperature_unused": "The file has a temperature without a clear unit, or no single one for this curve, so 25 °C "
+    "is assumed, and n depends on it. Give --temperature or --conditions.",
+    "irradiance_unused": "The file has an irradiance without a clear unit, or no single one for this curve. For the "
+    "efficiency, give --irradiance or --conditions.",
+    "area_unused": "The file has an area without a unit, or several, or a current that may be a density already. For "
+    "the density and the efficiency, give --area.",
 }
 """Notes on how a curve was read. The other warnings are doubts about a result."""
 
 MODULE_ADVICE = {
     "coefficient_missed": "No physical circuit has these points and temperature coefficients, so the nearest is given. "
     "It misses by beta_voc_miss or gamma_pmp_miss. Leave out n or band_gap if you gave one, or else check the figures.",
-    "doubtful_alpha": "alpha_sc is negative, or far from the usual 0.0005 times i_sc. If you gave it, check that it is "
-    "in A/K, and not in %/K or 1/K. If it was fitted, hold it with --alpha-sc.",
-    "doubtful_beta": "beta_voc is unusual beside v_oc or gamma_pmp. It should be in V/K, near -0.003 times v_oc, and "
-    "not in %/K.",
-    "doubtful_points": "Hardly any module has this i_mp beside its i_sc, or this v_mp beside its v_oc. Check all four.",
+    "doubtful_alpha": "alpha_sc is negative, or far from the usual 0.0005 times i_sc. Without a unit it is read as "
+    "A/K. If it is in %/K, head its column alpha_sc (%/K), or put %/K after --alpha-sc. If it was fitted, hold it with "
+    "--alpha-sc.",
+    "doubtful_beta": "beta_voc is unusual beside v_oc or gamma_pmp. Without a unit it is read as V/K, and should be "
+    "near -0.003 times v_oc. If it is in %/K, head its column beta_voc (%/K), or put %/K after --beta-voc.",
+    "doubtful_points": "Hardly any module has this i_mp beside its i_sc, this v_mp beside its v_oc, or the low shunt "
+    "resistance that follows. Check all four.",
+    "doubtful_cells": "That is under 0.45 or over 3.5 V a cell at open circuit. Check cells_in_series; for a half-cut "
+    "module it is half the number of cells.",
     "band_gap_changed": "The band gap gave way to meet the temperature coefficients, so pass EgRef on with the other "
     "parameters. For a program that cannot take it, such as SAM, give --band-gap 1.121.",
     "i_sc_changed": "Isc gave way, by i_sc_miss, to meet the temperature coefficients. Voc and the maximum power point "

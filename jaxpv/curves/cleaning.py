@@ -10,6 +10,12 @@ from jaxpv.verdicts import Notice
 _OVERFLOW = 9e36
 """SCPI instruments write 9.9e37 for an overflow and 9.91e37 for no number."""
 _NO_VALUE_CODES = (-999.0, -9999.0, -99999.0, 9999.0, 99999.0)
+_MOST_UNSWITCHED, _PLATEAU_POINTS = 3, 3
+_UNSWITCHED, _FLAT = 0.5, 0.1
+"""As fractions of the plateau's current: an unswitched point has less than the first, and the plateau keeps within the
+second."""
+_MOST_FORWARD = 20
+"""A sweep that ends at more times the plateau's current is a dark one."""
 
 
 def mark_invalid(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:
@@ -23,6 +29,34 @@ def mark_invalid(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:
         span = slice(*points.offsets[row : row + 2])
         notices[row] = _clean_curve(voltage[span], current[span], lost[span]).value
     return dataclasses.replace(points, voltage=voltage, current=current), lost, notices
+
+
+def mark_unswitched(points: Points) -> tuple[Points, np.ndarray]:
+    """Set to NaN the points that a tracer logs before its switch closes, or after it opens. Also gives their places.
+
+    They stand at the short-circuit end of a lit sweep, and have far less current than the plateau beside them.
+    """
+    is_missing = np.isnan(points.current) | np.isnan(points.voltage)
+    places = np.flatnonzero(~is_missing) if is_missing.any() else None
+    offsets = points.offsets if places is None else np.searchsorted(places, points.offsets)
+    rows = np.flatnonzero(np.diff(offsets) >= 2 * (_MOST_UNSWITCHED + _PLATEAU_POINTS))
+    found = [np.empty(0, int)]
+    for near, far, step in ((offsets[rows], offsets[rows + 1] - 1, 1), (offsets[rows + 1] - 1, offsets[rows], -1)):
+        index = np.column_stack([near[:, None] + step * np.arange(_MOST_UNSWITCHED + _PLATEAU_POINTS), far])
+        index = index if places is None else places[index]
+        voltage, current = points.voltage[index], points.current[index]
+        plateau = current[:, _MOST_UNSWITCHED:-1]
+        share = current / plateau.mean(axis=1, keepdims=True)
+        is_flat = np.ptp(share[:, _MOST_UNSWITCHED:-1], axis=1) < _FLAT
+        is_towards_v_oc = (share[:, -1] < 1 - _FLAT) & (np.abs(voltage[:, -1]) > 2 * np.abs(voltage[:, -2]))
+        is_low = np.logical_and.accumulate(np.abs(share[:, :_MOST_UNSWITCHED]) < _UNSWITCHED, axis=1)
+        is_early = is_low & (is_flat & is_towards_v_oc & (share[:, -1] > -_MOST_FORWARD))[:, None]
+        found.append(index[:, :_MOST_UNSWITCHED][is_early])
+    if not (early := np.concatenate(found)).size:
+        return points, early
+    voltage, current = points.voltage.copy(), points.current.copy()
+    voltage[early] = current[early] = np.nan
+    return dataclasses.replace(points, voltage=voltage, current=current), early
 
 
 def _is_suspect(points: Points) -> np.ndarray:

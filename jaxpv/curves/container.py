@@ -14,7 +14,7 @@ from jaxpv.curves.orientation import find_signs, orientation_names, stated_signs
 from jaxpv.curves.points import Points, offsets_of
 from jaxpv.errors import InputError, snapshot
 from jaxpv.tabular import Index, Tabular, position_of
-from jaxpv.verdicts import Notice, flagged, warning_codes
+from jaxpv.verdicts import UNUSED, Notice, flagged, warning_codes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -222,15 +222,18 @@ def directions_of(curves: Curves) -> np.ndarray:
 
 def notices_of(curves: Curves) -> np.ndarray:
     """Each curve's warnings as bits, with those that depend on its conditions."""
+    notices = curves._notices
+    for name in UNUSED.keys() & curves.details.keys():
+        notices = notices & ~flagged(curves.details[name] == curves.details[name], UNUSED[name])  # it was given since
     if not {"irradiance", "area"} & curves.details.keys():
-        return curves._notices
+        return notices
     none = np.zeros(len(curves))
     found = per_area(curves, curves.measured.i_sc, curves.measured.p_mp)
     suns = np.fmax(curves.details.get("irradiance", none) / 1000, 1)
     is_too_dense = (found.get("j_sc", none) > _MOST_DENSITY * suns) & (curves.details["current_unit"] == "A")
     is_too_efficient = found.get("efficiency", none) > 1
     return (
-        curves._notices
+        notices
         | flagged(is_too_efficient, Notice.IMPOSSIBLE_EFFICIENCY)
         | flagged(is_too_dense & ~is_too_efficient, Notice.IMPOSSIBLE_DENSITY)
     )

@@ -75,7 +75,7 @@ def v_oc_from_beside(block: Block, i_sc: np.ndarray) -> tuple[np.ndarray, np.nda
     v_mean, i_mean, slope = _line(v, i, inside)
     v_oc = v_mean - xp.where(xp.isfinite(slope), i_mean / slope, 0)
     v_before, fall = block.at(voltage, crossing - 1), block.at(current, crossing - 1) - block.at(current, crossing)
-    is_short_step = (v_crossing - v_before <= v_reach) | (fall <= _STRAIGHT_FALL * block.i_best)
+    is_short_step = ((v_crossing - v_before <= v_reach) & (total(inside) > 2)) | (fall <= _STRAIGHT_FALL * block.i_best)
     is_crossed = is_short_step & (v_before < v_oc) & (v_oc < v_crossing)
     is_reached = _is_pinned(i, i_mean, inside) & (abs(i).min(axis=1, keepdims=True) <= i_reach)
     is_near_a_point = abs(v - v_oc).min(axis=1, keepdims=True) <= v_reach / 2
@@ -88,7 +88,9 @@ def open_circuit_voltage(block: Block, lit: np.ndarray, i_sc: np.ndarray) -> np.
     v_oc = np.where(lit & serves, v_oc, np.nan)
     rows = np.flatnonzero(lit & ~serves & (block.current.min(axis=1, keepdims=True) < _EARLIEST_STOP * i_top))
     if rows.size:
-        v_oc[rows] = _v_oc_from_afar(block.take(rows), i_top[rows])
+        rest = block.take(rows)
+        across = _v_oc_across_step(rest, i_top[rows])
+        v_oc[rows] = np.where(np.isnan(across), _v_oc_from_afar(rest, i_top[rows]), across)
     return v_oc
 
 
@@ -168,6 +170,30 @@ def _i_sc_from_afar(block: Block) -> np.ndarray:
     misfit = np.maximum(lines.residual_variance(i, slope) - (_MOST_SCATTER * noise) ** 2, 0)
     bias = (bend * bend_at_zero) ** 2 + (_HIDDEN_BEND * slope * v[:, :1]) ** 2
     return block.i_best * _surest(i_sc, np.sqrt((noise * lines.noise_gain) ** 2 + bias + misfit))
+
+
+def _v_oc_across_step(block: Block, i_top: np.ndarray) -> np.ndarray:
+    """Voc within a long step across 0 A, or NaN if there is none or it is too wide.
+
+    A junction's voltage is straight in ln(plateau - I), and a resistor's in I. A third point shows their shares.
+    """
+    crossing, plateau = block.count(block.current > 0), _plateau_at_best(block, i_top)
+    third = np.where(crossing < block.last, crossing + 1, crossing - 2)
+    index = np.concatenate([crossing - 1, crossing, third], axis=1)
+    voltage, current = block.at(block.voltage, index), block.at(block.current, index)
+    # For the third point and for 0 A: how far along the step each would lie by either law.
+    lost = plateau - np.concatenate([current, np.zeros_like(plateau)], axis=1)
+    by_junction, by_resistor = ((x[:, 2:] - x[:, :1]) / (x[:, 1:2] - x[:, :1]) for x in (np.log(lost), lost))
+    step = voltage[:, 1:2] - voltage[:, :1]
+    share = ((voltage[:, 2:] - voltage[:, :1]) / step - by_junction[:, :1]) / (by_resistor - by_junction)[:, :1]
+    along = by_junction[:, 1:] + np.clip(np.nan_to_num(share), 0, 1) * (by_resistor - by_junction)[:, 1:]
+    is_long = current[:, :1] - current[:, 1:2] > _STRAIGHT_FALL * block.i_best
+    is_across = (current[:, :1] > 0) & (current[:, 1:2] <= 0) & (crossing - 1 > block.best)
+    # Across a wide gap the two laws part, and near the plateau the first point's noise counts for much.
+    bias = _DISAGREEMENT * (by_resistor - by_junction)[:, 1:]
+    scatter = block.noise()[0] * block.i_best / lost[:, :1] / np.log(lost[:, 1:2] / lost[:, :1])
+    errors = np.where(is_long & is_across, step * np.hypot(bias, scatter), np.inf)
+    return _surest(voltage[:, :1] + along * step, errors)
 
 
 def _v_oc_from_afar(block: Block, i_top: np.ndarray) -> np.ndarray:

@@ -13,6 +13,10 @@ from jaxpv.verdicts import DATASHEET_ADVICE, Notice
 STATUSES = ("ok", *DATASHEET_ADVICE)
 MOST_ADJUST = 100.0
 """In %. Beyond it the CEC's law turns the sign of a coefficient, and SAM refuses the module."""
+_LEAST_SHUNT = 6.5
+"""In units of Voc/Isc. The lowest hundredth of the CEC library ends at 6.95."""
+_VOLTS_A_CELL = (0.45, 3.5)
+"""From above what silicon has if half-cut cells are counted singly, to a cell of four junctions."""
 
 
 class Sheet(NamedTuple):
@@ -79,15 +83,18 @@ def alpha_looks_wrong(sheet: Sheet) -> np.ndarray:
     return (relative < 0) | (relative > np.where(np.asarray(sheet.alpha_sc) >= 0.025, 0.0012, 0.0025))
 
 
-def find_doubts(sheet: Sheet, adjust: Values, lacks_series: Values) -> dict[Notice, np.ndarray]:
-    """Figures that are possible, but that under 1 % of the CEC library has, and that a slip would explain."""
+def find_doubts(sheet: Sheet, adjust: Values, shunt: Values, lacks_series: Values) -> dict[Notice, np.ndarray]:
+    """Figures that are possible, but that about 1 % of the CEC library has at most, and that a slip would explain."""
     sheet = Sheet(*map(np.asarray, sheet))
     alpha, beta = sheet.alpha_sc / sheet.i_sc, sheet.beta_voc / sheet.v_oc
     alpha_is_relative = (alpha < 8e-5) & (sheet.alpha_sc >= 2.5e-4) & (sheet.alpha_sc <= 1e-3)
     beta_is_percent = beta < np.where(sheet.beta_voc <= -0.2, -0.0042, -0.0055)
     current, voltage = sheet.i_mp / sheet.i_sc, sheet.v_mp / sheet.v_oc
+    has_odd_ratio = (current < 0.7) | (current > 0.99) | (voltage < 0.6) | (voltage > 0.92)
+    per_cell = sheet.v_oc / sheet.cells_in_series
     return {
         Notice.DOUBTFUL_ALPHA: alpha_looks_wrong(sheet) | alpha_is_relative,
         Notice.DOUBTFUL_BETA: beta_is_percent | (beta > -0.0012) | (np.abs(adjust) > 0.7 * MOST_ADJUST),
-        Notice.DOUBTFUL_POINTS: (current < 0.7) | (current > 0.99) | (voltage < 0.6) | (voltage > 0.92) | lacks_series,
+        Notice.DOUBTFUL_POINTS: has_odd_ratio | lacks_series | (shunt < _LEAST_SHUNT * sheet.v_oc / sheet.i_sc),
+        Notice.DOUBTFUL_CELLS: (per_cell < _VOLTS_A_CELL[0]) | (per_cell > _VOLTS_A_CELL[1]),
     }

@@ -59,7 +59,7 @@ class Datasheet(Reference):
         # Coefficients that leave no series resistance mean a Vmp too near Voc. A given n may rightly leave none.
         lacks_series = (self.model.resistance_series < 1e-9 * given.v_oc / given.i_sc) & np.isnan(given.n)
         with np.errstate(all="ignore"):
-            doubts = find_doubts(given, self._adjust(), lacks_series)
+            doubts = find_doubts(given, self._adjust(), self.model.resistance_shunt, lacks_series)
         tolerance = 1e-8 if np.result_type(self.n) == np.float64 else 1e-5
         return {
             Notice.UNPHYSICAL_IDEALITY: is_unphysical(self.n),

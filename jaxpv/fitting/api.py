@@ -78,7 +78,10 @@ def find(request: Request, model: Model) -> Findings:
         circuits = [outcome.circuit]
     if {"irradiance", "area"} & curves.details.keys():
         measured_of(request)
-    notices = notices_of(curves) | flagged(request.temperature > _LOOKS_LIKE_KELVIN, Notice.DOUBTFUL_TEMPERATURE)
+    notices = notices_of(curves)
+    if request.options.temperature is not None:
+        notices = notices & ~(Notice.TEMPERATURE_UNUSED | Notice.DOUBTFUL_TEMPERATURE).value
+    notices = notices | flagged(request.temperature > _LOOKS_LIKE_KELVIN, Notice.DOUBTFUL_TEMPERATURE)
     if not request.options.start_only:
         for part in parts:
             notices[part.rows] |= diagnose(part.request, part.outcome)

@@ -264,3 +264,13 @@ def circuits_in(fit: Fit) -> list[type[Circuit]]:
 def warning_bits(fit: Fit) -> np.ndarray:
     """Each curve's warnings."""
     return fit._findings.notices
+
+
+def known_temperatures(fit: Fit) -> np.ndarray:
+    """Each curve's temperature, or NaN if it was only assumed."""
+    request = fit._findings.request
+    if request.options.temperature is not None:
+        return request.temperature
+    return np.where(
+        np.isnan(np.asarray(fit.curves.details.get("temperature", np.nan), float)), np.nan, request.temperature
+    )

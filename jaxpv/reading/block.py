@@ -11,7 +11,7 @@ from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
 from jaxpv.reading.parse.labels import Label, quantity_count, reconcile
 from jaxpv.reading.parse.stacked_labels import read_header
-from jaxpv.reading.parse.statements import Statements
+from jaxpv.reading.parse.stated import Statements
 from jaxpv.reading.parse.units import Unit
 from jaxpv.verdicts import Notice
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpv.curves import Curves
-from jaxpv.curves.cleaning import mark_invalid
+from jaxpv.curves.cleaning import mark_invalid, mark_unswitched
 from jaxpv.curves.container import curves_from_points, points_of, with_directions
 from jaxpv.curves.points import Points
 from jaxpv.curves.sweeps import split_sweeps
@@ -17,12 +17,9 @@ from jaxpv.reading.block import Block
 from jaxpv.reading.layouts.choosing import find_all
 from jaxpv.reading.layouts.found import Found
 from jaxpv.reading.options import ReadOptions
-from jaxpv.reading.parse.statements import CONDITIONS
+from jaxpv.reading.own_conditions import conditions_of
 from jaxpv.verdicts import Notice
 
-# How much a condition may vary along a curve: as a fraction of itself, or of so many kelvin.
-_STEADY, _FLICKER, _KELVIN_A_UNIT = 0.03, 0.25, 50.0
-_SAME_LENGTH = 0.2
 _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,14}")
 
 
@@ -57,7 +54,7 @@ def settings_of(found: Sequence[Found]) -> list[Setting]:
 
 def written_names(part: Found, options: ReadOptions, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
     """The arguments of `unique_names` for these curves."""
-    details = _clean(part, options, *setting)[1]
+    details = _clean(part, "", options, *setting)[1]
     return details["curve"], details["sweep"]
 
 
@@ -70,7 +67,7 @@ def assemble(
 ) -> Curves:
     """Clean and name the curves that were found in one file. For a part of it, give what the whole has decided."""
     placed = zip(found, settings or settings_of(found), strict=True)
-    parts = [_clean(part, options, *setting) for part, setting in placed]
+    parts = [_clean(part, source, options, *setting) for part, setting in placed]
     points = Points.concatenate([part[0] for part in parts]) if len(parts) > 1 else parts[0][0]
     limits.check_points(int(points.counts.max()))
     keys = dict.fromkeys(key for part in parts for key in part[1])
@@ -90,7 +87,7 @@ def _prefix(part: Found, several_places: bool, several_blocks: bool) -> str:
 
 @np.errstate(all="ignore")
 def _clean(
-    part: Found, options: ReadOptions, data_start: int, prefix: str
+    part: Found, source: str, options: ReadOptions, data_start: int, prefix: str
 ) -> tuple[Points, dict[str, np.ndarray], np.ndarray]:
     """A layout's curves with their padding removed and their sweeps apart; their details; their warnings."""
     points, lost, dropped = mark_invalid(part.points)
@@ -100,7 +97,10 @@ def _clean(
     parent, sweep = np.arange(len(points)), np.full(len(points), "", object)
     if options.split_sweeps:
         points, parent, sweep = split_sweeps(points)
+    points, early = mark_unswitched(points)
+    lost[early] = True
     notices = dropped[parent] | part.notices.value
+    notices[np.searchsorted(points.offsets, early, side="right") - 1] |= Notice.POINTS_DROPPED.value
     block = part.block
     if part.is_by_row:
         first_row = last_row = part.rows[parent]
@@ -121,37 +121,8 @@ def _clean(
         "columns": np.full(len(points), part.reading, object),
         "dropped_points": np.diff(np.searchsorted(np.flatnonzero(lost), points.offsets)),
     }
-    for name in CONDITIONS:
-        stated = block.statements.at(name, first_line, data_start)
-        values = np.array(stated, float) if stated else np.full(len(points), np.nan)
-        if name == "area" and (Notice.UNITS_ASSUMED in part.notices or not np.isnan(part.area)):
-            values[:] = part.area  # a current in an unknown unit may be a density already
-        if name in part.conditions:
-            own = part.conditions[name][part.rows]
-            own = own[parent] if part.is_by_row else _of_each_curve(name, points, own)
-            values = np.where(np.isnan(own), values, own)
-        if not np.isnan(values).all():
-            details[name] = values
-    return points, details, notices
-
-
-def _of_each_curve(name: str, points: Points, per_point: np.ndarray) -> np.ndarray:
-    """A column's value for each curve. One that varies much, or varies and ends elsewhere, is another table's."""
-    mean = _mean_of_each(points, per_point)
-    unit = _KELVIN_A_UNIT if name == "temperature" else np.abs(mean)
-    spread = (points.reduce(np.fmax, per_point) - points.reduce(np.fmin, per_point)) / unit
-    if not (spread > _STEADY).any():
-        return mean
-    unmatched = points.reduce(np.add, np.isnan(points.voltage) != np.isnan(per_point)) / points.counts
-    return np.where(spread > np.where(unmatched > _SAME_LENGTH, _STEADY, _FLICKER), np.nan, mean)
-
-
-def _mean_of_each(points: Points, per_point: np.ndarray) -> np.ndarray:
-    """The mean over each curve's points; exactly the value, if it doesn't vary."""
-    per_point = np.where(np.isnan(points.voltage), np.nan, per_point)
-    lowest = points.reduce(np.fmin, per_point)
-    excess = per_point - points.spread(lowest)
-    return lowest + points.reduce(np.add, np.nan_to_num(excess)) / points.reduce(np.add, ~np.isnan(excess))
+    conditions, doubts = conditions_of(part, points, first_row, data_start, source)
+    return points, details | conditions, notices | doubts
 
 
 def unique_names(names: np.ndarray, sweeps: np.ndarray) -> np.ndarray:

@@ -22,7 +22,9 @@ FORMAT_VERSION = 1
 VERSION_KEY = "format_version"
 INPUT_KEY, OPTIONS_KEY = "jaxpv_input", "jaxpv_options"
 """What a row was made from, so that a later run can add to its file."""
-OWN_KEYS = [INPUT_KEY, OPTIONS_KEY, VERSION_KEY]
+KNOWN_TEMPERATURE_KEY = "jaxpv_known_temperature"
+"""For plots, the chunks of an unfinished run hold the temperatures that were not assumed."""
+OWN_KEYS = [KNOWN_TEMPERATURE_KEY, INPUT_KEY, OPTIONS_KEY, VERSION_KEY]
 """The last columns of a file, which are no part of the results."""
 REPORT_SUFFIXES = (".html", ".htm")
 PAN_SUFFIX = ".pan"

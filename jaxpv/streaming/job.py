@@ -12,13 +12,14 @@ import pyarrow as pa
 from jaxpv.curves.container import Curves, Unread
 from jaxpv.errors import InputError, check_choice
 from jaxpv.fitting.api import fit
+from jaxpv.fitting.result import known_temperatures
 from jaxpv.models import Circuit
 from jaxpv.options.declaration import values_of
 from jaxpv.options.fit import FitOptions
 from jaxpv.reading.api import completed
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.side_tables.conditions import Conditions
-from jaxpv.storage.write import as_table, versioned
+from jaxpv.storage.write import KNOWN_TEMPERATURE_KEY, as_table, versioned
 from jaxpv.streaming.chunks import Chunk
 from jaxpv.tabular import columns_of
 from jaxpv.verdicts import count_codes
@@ -92,7 +93,8 @@ class Job:
         """The results for what `read` gave."""
         if curves is None:
             return Finished(as_table(versioned({"source": np.empty(0, object)})), Totals(unread=tuple(unread)))
-        columns = columns_of(fit(curves, **values_of(self.fitting)))
+        result = fit(curves, **values_of(self.fitting))
+        columns = columns_of(result) | {KNOWN_TEMPERATURE_KEY: known_temperatures(result)}
         ok = int(np.count_nonzero(columns["status"] == "ok"))
         return Finished(as_table(versioned(columns)), Totals(len(curves), ok, count_codes(columns), tuple(unread)))
 

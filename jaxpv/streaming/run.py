@@ -23,7 +23,7 @@ from jaxpv.reading.api import nothing_read
 from jaxpv.reading.sources import Source
 from jaxpv.storage.parts import Place
 from jaxpv.storage.urls import url_of
-from jaxpv.storage.write import as_columns, as_table, check_room, has_limits, write_chunks
+from jaxpv.storage.write import KNOWN_TEMPERATURE_KEY, as_columns, as_table, check_room, has_limits, write_chunks
 from jaxpv.streaming.chunks import Chunk
 from jaxpv.streaming.division import divide_input
 from jaxpv.streaming.earlier import Growth, planned_growth, refuse_to_drop_rows
@@ -67,6 +67,7 @@ class Run:
         return map(self._with_origins, self.journal.tables())
 
     def _with_origins(self, table: pa.Table) -> pa.Table:
+        table = table.select([name for name in table.column_names if name != KNOWN_TEMPERATURE_KEY])
         sources = table["source"].combine_chunks().dictionary_encode()
         added = as_table(self.origins.columns(sources.dictionary.to_pylist(), sources.indices.to_numpy()))
         for name in added.column_names:
@@ -100,7 +101,8 @@ class Run:
 
     def shown(self) -> Shown:
         """The results for plots and reports. This holds all rows in memory."""
-        columns = as_columns(pa.concat_tables(self.journal.tables()))
+        columns = dict(as_columns(pa.concat_tables(self.journal.tables())))
+        columns["temperature"] = columns.pop(KNOWN_TEMPERATURE_KEY, columns["temperature"])
         settings = {**self.job.reading.given(), **values_of(self.job.fitting)}
         given = {name: value for name, value in settings.items() if value is not None and name != "device"}
         circuits = circuits_shown(self.job.fitting.model, set(columns["model"]))

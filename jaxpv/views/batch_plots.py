@@ -163,6 +163,8 @@ def abscissa(shown: Shown, against: object) -> tuple[np.ndarray, str]:
     given = shown.columns[name] if is_key else np.asarray(against)
     if given.shape != (shown.size,):
         raise InputError(f"A trend needs a number, a time or a label for each of the {shown.size} curves.")
+    if is_key and given.dtype.kind == "f" and np.isnan(given).all():
+        raise InputError(f"No curve has a known {name} to draw against. Give it with --conditions.")
     along = _as_axis(given)
     if along is None:
         if len(set(given.tolist())) > _MOST_GROUPS:

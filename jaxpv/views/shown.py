@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxpv.curves import Curves
 from jaxpv.curves.container import Unread
-from jaxpv.fitting.result import Fit, circuits_in
+from jaxpv.fitting.result import Fit, circuits_in, known_temperatures
 from jaxpv.models import Circuit
 from jaxpv.models.fields import reported
 from jaxpv.models.parameters import Parameter
@@ -32,7 +32,7 @@ class Trace(NamedTuple):
 
 
 class Shown(NamedTuple):
-    """All rows, and a way to the points of a few."""
+    """All rows, and a way to the points of a few. A temperature that was only assumed is NaN."""
 
     columns: Columns
     curves_at: Callable[[np.ndarray], Curves]
@@ -89,4 +89,9 @@ class Shown(NamedTuple):
 
 def shown_of(fit: Fit) -> Shown:
     """A fit that is in memory."""
-    return Shown(columns_of(fit), fit.curves.__getitem__, circuits_in(fit), fit.settings)
+    return Shown(
+        columns_of(fit) | {"temperature": known_temperatures(fit)},
+        fit.curves.__getitem__,
+        circuits_in(fit),
+        fit.settings,
+    )

@@ -54,6 +54,19 @@ def test_clean_sparse_curves_keep_their_values(points, tolerance):
         np.testing.assert_allclose(getattr(measured, name), truth[name], rtol=tolerance)
 
 
+@pytest.mark.parametrize("step", [0.02, 0.03, 0.05])
+@pytest.mark.parametrize(("series", "ideality"), [(0.0, 1.0), (2.0, 1.1), (30.0, 1.5)])
+def test_v_oc_between_coarse_steps_follows_the_exponential(step, series, ideality):
+    circuit = 1.3e-3, 1.3e-3 * np.exp(-0.8 / (0.0257 * ideality)), series, 2e4, 0.0257 * ideality
+    voltage = np.arange(-0.2, 1.0, step) + step * np.linspace(0, 1, 21)[:, None]
+    measured = Curves.from_arrays(voltage, pvlib.pvsystem.i_from_v(voltage, *circuit)).measured
+    np.testing.assert_allclose(measured.v_oc, pvlib.pvsystem.v_from_i(0.0, *circuit), rtol=2.5e-3)
+
+
+def test_v_oc_of_the_dim_organic_cell(shared_data):
+    assert jaxpv.read(shared_data / "devices/organic/0.1-sun.csv").measured.v_oc == pytest.approx(0.818, abs=0.001)
+
+
 def test_i_sc_of_a_stepped_curve_is_that_of_its_first_step():
     voltage = np.linspace(0.04, 0.6, 100)
     step = -0.1 * (1 + np.tanh((voltage - 0.2) / 0.01))

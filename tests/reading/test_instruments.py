@@ -6,7 +6,7 @@ import jaxpv
 from bench import references
 
 
-@pytest.mark.parametrize("folder", ["instruments", "awkward"])
+@pytest.mark.parametrize("folder", ["instruments", "awkward", "misread"])
 def test_every_file_reads_as_expected(shared_data, folder):
     for expected in pd.read_csv(shared_data / folder / "expected.csv").itertuples():
         path = shared_data / folder / expected.file

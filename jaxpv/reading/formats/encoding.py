@@ -27,6 +27,8 @@ _WESTERN_WORD = re.compile(r"[A-ZÀ-ÖØ-Þ]?[a-zß-öø-ÿœšž]+|[A-ZÀ-ÖØ-
 _LONG_UTF8 = rb"(?:[\xe0-\xef][\x80-\xbf]{2}){2,}|(?:[\xd0\xd1][\x80-\xbf]){3,}"
 _ENOUGH_TO_DETECT = 40
 _MOST_CONTROL_BYTES = 0.02
+_PADDING = re.compile(rb"(?<=[\t-\r -~])\x00+(?=[\t-\r -~]|\Z)")
+"""Zeros between plain characters, with which a record is filled up to its length."""
 _STRAY_BYTES = "jaxpv.stray_bytes"
 
 
@@ -54,21 +56,28 @@ class Codec(NamedTuple):
 
     def to_utf8(self, data: bytes) -> bytes:
         """The text as valid UTF-8 with no byte-order mark."""
-        if self == UTF8 and (data.isascii() or is_utf8(data)):
-            return data.removeprefix(codecs.BOM_UTF8)
-        return data.decode(self.name, self.errors).removeprefix("\ufeff").encode(errors="replace")
+        if not (self == UTF8 and (data.isascii() or is_utf8(data))):
+            data = data.decode(self.name, self.errors).encode(errors="replace")
+        return _without_padding(data.removeprefix(codecs.BOM_UTF8))
 
 
 UTF8 = Codec("utf-8", _STRAY_BYTES)
 """A few bytes of another code page in it are taken as Western ones."""
 
 
+def _without_padding(text: bytes) -> bytes:
+    """In a text with no line ends, the padding is what ends each record."""
+    if b"\x00" not in text:
+        return text
+    return re.sub(rb"\x00+", b"" if re.search(rb"[\r\n]", text.rstrip()) else b"\n", text)
+
+
 def find_codec(data: bytes, encoding: str | None) -> Codec:
     """The encoding that the user gave, or else that of a text. `from_first_foreign` gives enough of a long one."""
     if encoding := encoding or _declared(data):
         return Codec(encoding)
-    top = data[:4096]
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", top.rstrip(b"\x00"))) > _MOST_CONTROL_BYTES * len(top):
+    top = _PADDING.sub(b"", data[:4096])
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", top)) > _MOST_CONTROL_BYTES * len(top) or (data and not top):
         raise InputError("it is no text, and in none of the binary formats that jaxpv reads.")
     if data.isascii() or is_utf8(data):
         return UTF8

@@ -17,6 +17,7 @@ from jaxpv.reading.options import ReadOptions
 
 MATLAB, NETCDF, NUMPY = b"MATLAB 5.0 MAT-file", (b"CDF\x01", b"CDF\x02"), b"\x93NUMPY"
 """How such files begin."""
+MATLAB_OBJECT = "it holds a MATLAB table or another object. Save plain arrays, or use writetable."
 _MATLAB_HEADER, _COMPRESSED = 128, 15
 
 
@@ -28,7 +29,7 @@ def matlab_tables(data: bytes, options: ReadOptions) -> list[Table]:
         _check_matlab_size(data)
         variables = scipy.io.loadmat(io.BytesIO(data), simplify_cells=True)
         if any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in variables.values()):
-            raise InputError("it holds a MATLAB table or another object. Save plain arrays, or use writetable.")
+            raise InputError(MATLAB_OBJECT)
         return array_tables({name: value for name, value in variables.items() if not name.startswith("__")})
 
 

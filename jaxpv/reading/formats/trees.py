@@ -10,15 +10,14 @@ from jaxpv.reading import limits
 from jaxpv.reading.block import Block, Column, Rows, Table
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.labels import parse_label, parse_row, quantity_count
+from jaxpv.reading.parse.stated import Statement, Statements, Unsettled
 from jaxpv.reading.parse.statements import (
     KEY_POINTS,
-    Statement,
-    Statements,
     condition_of,
     find_statements,
     is_possible,
-    may_be_kelvin,
 )
+from jaxpv.reading.parse.unitless import may_be_kelvin
 from jaxpv.reading.parse.units import Unit, parse_unit
 from jaxpv.reading.thresholds import FEWEST_POINTS
 
@@ -181,10 +180,9 @@ def _statements(scalars: Mapping[str, Any]) -> Iterator[Statement]:
             continue
         yield from (Statement(0, point, [number]) for point, label in KEY_POINTS.items() if label.search(key))
         # A key is a column's name, and so may leave out jaxpv's own unit; only an area's is anyone's guess.
-        if name and (unit or name != "area"):
-            number = unit.convert(number) if unit else number
-            if is_possible(name, number) and (unit or name != "temperature" or not may_be_kelvin(number)):
-                yield Statement(0, name, number)
+        if name and is_possible(name, number := unit.convert(number) if unit else number):
+            is_sure = unit or not (name == "area" or (name == "temperature" and may_be_kelvin(number)))
+            yield Statement(0, name, number if is_sure else Unsettled(number))
 
 
 def _block(arrays: Mapping[str, Quantity], context: _Context) -> Block:

@@ -25,6 +25,7 @@ from jaxpv.reading.layouts.roles.by_user import TwoVoltagesError, find_columns
 from jaxpv.reading.layouts.roles.reversed_scans import with_reversed_marked
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse.labels import Label
+from jaxpv.reading.parse.stated import Place
 from jaxpv.verdicts import Notice
 
 NAME = "columns"
@@ -81,8 +82,9 @@ def _curves(block: Block, options: ReadOptions, layout: Layout, groups: Groups) 
     rows = groups.arrange(np.arange(len(block)))
     notices = Notice.DATA_IGNORED if pairing.ignored else Notice(0)
     own_voltages = len(set(used[::2])) > 1
-    found = []
+    found, positions = [], [(pair.voltage, pair.current) for pair in pairing.pairs]
     for pair in pairing.pairs:
+        place = Place((pair.voltage, pair.current), positions)
         voltage, current = (groups.arrange(block.columns[k].numbers) for k in (pair.voltage, pair.current))
         labels = block.labels[pair.voltage], block.labels[pair.current]
         if pair.is_reversed:
@@ -93,6 +95,8 @@ def _curves(block: Block, options: ReadOptions, layout: Layout, groups: Groups) 
         )
         if len(pairing.pairs) > 1:
             own = labels[1].name or (labels[0].name if own_voltages else "")
+            stated = (block.statements.at("name", block.lines[:1], block.lines[0], place) or [""])[0]
+            own = f"{stated} {own}".strip() if isinstance(stated, str) and stated not in own else own
             names = [f"{name} {own}".strip() for name in names]
         found.append(
             make_found(
@@ -107,6 +111,7 @@ def _curves(block: Block, options: ReadOptions, layout: Layout, groups: Groups) 
                 area=pair.area,
                 notices=notices | (Notice.ORDER_REVERSED if pair.is_reversed else Notice(0)),
                 layout=layout,
+                place=place,
             )
         )
     return found

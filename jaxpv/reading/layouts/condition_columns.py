@@ -6,7 +6,9 @@ import numpy as np
 
 from jaxpv.reading.block import Block
 from jaxpv.reading.parse.labels import Label
-from jaxpv.reading.parse.statements import CONDITIONS, SYMBOLS, condition_of, is_possible, may_be_kelvin
+from jaxpv.reading.parse.statements import CONDITIONS, SYMBOLS, condition_of, is_possible
+from jaxpv.reading.parse.unitless import is_in_kelvin, may_be_kelvin
+from jaxpv.reading.parse.units import parse_unit
 from jaxpv.reading.thresholds import FEWEST_POINTS
 
 _LEAST_BRIGHTEST, _BRIGHTEST = 20.0, 2500.0
@@ -24,6 +26,8 @@ def condition_columns(block: Block, used: Sequence[int]) -> dict[str, np.ndarray
         deciding = block.whole.conditions.get(k, numbers) if block.whole else numbers
         if block.labels[k].text in SYMBOLS and not unit and not _fits_symbol(name, deciding):
             continue
+        if not unit and name == "temperature" and is_in_kelvin(deciding):
+            unit, numbers = parse_unit("K"), np.where(numbers > 0, numbers, np.nan)
         if unit:
             numbers, deciding = unit.convert(numbers), unit.convert(deciding)
         elif name == "area" or (name == "temperature" and may_be_kelvin(deciding)):
@@ -34,11 +38,12 @@ def condition_columns(block: Block, used: Sequence[int]) -> dict[str, np.ndarray
 
 
 def deciding_numbers(label: Label, numbers: np.ndarray) -> np.ndarray:
-    """The few of a column's numbers that `condition_columns` judges it by: the first, the largest, a possible one."""
+    """The few of a column's numbers that `condition_columns` judges it by: the first, the extremes, a possible one."""
     name, unit = condition_of(label) or ("", None)
     first, rest = np.split(numbers[~np.isnan(numbers)], [FEWEST_POINTS])
     possible = rest[is_possible(name, unit.convert(rest) if unit else rest)]
-    return np.concatenate([first, [rest.max()] if rest.size else [], possible[:1]])
+    extremes = [rest.max(), rest.min(where=rest > 0, initial=rest.max())] if rest.size else []
+    return np.concatenate([first, extremes, possible[:1]])
 
 
 def _fits_symbol(name: str, numbers: np.ndarray) -> bool:

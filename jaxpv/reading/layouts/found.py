@@ -12,6 +12,7 @@ from jaxpv.reading.block import Block
 from jaxpv.reading.layouts.roles.assignment import Pairing
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse.labels import Label
+from jaxpv.reading.parse.stated import Place
 from jaxpv.reading.parse.units import AMPERE, VOLT, Unit
 from jaxpv.verdicts import Notice
 
@@ -40,6 +41,7 @@ class Found:
         labels: Of the voltage and the current.
         fewest_points: A curve with fewer is none.
         conditions: The block's columns that hold one, in jaxpv's units.
+        place: If its curves run down columns, where they stand among the block's.
     """
 
     block: Block
@@ -55,6 +57,7 @@ class Found:
     area: float = np.nan
     is_by_row: bool = False
     fewest_points: int = 0
+    place: Place | None = None
 
 
 def make_found(
@@ -71,8 +74,8 @@ def make_found(
     first_line = block.whole.first_line if block.whole else int(block.lines[0])
     for quantity, label, default in zip(("voltage", "current"), labels, (VOLT, AMPERE), strict=True):
         own = label.unit if label.unit and label.unit.quantity == quantity else None
-        stated = block.statements.at(f"{quantity}_unit", np.array([first_line]), first_line)
-        given, own = options.unit_of(quantity), own or (stated[0] if stated else None)
+        stated = block.statements.at(f"{quantity}_unit", np.array([first_line]), first_line, fields.get("place"))
+        given, own = options.unit_of(quantity), own or (stated[0] if stated and isinstance(stated[0], Unit) else None)
         if given and own and (given.factor, given.is_density) != (own.factor, own.is_density):
             notices |= Notice.UNIT_OVERRIDDEN
         unit = given or own

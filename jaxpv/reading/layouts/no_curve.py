@@ -68,7 +68,7 @@ def _of_sweeps(best: Trial, options: ReadOptions) -> Iterator[Clue]:
     longest = max(len(voltage) for voltage, _ in best.sweeps)
     if longest < (2 if best.named == 2 else FEWEST_POINTS if not best.named else 3):
         yield Clue(f"{longest} point{'s are' if longest != 1 else ' is'} no curve", _DECISIVE)
-    elif all(_is_held(*sweep) for sweep in best.sweeps):
+    elif all(_is_held(*sweep) or _is_tracked(*sweep) for sweep in best.sweeps):
         yield Clue("the voltage is all but steady, as in a log of power tracking", _DECISIVE)
     elif longest >= FEWEST_POINTS and not any(_is_swept(*sweep) for sweep in best.sweeps):
         yield Clue("the voltage is not swept and the current doesn't follow it, as in a log", _DECISIVE)
@@ -111,6 +111,18 @@ def _is_held(voltage: np.ndarray, current: np.ndarray) -> bool:
     return is_narrow and not (
         shapes.is_ramp(voltage) and shapes.is_stepped(voltage) and shapes.is_bent_curve(voltage, current)
     )
+
+
+def _is_tracked(voltage: np.ndarray, current: np.ndarray) -> bool:
+    """Whether most points stay near the highest power, which the others only approach, from Isc or from Voc."""
+    order = np.argsort(np.abs(voltage), kind="stable")
+    voltage, current = np.abs(voltage[order]), current[order] * np.sign(np.median(current))
+    v_held, i_held = np.median(voltage), np.median(current)
+    stays = len(voltage) > 4 * FEWEST_POINTS and np.mean(np.abs(voltage - v_held) < MONITOR * v_held) > 0.5
+    is_lit = current[0] > i_held / 2 and v_held * i_held > np.max(voltage * current) / 2
+    is_swept = voltage[0] < v_held / 2 and current[-1] < i_held / 2
+    # A sweep that is dense around its knee goes on through it, where a tracker turns or rests.
+    return bool(stays and is_lit and not is_swept and not shapes.is_ramp(voltage[np.argsort(order)]))
 
 
 def _is_constant(voltage: np.ndarray, current: np.ndarray) -> bool:

@@ -32,6 +32,8 @@ def read_header(header: Sequence[Sequence[str]], width: int) -> list[Label]:
 
 def _parse_row(row: Sequence[str]) -> list[Label]:
     """Beside "I_b", the "a" of "I_a" is a name and no unit; so is the "MA" of "J_MA" beside "J_FA"."""
+    if _names_pairs(row):
+        return [Label(name=text.strip(), text=text.strip()) for text in row]
     labels = parse_row(row)
     suffixed = [(k, match) for k, label in enumerate(labels) if (match := _SUFFIXED.fullmatch(label.text))]
     named = {
@@ -43,6 +45,12 @@ def _parse_row(row: Sequence[str]) -> list[Label]:
         if match[1] in named and match[2] in ("a", "A", "MA", "NA", "UA"):
             labels[k] = parse_label(row[k], may_have_unit=False)
     return labels
+
+
+def _names_pairs(row: Sequence[str]) -> bool:
+    """Whether each label stands twice. It then names a curve's two columns, and its words tell no quantity."""
+    texts = list(filter(None, row))
+    return len(set(texts)) > 1 and texts[::2] == texts[1::2] and quantity_count(texts) < 2
 
 
 def _is_sentence(row: Sequence[Label]) -> bool:

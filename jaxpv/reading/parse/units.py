@@ -23,6 +23,7 @@ class Unit(NamedTuple):
         return (values / float(f"{1 / self.factor:.12g}") if self.factor < 1 else values * self.factor) + self.offset
 
 
+ZERO_CELSIUS = 273.15
 VOLT, AMPERE = Unit("voltage", name="V"), Unit("current", name="A")
 
 _PREFIXES = {
@@ -43,11 +44,12 @@ _POWER = re.compile(rf"{_PREFIX}w(?:atts?)?(?:{_PER_AREA})?")
 _AREA = re.compile(rf"{_LENGTH}[ _]?2|sq\.? ?(?P<after>cm|mm|m)")
 _OTHERS = (
     (re.compile(r"(?:°|o|'|deg(?:rees?)?[ ._]?|[?\ufffd]+)? ?c(?:elsius)?"), Unit("temperature")),
-    (re.compile(r"k(?:elvin)?"), Unit("temperature", offset=-273.15)),
+    (re.compile(r"k(?:elvin)?"), Unit("temperature", offset=-ZERO_CELSIUS)),
     (re.compile(r"(?:°|deg[ ._]?) ?f"), Unit("temperature", 5 / 9, offset=-160 / 9)),
     (re.compile(r"suns?"), Unit("power", 1000.0, is_density=True)),
     (re.compile(r"[mμun]?s(?:ecs?|econds?)?|min(?:utes?)?|h(?:rs?|ours?)?"), Unit("time")),
-    (re.compile(r"%.*|pct\.?|nm|ev|k?hz|[km]?(?:ω|ohms?).*|[pnμu]f|m?v/(?:s|k)|lux|m?bar"), Unit("other")),
+    (re.compile(r"%.*|pct\.?|nm|ev|k?hz|[km]?(?:ω|ohms?).*|[pnμu]f|m?v/(?:s|k)|k?lu?x|m?bar"), Unit("other")),
+    (re.compile(r"°|deg(?:rees?)?|m?rad|[hk]pa|psi|db[mv]?|m/s|lm"), Unit("other")),
     (re.compile(r"[μumc]m|å|[μum]l|rpm|cd/m2|cps|(?:1/)?cm-?[13]|1/cm|[mμu]g|m?torr|sccm|[pnμu]s/cm"), Unit("other")),
 )
 _CYRILLIC = {"в": "v", "мв": "mv", "а": "a", "ма": "ma", "мка": "μa", "ма/см2": "ma/cm2", "а/см2": "a/cm2"}
@@ -69,6 +71,8 @@ def parse_unit(text: str) -> Unit | None:
     name = text.strip()
     text = normalise(name).casefold()
     text = _CYRILLIC.get(text, text)
+    if name == "Pa":  # no picoamperes
+        return Unit("other", name=name)
     if match := _VOLTAGE.fullmatch(text):
         return Unit("voltage", _magnitude(match), name=name)
     if match := _CURRENT.fullmatch(text):

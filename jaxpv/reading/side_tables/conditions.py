@@ -15,7 +15,8 @@ from jaxpv.errors import InputError
 from jaxpv.reading.layouts.condition_columns import condition_columns
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.statements import CONDITIONS, SYMBOLS, condition_of
-from jaxpv.reading.side_tables.plain import read_plain_table, warn_of_guessed_encoding
+from jaxpv.reading.parse.unitless import may_be_kelvin
+from jaxpv.reading.side_tables.plain import overlong_rows, read_plain_table, too_many_cells, warn_of_guessed_encoding
 from jaxpv.reading.sources import Readable
 from jaxpv.verdicts import Notice, flagged
 
@@ -29,6 +30,10 @@ class Conditions:
         advice = "a table of conditions needs a header, such as: curve, temperature, irradiance."
         self._table = read_plain_table(table, advice, encoding=encoding)
         warn_of_guessed_encoding(self._table, "The table of conditions")
+        if shifted := overlong_rows(self._table)[0]:
+            raise InputError(
+                f"The table of conditions: {too_many_cells(self._table, shifted)}. Put such a cell in quotes."
+            )
         labels = self._table.labels
         self._file_key = next((k for k, label in enumerate(labels) if label.words & _FILE_WORDS), None)
         keys = [k for k, label in enumerate(labels) if label.role in ("key", "index") and k != self._file_key]
@@ -53,9 +58,10 @@ class Conditions:
             if k not in used and name and name not in CONDITIONS:
                 details[name] = self._passed_through(k)[rows]
         known = condition_columns(table, used)
-        for label in table.labels:
+        for label, column in zip(table.labels, table.columns, strict=True):
             name = (condition_of(label) or ("",))[0]
-            if name and name not in known and label.text not in SYMBOLS:
+            is_in_doubt = name == "temperature" and not label.unit and may_be_kelvin(column.numbers)
+            if name and (name not in known or is_in_doubt) and label.text not in SYMBOLS:
                 raise InputError(
                     f'The conditions\' column "{label.text}" has no usable values. Give numbers, and the unit '
                     'in the label, as in "area (cm2)" or "temperature (K)".'

@@ -1,5 +1,6 @@
 """What the labels of a table of datasheets mean."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -22,6 +23,8 @@ _SPELLINGS = {
 KEYS = tuple(_SPELLINGS)
 _KEY_OF = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp")
+_LIKENESS = 0.8
+"""One letter in five may be wrong."""
 _SAM_PREFIX = re.compile(r"^(?:cec|snl|6par|sixpar)_", re.I)
 _SANDIA = {"isco", "voco", "impo", "vmpo", "bvoco"}
 _COEFFICIENT_OF = {"i_sc": "alpha_sc", "v_oc": "beta_voc"}
@@ -74,6 +77,17 @@ def meanings(labels: Sequence[str]) -> list[tuple[str | None, str]]:
         return found
     sandias = {"n": (None, ""), "aisc": ("alpha_sc", "1/K")}
     return [sandias.get(word, usual) for word, usual in zip(words, found, strict=True)]
+
+
+def nearest_key(label: str, keys: Sequence[str]) -> str | None:
+    """Which of some keywords a label that has no meaning may be a slip for, as "beta_vco" is."""
+    word = _squeezed(_BRACKETS.sub("", label))
+    spellings = [spelling for spelling, key in _KEY_OF.items() if key in keys and len(spelling) > 3]
+    close = difflib.get_close_matches(word, spellings, 1, _LIKENESS)
+    close += [
+        spelling for spelling in ("alpha", "beta", "gamma") if word.startswith(spelling) and spelling in spellings
+    ]
+    return _KEY_OF[close[0]] if close and not re.search("noct|nmot", word) else None
 
 
 def names_key_points(labels: Sequence[str]) -> bool:

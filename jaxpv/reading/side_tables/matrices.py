@@ -9,10 +9,17 @@ from jaxpv.errors import InputError
 from jaxpv.reading.block import Block, Column
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.labels import Label
-from jaxpv.reading.parse.statements import condition_of
+from jaxpv.reading.parse.statements import condition_of, is_no_reading
 from jaxpv.reading.side_tables.datasheet_labels import KEY_POINTS, meaning, names_key_points
 from jaxpv.reading.side_tables.plain import read_plain_table
-from jaxpv.reading.side_tables.quantities import Body, column_values, compare_power, find_body, warn_of_unread
+from jaxpv.reading.side_tables.quantities import (
+    Body,
+    column_values,
+    compare_power,
+    find_body,
+    warn_of_overlong,
+    warn_of_unread,
+)
 from jaxpv.reading.sources import Readable, Source, only_source
 
 _CONDITIONS = ("irradiance", "temperature")
@@ -51,11 +58,14 @@ def read_matrix(table: Readable) -> dict[str, np.ndarray]:
     found = {key: values for key, (values, _) in read.items()}
     places = [f"{'row' if source.is_frame else 'line'} {line}" for line in block.lines[body.rows]]
     warn_of_unread({key: unread for key, (_, unread) in read.items()}, places, "such a row is left out")
+    is_shifted = warn_of_overlong(block, body, "such a row is left out")
+    found = {key: np.where(is_shifted, np.nan, values) for key, values in found.items()}
+    found["temperature"][is_no_reading(found["temperature"])] = np.nan
     if derived:
         with np.errstate(all="ignore"):
             found[derived] = found["p_mp"] / found["v_mp" if derived == "i_mp" else "i_mp"]
     elif "p_mp" in columns:
-        compare_power(found, columns["p_mp"][0].numbers[body.rows], places)
+        compare_power(found, columns["p_mp"][0], body, places)
     if "name" in columns:
         _refuse_several_modules(columns["name"][0], body, found)
     return found

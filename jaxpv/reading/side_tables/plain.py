@@ -25,11 +25,33 @@ from jaxpv.reading.structure.decimal_marks import settle_thousands
 from jaxpv.verdicts import Notice
 
 _SEPARATORS = "\t;,|，"
-_DEEPEST_HEADER = 300
+_DEEPEST_HEADER, _MOST_NAMED = 300, 5
 _DECORATION = re.compile(r"\s*(?:```|~~~).*|[\s|:+=]*[-=]{3}[-\s|:+=]*")
 """A code fence, or a rule across a table."""
 
 IsHeader = Callable[[Sequence[str]], bool]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PlainTable(Block):
+    """With the rows that have more cells than the header: those whose cells may have moved, and those with a note."""
+
+    shifted: Sequence[int] = ()
+    annotated: Sequence[int] = ()
+
+
+def overlong_rows(block: Block) -> tuple[Sequence[int], Sequence[int]]:
+    """The two kinds of a `PlainTable`. Other tables have neither."""
+    return (block.shifted, block.annotated) if isinstance(block, PlainTable) else ((), ())
+
+
+def too_many_cells(block: Block, rows: Sequence[int]) -> str:
+    """The complaint about such rows."""
+    lines = ", ".join(str(block.lines[row]) for row in rows[:_MOST_NAMED]) + ", ..." * (len(rows) > _MOST_NAMED)
+    return (
+        f"{'Line' if len(rows) == 1 else 'Lines'} {lines} {'has' if len(rows) == 1 else 'have'} more cells than the "
+        "table has headings, as when a number such as 41,65 or a name holds the separator"
+    )
 
 
 def read_plain_table(
@@ -103,4 +125,32 @@ def _under_header(rows: Sequence[Sequence[Cell]], without_header: str, is_header
     filled = (k for k in range(top + 1, len(rows)) if any(map(cells.as_text, rows[k])))
     kept = [k for k in filled if list(map(cells.as_text, rows[k])) != header]
     columns = [Column.of_cells([rows[k][j] if j < len(rows[k]) else "" for k in kept]) for j in range(len(header))]
-    return Block(settle_thousands(columns, None), [header], np.array(kept, np.int64) + 1)
+    shifted, annotated = _overlong([rows[k] for k in kept], header, columns)
+    lines = np.array(kept, np.int64) + 1
+    return PlainTable(settle_thousands(columns, None), [header], lines, shifted=shifted, annotated=annotated)
+
+
+def _overlong(
+    rows: Sequence[Sequence[Cell]], header: Sequence[str], columns: Sequence[Column]
+) -> tuple[list[int], list[int]]:
+    """A separator that ends every row adds no cell. Words beyond a last cell that is what it should be are a note."""
+    usual = max(len(header), int(np.median([len(row) for row in rows] or [0])))
+    headed = max((k + 1 for k, text in enumerate(header) if text), default=0)
+    # A column without a heading is one only if it has cells in most rows.
+    is_column = len(rows) > 2 and any(
+        np.mean([bool(cells.as_text(one)) for one in column.values or ()]) > 0.5 for column in columns[headed:]
+    )
+    width = len(header) if is_column else headed
+    shifted, annotated = [], []
+    for position, row in enumerate(rows):
+        beyond = [kind for kind in cells.classify(row[width:])[1] if kind != cells.BLANK]
+        if set(beyond) == {cells.TEXT} and columns[width - 1].kind != cells.TEXT:
+            annotated.append(position)
+        elif beyond or (len(row) > usual and _has_split_number(row)):
+            shifted.append(position)
+    return shifted, annotated
+
+
+def _has_split_number(row: Sequence[Cell]) -> bool:
+    """Whether two cells could be the halves of a number with a decimal comma."""
+    return bool(re.search(r"(?:^|\t)[-+]?\d+\t\d", "\t".join(map(cells.as_text, row))))

@@ -11,6 +11,7 @@ from jaxpv.errors import InputError
 from jaxpv.reading.block import Block, Column
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.units import normalise, parse_unit
+from jaxpv.reading.side_tables.plain import overlong_rows, too_many_cells
 
 _RELATIVE_TO = {"alpha_sc": "i_sc", "beta_voc": "v_oc"}
 _QUANTITIES = {
@@ -74,7 +75,8 @@ def column_values(
     values = numbers if np.isnan(numbers).all() else with_unit(key, numbers, unit, found)
     for position in np.flatnonzero(np.isnan(numbers)).tolist():
         text = cells.as_text(column.cell(body.rows[position]))
-        if cells.plain(text).casefold() not in cells.MISSING:
+        # A spreadsheet's error, such as #DIV/0!, stands where a number was meant.
+        if cells.plain(text).casefold() not in cells.MISSING or text.endswith("!"):
             try:
                 values[position] = parse_quantity(key, text, {name: found[name][position] for name in found})
             except InputError:
@@ -90,8 +92,19 @@ def warn_of_unread(unread: Mapping[str, Mapping[int, str]], places: Sequence[obj
         warnings.warn(f"Cannot read {', '.join(named[:_MOST_NAMED])}{more} as a number, so {outcome}.", stacklevel=3)
 
 
-def compare_power(found: Mapping[str, np.ndarray], stated: np.ndarray, places: Sequence[object]) -> None:
+def warn_of_overlong(block: Block, body: Body, outcome: str) -> np.ndarray:
+    """Name the rows that have more cells than the header. Gives which of the body's cannot be trusted."""
+    shifted, annotated = (np.intersect1d(rows, body.rows).astype(int).tolist() for rows in overlong_rows(block))
+    for rows, result in ((shifted, outcome), (annotated, "the last are not used")):
+        if rows:
+            warnings.warn(f"{too_many_cells(block, rows)}, so {result}.", stacklevel=3)
+    return np.isin(body.rows, shifted)
+
+
+def compare_power(found: Mapping[str, np.ndarray], column: Column, body: Body, places: Sequence[object]) -> None:
     """The power is not needed, but it shows a slip in typing Imp or Vmp. It may be in mW or kW."""
+    stated, unread = column_values("p_mp", column, "-", body, found)
+    warn_of_unread({"p_mp": unread}, places, "it is not compared with Imp times Vmp")
     with np.errstate(all="ignore"):
         thousands = np.log(found["i_mp"] * found["v_mp"] / stated) / np.log(1000)
         rows = np.flatnonzero(np.abs(1000 ** (thousands - np.round(thousands)) - 1) > _POWER_TOLERANCE)
@@ -107,9 +120,16 @@ def parse_quantity(key: str, text: str, found: Mapping[str, Any]) -> Any:
     """A number with an optional unit, such as "-0.29%/K", in the unit of `from_datasheet`."""
     match = _NUMBER_AND_UNIT.fullmatch(normalise(text).strip())
     number = cells.parse_number(match[1]) if match else None
-    if match is None or number is None:
+    if match is None or number is None or not _may_follow(key, match[2]):
         raise InputError(f"Cannot read {key} {text!r}. Give a number, which a unit such as %/K may follow.")
     return with_unit(key, np.float64(number), match[2], found)
+
+
+def _may_follow(key: str, text: str) -> bool:
+    """Whether what follows a number can be its unit or a remark, and is no slip such as the O of 6O."""
+    if key in ("n", "cells_in_series"):
+        return bool(re.fullmatch(r"|[(\[].*[)\]]|[^\W\d]{3,}.*|[^\W\d\x00-\x7f]+", text))
+    return text != "1"
 
 
 def with_unit(key: str, values: Any, unit: str, found: Mapping[str, Any]) -> Any:

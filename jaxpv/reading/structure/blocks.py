@@ -12,7 +12,8 @@ from jaxpv.reading.block import Block, Column, Section, Table
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import BLANK, LIST, NUMBER, TEXT, Cell
 from jaxpv.reading.parse.labels import UNKNOWN, parse_label, quantity_count
-from jaxpv.reading.parse.statements import Statements, find_statements, first_of_each, may_state, states_unit
+from jaxpv.reading.parse.stated import Statements, one_of_each
+from jaxpv.reading.parse.statements import KEY_POINTS, find_statements, may_state, states_unit
 from jaxpv.reading.structure.decimal_marks import refuse_split_decimals, settle_thousands
 from jaxpv.reading.structure.headers import find_header
 from jaxpv.reading.structure.units_in_cells import without_units
@@ -42,11 +43,18 @@ class _Sheet:
         self.values, self.texts = counts[0] + counts[1], counts[2]
         self.opens_with_text = (self.kinds[self.starts] == TEXT) & (self.widths > 0)
         for row in np.flatnonzero(self.opens_with_text).tolist():
-            opening = str(rows[row][0])
-            is_statement = self.values[row] == 1 and may_state(opening) and find_statements([(0, rows[row])])
-            if is_statement or COMMENT.match(opening):
+            if COMMENT.match(str(rows[row][0])) or (self.values[row] and self._holds_settings(row)):
                 self.values[row] = 0
         self.values[self._empty_records(counts[1] > 0)] = 2
+
+    def _holds_settings(self, row: int) -> bool:
+        """Whether a row's numbers are the values of the label that opens it, which may be repeated for each curve."""
+        own = self.rows[row]
+        if self.values[row] == 1:
+            return may_state(str(own[0])) and bool(find_statements([(0, own)]))
+        is_repeated = sum(isinstance(cell, str) and cell == own[0] for cell in own) >= self.values[row]
+        neighbours = (self.rows[k] for k in (row - 1, row + 1) if 0 <= k < len(self.rows))
+        return is_repeated and not any(other and str(other[0]) == own[0] for other in neighbours)
 
     def _empty_records(self, has_list: np.ndarray) -> list[int]:
         """Where a row is a curve: the rows that name one as the others do, but hold next to nothing."""
@@ -174,7 +182,8 @@ def _blocks_of_sheet(sheet: _Sheet, lines: np.ndarray, place: str, decimal: str 
         [(int(lines[row]), rows[row]) for row in _with_rows_below(worded, long_runs, len(rows))],
         decimal or ("," if marks == {","} else "."),
     )
-    statements = Statements(first_of_each(stated, np.sort(lines[long_runs])))
+    settings = one_of_each([one for one in stated if one.name not in KEY_POINTS], np.sort(lines[long_runs]))
+    statements = Statements([*settings, *(one for one in stated if one.name in KEY_POINTS)])
     blocks = [
         dataclasses.replace(_block(sheet, part, draft, decimal), lines=lines[part], place=place, statements=statements)
         for part, draft in zip(data_rows, drafts, strict=True)

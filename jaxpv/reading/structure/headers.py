@@ -1,12 +1,13 @@
 """Finding the labels of a block's columns in the lines above it."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
 from jaxpv.reading.parse.labels import OF_OTHER_MEASUREMENTS, UNKNOWN, parse_label, quantity_count
-from jaxpv.reading.parse.statements import is_only_values
+from jaxpv.reading.parse.statements import SIBLING_LINES, gives_name, is_of_other_columns, is_only_values, is_setting
 from jaxpv.reading.parse.units import parse_unit
 from jaxpv.reading.thresholds import FEWEST_COLUMNS
 
@@ -17,7 +18,7 @@ _BRACKETED = re.compile(r"[(\[][^)\]]*[)\]]?\W*")
 
 
 def find_header(above: Sequence[Sequence[Cell]], filled: Sequence[int], width: int) -> tuple[list[list[str]], str]:
-    """The header rows, and the nearest line that is a title.
+    """The header rows, and the nearest line that is a title and no setting.
 
     Args:
         above: The rows between the previous data and this, top to bottom.
@@ -25,6 +26,11 @@ def find_header(above: Sequence[Sequence[Cell]], filled: Sequence[int], width: i
         width: The number of all columns.
     """
     rows = [texts for row in above[-200:] if re.search(r"\w", "".join(texts := [cells.as_text(cell) for cell in row]))]
+    rows = [
+        row
+        for k, row in enumerate(rows)
+        if not is_of_other_columns(row, rows[max(k - SIBLING_LINES, 0) : k], rows[k + 1 :])
+    ]
     header: list[list[str]] = []
     titles: list[str] = []
     for texts in reversed(rows[-_ROWS_SEARCHED:]):
@@ -34,13 +40,19 @@ def find_header(above: Sequence[Sequence[Cell]], filled: Sequence[int], width: i
                 continue
             header.insert(0, aligned)
         else:
-            titles.append(_COMMENT_MARK.sub("", " ".join(filter(None, texts))).strip(" []*=-"))
+            titles.append(_as_title(texts))
             if any(map(quantity_count, header)):
                 break
     if not any(map(quantity_count, header)):
         nearest = [row for row in header[-1:] if _names_columns(row, filled)]
         header = _listed_labels(rows, filled, width) or _above_notes(rows, filled, width) or nearest
+    if titles and is_setting(titles[0]):
+        titles = [*itertools.filterfalse(is_setting, titles), *filter(gives_name, map(_as_title, reversed(rows)))]
     return header, next(iter(titles), "")
+
+
+def _as_title(texts: Sequence[str]) -> str:
+    return _COMMENT_MARK.sub("", " ".join(filter(None, texts))).strip(" []*=-")
 
 
 def _align(texts: Sequence[str], filled: Sequence[int], width: int) -> list[str] | None:
@@ -115,7 +127,7 @@ def _group_words(words: Sequence[str]) -> list[str]:
 
 def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Sequence[str]]) -> bool:
     """A row with numbers is a setting or a result, unless they name the columns beside a voltage."""
-    if _is_title(row, filled):
+    if _is_title(row, filled) or (below and _repeats_a_setting(row, below[0])):
         return False
     if below and len(filled) > 2 and is_only_values(row):
         return True
@@ -131,6 +143,21 @@ def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Se
         (first.role == "voltage" and not first.text.endswith(":"))
         or kinds.count(cells.NUMBER) >= FEWEST_COLUMNS
         or quantity_count(row) == 2
+    )
+
+
+def _repeats_a_setting(row: Sequence[str], labels: Sequence[str]) -> bool:
+    """Whether a row has one label and a value over each curve, as in "Operator, x, Operator, y"."""
+    first = next(filter(None, row), "")
+    places = [k for k, text in enumerate(row[:-1]) if text == first and row[k + 1]]
+    is_over_currents = any(parse_label(labels[k]).role == "current" for k in places)
+    is_plain = parse_label(first).role not in ("key", "index", "voltage", "current")
+    return (
+        len(places) > 1
+        and is_plain
+        and quantity_count(labels) == 2
+        and not is_over_currents
+        and not any(map(parse_unit, row))
     )
 
 

@@ -12,7 +12,7 @@ from jaxpv.reading.block import Block, Column, Section
 from jaxpv.reading.formats.encoding import UTF8, Codec
 from jaxpv.reading.formats.frames import arrow_block
 from jaxpv.reading.formats.text import split_lines, unify_line_ends
-from jaxpv.reading.parse.statements import Statements
+from jaxpv.reading.parse.stated import Statements
 from jaxpv.reading.structure.decimal_marks import settle_thousands
 from jaxpv.reading.structure.regular_text import Dialect, Lines, without_totals
 from jaxpv.verdicts import Notice

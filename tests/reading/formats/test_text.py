@@ -226,5 +226,6 @@ def test_stated_conditions_give_density_and_efficiency(header, expected):
 
 
 def test_conditions_without_units_or_of_something_else_are_not_taken():
-    frame = read("Area: 16\nTemperature: 300\nReference cell area (cm2): 4\nAmbient temp (C): 20\n" + PLAIN).to_frame()
+    frame = read("Area: 16\nTemperature: 150\nReference cell area (cm2): 4\nAmbient temp (C): 20\n" + PLAIN).to_frame()
     assert not {"area", "temperature"} & set(frame)
+    assert frame.warnings[0] == "temperature_unused;area_unused"

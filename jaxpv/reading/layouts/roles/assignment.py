@@ -1,5 +1,6 @@
 """Deciding which columns of a block are voltages and currents."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,6 +55,8 @@ def pair_columns(block: Block, options: ReadOptions, keys: Sequence[int], rows: 
         taken = {*voltages, *currents, *ignored}
         misnamed, unexplained = _overlooked(block, [k for k in free if k not in taken], voltages, currents, values)
         currents, ignored = sorted(currents + misnamed), ignored + unexplained
+    if options.voltage_column is not None and len(voltages) == 1:
+        voltages = _like_voltages(block, voltages[0], currents)
     pairs = match_columns(block, voltages, currents, values, merge=True)
     if (
         pairs
@@ -63,6 +66,14 @@ def pair_columns(block: Block, options: ReadOptions, keys: Sequence[int], rows: 
     ):
         raise TwoVoltagesError(pairs[0].voltage, pairs[0].current)  # the labels may be the words of a title
     return Pairing(pairs, is_guessed, tuple(ignored))
+
+
+def _like_voltages(block: Block, voltage: int, currents: list[int]) -> list[int]:
+    """The voltage that the user names; and if each current has one in the same place beside it, those too."""
+    nearest = min(currents, key=lambda k: (abs(k - voltage), k < voltage), default=voltage)
+    alike = [k + voltage - nearest for k in currents]
+    is_repeated = currents and all(0 <= k < len(block.labels) and block.labels[k].role == "voltage" for k in alike)
+    return alike if is_repeated else [voltage]
 
 
 def _labelled_voltages(block: Block, free: list[int], values: Sample) -> list[int]:
@@ -147,6 +158,8 @@ def _is_sample_name(block: Block, position: int) -> bool:
     label = block.labels[position]
     if label.role in (UNKNOWN, "voltage", "current", "result"):
         return False
+    if label.unit and not re.search(rf"\d ?{re.escape(label.unit.name)}", label.text):
+        return False  # "Sensor 2 (lux)" is in lux, where "200 lux" is a sample's light
     return label.role in ("key", "index") or any(map(str.isdigit, label.words))
 
 

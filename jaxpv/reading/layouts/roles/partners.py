@@ -33,12 +33,17 @@ def _partners(block: Block, voltages: list[int], currents: list[int]) -> list[tu
 
     A run of currents belongs to the run of voltages before it, or after it if a current comes first.
     """
-    by_name = {block.labels[k].name: k for k in voltages}
-    if 1 < len(by_name) == len(voltages) and {block.labels[k].name for k in currents} == by_name.keys():
-        named: dict[int, list[int]] = {k: [] for k in voltages}
+    by_name, names = {block.labels[k].name: k for k in voltages}, {block.labels[k].name for k in currents}
+    if len(names) > 1 and len(by_name) == len(voltages) and names <= by_name.keys():
+        named: dict[int, list[int]] = {k: [] for name, k in by_name.items() if name in names}
         for k in currents:
             named[by_name[block.labels[k].name]].append(k)
         return [([voltage], own) for voltage, own in named.items()]
+    if (
+        len(voltages) == len(currents) + 1 > 2
+        and len({k - j for j, k in zip(voltages[1:], currents, strict=True)}) == 1
+    ):
+        voltages = voltages[1:]  # the one that was set stands before a measured pair for each curve
     is_voltage, ordered = set(voltages).__contains__, sorted({*voltages, *currents})
     neighbours = list(zip(ordered[::2], ordered[1::2], strict=False))
     if len(voltages) == len(currents) and all(is_voltage(one) != is_voltage(other) for one, other in neighbours):
