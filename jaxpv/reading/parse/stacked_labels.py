@@ -1,5 +1,6 @@
 """One label a column, from the rows of a header."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -32,9 +33,9 @@ def read_header(header: Sequence[Sequence[str]], width: int) -> list[Label]:
 
 def _parse_row(row: Sequence[str]) -> list[Label]:
     """Beside "I_b", the "a" of "I_a" is a name and no unit; so is the "MA" of "J_MA" beside "J_FA"."""
-    if _names_pairs(row):
-        return [Label(name=text.strip(), text=text.strip()) for text in row]
     labels = parse_row(row)
+    if paired := _paired(row):
+        return [Label(name=x.text, text=x.text) if x.text in paired else x for x in labels]
     suffixed = [(k, match) for k, label in enumerate(labels) if (match := _SUFFIXED.fullmatch(label.text))]
     named = {
         match[1]
@@ -47,10 +48,11 @@ def _parse_row(row: Sequence[str]) -> list[Label]:
     return labels
 
 
-def _names_pairs(row: Sequence[str]) -> bool:
-    """Whether each label stands twice. It then names a curve's two columns, and its words tell no quantity."""
-    texts = list(filter(None, row))
-    return len(set(texts)) > 1 and texts[::2] == texts[1::2] and quantity_count(texts) < 2
+def _paired(row: Sequence[str]) -> set[str]:
+    """The labels that stand twice in a row, if most do. Each names a curve's two columns, and tells no quantity."""
+    runs = [(text, len(list(run))) for text, run in itertools.groupby(filter(None, map(str.strip, row)))]
+    paired = {text for text, count in runs if count == 2}
+    return paired if len(paired) > max(len({*row} - {""}) / 2, 1) and quantity_count(list(paired)) < 2 else set()
 
 
 def _is_sentence(row: Sequence[Label]) -> bool:

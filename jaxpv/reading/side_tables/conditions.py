@@ -91,7 +91,9 @@ class Conditions:
         for row, key in enumerate(written):
             if row_of[key] != row:
                 return row_of, f"{' '.join(key)!r} on line {self._table.lines[row]} and again later"
-        return row_of, ""
+        # pandas writes whole numbers as 3.0 once a column has had a gap.
+        whole = {tuple(re.sub(r"^(\d+)\.0$", r"\1", text) for text in key): row for key, row in row_of.items()}
+        return whole | row_of, ""
 
     def _match_rows(self, curves: Curves, is_part: bool) -> tuple[np.ndarray, list[int]]:
         """Each curve's row, or -1, and the columns that matched them."""

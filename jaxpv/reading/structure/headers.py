@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
-from jaxpv.reading.parse.labels import OF_OTHER_MEASUREMENTS, UNKNOWN, parse_label, quantity_count
+from jaxpv.reading.parse.labels import OF_OTHER_MEASUREMENTS, UNKNOWN, parse_label, parse_row, quantity_count
 from jaxpv.reading.parse.statements import SIBLING_LINES, gives_name, is_of_other_columns, is_only_values, is_setting
 from jaxpv.reading.parse.units import parse_unit
 from jaxpv.reading.thresholds import FEWEST_COLUMNS
@@ -127,7 +127,7 @@ def _group_words(words: Sequence[str]) -> list[str]:
 
 def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Sequence[str]]) -> bool:
     """A row with numbers is a setting or a result, unless they name the columns beside a voltage."""
-    if _is_title(row, filled) or (below and _repeats_a_setting(row, below[0])):
+    if _is_title(row, filled) or any(_repeats_a_setting(row, own) or _contradicts(row, own) for own in below):
         return False
     if below and len(filled) > 2 and is_only_values(row):
         return True
@@ -143,6 +143,16 @@ def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Se
         (first.role == "voltage" and not first.text.endswith(":"))
         or kinds.count(cells.NUMBER) >= FEWEST_COLUMNS
         or quantity_count(row) == 2
+    )
+
+
+def _contradicts(row: Sequence[str], labels: Sequence[str]) -> bool:
+    """Whether a row names both quantities, but the voltage over what the labels below it call a current."""
+    if quantity_count(labels) < 2 or quantity_count(row) < 2:
+        return False
+    return any(
+        {own.role, under.role} == {"voltage", "current"}
+        for own, under in zip(parse_row(row), parse_row(labels), strict=True)
     )
 
 

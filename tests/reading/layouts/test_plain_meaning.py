@@ -107,6 +107,7 @@ def test_pairs_of_columns_under_one_repeated_name(names, jitter):
     curves = read(line(*np.repeat(names, 2), sep="\t") + table(*columns, sep="\t"))
     assert_holds(curves, *pairs)
     assert curves.details["curve"].tolist() == names
+    assert_holds(read(line("Point", *np.repeat(names, 2)) + table(np.arange(len(V)), *columns)), *pairs)
 
 
 MEASURED = [((V - 0.03 * (k + 1) * current).round(6), current) for k, current in enumerate(CURRENTS)]

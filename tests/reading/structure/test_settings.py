@@ -84,11 +84,13 @@ def test_each_curve_has_the_unit_over_its_own_columns():
         "Setup,Formula.Name,Jtop,Jbottom\nSetup,Formula.Unit,A/um2,A/um2\nView,List.Unit,V,A\n",
         "View,List.Unit,V,A\nSetup,Formula.Name,Jtop\nSetup,Formula.Unit,A/um2\n",
         "View,List.Name,Vtop,Itop\nView,List.Unit,V,A\nFunction name,gm\nFunction unit,mA\n",
+        "Setup,Channel.Names,Vtop,Itop\nView,List.Unit,V,A\n",
         "Graph unit: mA/cm2\nUnits: V, A\n",
     ],
 )
-def test_the_unit_of_other_columns_is_not_the_tables(settings):
-    curves = read(settings + "Names,Vtop,Itop\n" + table(["Value"] * len(V), V, A))
+@pytest.mark.parametrize("end", ["\n", ",\n"])
+def test_the_unit_of_other_columns_is_not_the_tables(settings, end):
+    curves = read((settings + "Names,Vtop,Itop\n" + table(["Value"] * len(V), V, A)).replace("\n", end))
     assert_holds(curves, A)
     assert (curves.details["current_unit"][0], warnings_of(curves)) == ("A", [""])
 
