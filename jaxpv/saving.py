@@ -1,6 +1,7 @@
 """Saving a table of results, without losing a measurement or another run's rows."""
 
 import contextlib
+import itertools
 import os
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from jaxpv.storage.write import RESULT_SUFFIXES, versioned, write_chunks
 from jaxpv.tabular import Columns
 
 _TOP_BYTES, _TOP_ROWS = 2**20, 50_000
-"""So much of a long file shows whether it holds curves."""
+"""So much of a long file is tried first."""
 
 
 def write_results(columns: Columns, path: str | os.PathLike[str]) -> None:
@@ -38,18 +39,16 @@ def refuse_to_replace_curves(path: Path, reading: ReadOptions | None = None) -> 
     source = Source(str(path), as_file(path))
     if not source.size or path.suffix.lower() not in RESULT_SUFFIXES or is_own_table(source.item):
         return
-    for options in (ReadOptions(), *([reading] if reading else [])):
+    for options, blocks in itertools.product((ReadOptions(), *([reading] if reading else [])), (_top, blocks_of)):
         try:
-            holds_curves = any(
-                verdict.found or verdict.refusal for verdict in weigh_all(_top(source, options), options)
-            )
+            verdicts = weigh_all(blocks(source, options), options)
         except limits.TooLargeError:
             raise InputError(
                 f"{path} is too large to tell whether it holds measured curves. Delete it first."
             ) from None
         except InputError:
             continue
-        if holds_curves:
+        if any(verdict.found or verdict.refusal for verdict in verdicts):
             raise InputError(
                 f"{path} holds measured curves, and is left as it is. Choose another name for the results. If you "
                 "wrote -o before a pattern such as *.csv, the output's name is missing."
@@ -57,7 +56,7 @@ def refuse_to_replace_curves(path: Path, reading: ReadOptions | None = None) -> 
 
 
 def _top(source: Source, options: ReadOptions) -> list[Block]:
-    """The blocks of a file, or of its beginning if it is long."""
+    """The blocks at the beginning of a long file, which mostly spare reading all of it."""
     top = source.top(_TOP_BYTES)
     if source.size > _TOP_BYTES and top.startswith(PARQUET):
         import pyarrow as pa
@@ -67,4 +66,5 @@ def _top(source: Source, options: ReadOptions) -> list[Block]:
             return [arrow_block(pa.table(next(pyarrow.parquet.ParquetFile(file).iter_batches(_TOP_ROWS))))]
     if source.size > _TOP_BYTES and source.name.lower().endswith(".csv") and b"\n" in top:
         source = Source(source.name, InMemory(source.name, top[: top.rfind(b"\n")]))
-    return blocks_of(source, options)
+        return blocks_of(source, options)
+    return []

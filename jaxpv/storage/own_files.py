@@ -11,6 +11,8 @@ from jaxpv.storage.write import RESULT_SUFFIXES, VERSION_KEY
 
 _MARK_BYTES = 65536
 _KEY = VERSION_KEY.encode()
+_TELLING_KEYS = (b"warnings", b"voltage_V", b"diverging", b"algorithm")
+"""Of results, simulated curves, draws and studies."""
 _AS_LAST_KEY = {
     ".csv": rb"\A[^\n]*,%b\r?\n" % _KEY,
     ".json": rb'\A\[\r?\n\{[^\n]*, "%b": \d+\},?\r?\n' % _KEY,
@@ -28,9 +30,11 @@ def is_own_output(path: Path | Remote) -> bool:
 
 def is_own_table(path: Path | Remote) -> bool:
     """Whether a file is a table of any kind, simulated curves too, just as jaxpv wrote it."""
-    suffix = Path(path.name).suffix.lower()
+    suffix, marks = Path(path.name).suffix.lower(), _marks(path)
+    if not any(key in marks for key in _TELLING_KEYS) or has_other_sheets(path):
+        return False
     if suffix in _AS_LAST_KEY:
-        return bool(re.search(_AS_LAST_KEY[suffix], _marks(path)))
+        return bool(re.search(_AS_LAST_KEY[suffix], marks))
     import pyarrow as pa
     import pyarrow.parquet
 
@@ -39,6 +43,14 @@ def is_own_table(path: Path | Remote) -> bool:
             return pyarrow.parquet.read_schema(file).names[-1:] == [VERSION_KEY]
     except (OSError, pa.ArrowException):
         return False
+
+
+def has_other_sheets(path: Path | Remote) -> bool:
+    """Whether it is a workbook with more than the one sheet that jaxpv writes."""
+    if not path.name.lower().endswith(".xlsx"):
+        return False
+    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+        return sum(bool(re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)) for name in archive.namelist()) > 1
 
 
 def _marks(path: Path | Remote) -> bytes:

@@ -69,8 +69,17 @@ def merged_schema(schemas: Sequence["pa.Schema"]) -> "pa.Schema":
 
     def common_type(name: str) -> pa.DataType:
         kinds = {schema.field(name).type if name in schema.names else pa.null() for schema in schemas}
-        if len(kinds) == 1:
-            return kinds.pop()
+        kinds = {_plain_type(kind) for kind in kinds}
+        if len(kinds) == 1 or (len(kinds) == 2 and pa.null() in kinds and pa.int64() not in kinds):
+            return max(kinds, key=lambda kind: kind != pa.null())
         return pa.float64() if kinds <= {pa.null(), pa.int64(), pa.float64()} else pa.string()
 
     return pa.schema([(name, common_type(name)) for name in names])
+
+
+def _plain_type(kind: "pa.DataType") -> "pa.DataType":
+    """pandas may have saved text as categories, or with longer offsets."""
+    import pyarrow as pa
+
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return pa.string() if kind == pa.large_string() else kind

@@ -1,6 +1,5 @@
 """The rows of an existing file of results, chunk by chunk, to be written again as they are."""
 
-import codecs
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from jaxpv.storage.load import csv_rows, stored_frame
+from jaxpv.storage.own_files import has_other_sheets
 from jaxpv.storage.text import AS_WRITTEN, without_apostrophe
 from jaxpv.storage.write import as_table, frame_columns
 
@@ -24,12 +24,17 @@ class StoredRows:
             top = file.read(_BLOCK_BYTES // 16)
         if path.suffix.lower() == ".parquet":
             self.schema = pyarrow.parquet.read_schema(path).remove_metadata()
-        elif path.suffix.lower() == ".csv" and not top.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        elif path.suffix.lower() == ".csv" and _is_utf8(path):
             names = next(iter(csv_rows(top.decode("utf-8-sig", "replace"))), [])
             self.schema = pa.schema([(name, pa.string()) for name in names], {AS_WRITTEN: b""})
         else:
             self._whole = as_table(frame_columns(stored_frame(path)))
             self.schema = self._whole.schema
+
+    @property
+    def has_other_sheets(self) -> bool:
+        """Whether it is a workbook to which someone has added."""
+        return has_other_sheets(self._path)
 
     @property
     def is_text(self) -> bool:
@@ -62,3 +67,14 @@ class StoredRows:
                 key = tuple(map(without_apostrophe, key)) if self.is_text else key
                 found[key] = found.get(key, 0) + row["count_all"]
         return found
+
+
+def _is_utf8(path: Path) -> bool:
+    """A spreadsheet or a shell may have saved it in another encoding."""
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            while file.read(_BLOCK_BYTES):
+                pass
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -17,6 +17,7 @@ from jaxpv.reading.layouts.curve_keys import key_codes, naming_keys
 from jaxpv.reading.layouts.found import Found
 from jaxpv.reading.layouts.weighing import read_as
 from jaxpv.reading.options import ReadOptions
+from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.labels import Label
 from jaxpv.reading.parse.statements import condition_of
 from jaxpv.reading.sources import Source
@@ -109,7 +110,10 @@ def _cut_table(
         return uncut, False
     step = max(points * (opened.head_end - table.start) // sum(part.points.voltage.size for part in found), 1)
     conditions = {k: label for k, label in enumerate(labels) if condition_of(label)}
-    cuts, hashes, deciding = _find_cuts(whole, step, conditions, mapper)
+    blank = {k: labels[k] for k in head.of_kind(cells.BLANK) if k not in conditions and not first.is_by_row}
+    cuts, hashes, deciding = _find_cuts(whole, step, conditions | blank, mapper)
+    if any(deciding[k].size for k in blank):
+        return uncut, False  # a column that is filled only later may be another current
     are_distinct = _are_distinct(hashes)
     if not (first.is_by_row or are_distinct):
         return uncut, False  # a curve's rows lie apart

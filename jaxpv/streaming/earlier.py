@@ -14,6 +14,7 @@ from jaxpv.errors import InputError
 from jaxpv.reading.datasets import Dataset, dataset_roots, is_partition_of
 from jaxpv.reading.sources import Source, find_sources
 from jaxpv.storage.load import check_version
+from jaxpv.storage.own_files import is_own_output
 from jaxpv.storage.stored_rows import StoredRows
 from jaxpv.storage.urls import as_file, url_of
 from jaxpv.storage.write import INPUT_KEY, OPTIONS_KEY, VERSION_KEY
@@ -29,6 +30,7 @@ class Record(NamedTuple):
     source: str
     stamp: Stamp | None
     options: str
+    lacks_conditions: bool
     rows: int
 
 
@@ -69,15 +71,22 @@ def _at_hand(output: Path) -> Iterator[Path | None]:
 
 def _records(rows: StoredRows, output: Path) -> list[Record]:
     names = rows.schema.names
-    wanted = [name for name in ("source", INPUT_KEY, OPTIONS_KEY, VERSION_KEY) if name in names]
+    if VERSION_KEY not in names and any(VERSION_KEY in name for name in names):
+        raise InputError("another program has saved it with another separator than commas")
+    wanted = [name for name in ("source", "warnings", INPUT_KEY, OPTIONS_KEY, VERSION_KEY) if name in names]
     counts = (
         [(dict(zip(wanted, key, strict=True)), count) for key, count in rows.counts(wanted).items()] if wanted else []
     )
     check_version(output, pd.Series([row[VERSION_KEY] for row, _ in counts]) if VERSION_KEY in names else None)
     return [
-        Record(row.get("source", ""), Stamp.parse(stamp) if stamp else None, row.get(OPTIONS_KEY, ""), count)
+        Record(
+            source=row.get("source", ""),
+            stamp=Stamp.parse(row[INPUT_KEY]) if row.get(INPUT_KEY) else None,
+            options=row.get(OPTIONS_KEY, ""),
+            lacks_conditions="no_conditions" in row.get("warnings", ""),
+            rows=count,
+        )
         for row, count in counts
-        for stamp in [row.get(INPUT_KEY)]
     ]
 
 
@@ -86,8 +95,10 @@ def refuse_to_drop_rows(output: Path, sources: Sequence[Source], origins: Origin
     try:
         with _at_hand(output) as path:
             records = _records(StoredRows(path), output) if path else []
-    except (ValueError, pa.ArrowException):
-        return  # it holds no results
+    except (ValueError, pa.ArrowException) as error:
+        if is_own_output(as_file(output)):
+            raise InputError(f"Cannot tell whose rows {output} holds: {error}. To replace them, delete it.") from None
+        return
     except OSError as error:
         raise InputError(f"Cannot read {output}: {error}.") from None
     inputs = _Inputs(sources, origins)
@@ -114,6 +125,8 @@ def planned_growth(output: Path, sources: Sequence[Source], origins: Origins) ->
 
 def _growth(earlier: StoredRows, output: Path, inputs: "_Inputs") -> Growth:
     records = _records(earlier, output)
+    if earlier.has_other_sheets:
+        raise InputError("it has further sheets, which would be lost")
     if not all(record.stamp and record.options for record in records):
         raise InputError(
             "it does not record the options and the files that its rows come from. Only `jaxpv fit` and `fit_files` "
@@ -122,17 +135,18 @@ def _growth(earlier: StoredRows, output: Path, inputs: "_Inputs") -> Growth:
     for options in {record.options for record in records}:
         if changes := inputs.origins.changed_options(json.loads(options)):
             raise InputError(f"{', '.join(changes)} from that of its rows, which were fitted with {options}")
-    held, successors = set(), {}
+    inputs.note_recorded(records)
+    stamps, held, late, successors = inputs.origins.stamps, set(), set(), {}
     for record in records:
         if record.stamp and (name := inputs.successor_of(record.source, record.stamp)):
-            if record.stamp[:2] == inputs.origins.stamps[name][:2]:
-                held.add(name)
-            else:
-                successors[str(record.stamp)] = name
-    due = set(successors.values())
-    return Growth(
-        earlier, records, [one for one in inputs.sources if one.name in due or one.name not in held], successors
-    )
+            successors[str(record.stamp)] = name
+            if record.stamp[:2] == stamps[name][:2]:
+                held.add(stamps[name])
+                if record.lacks_conditions and inputs.origins.has_more_conditions(json.loads(record.options)):
+                    late.add(stamps[name])
+    held -= late
+    due = [source for source in inputs.sources if stamps[source.name] not in held]
+    return Growth(earlier, records, due, {old: name for old, name in successors.items() if stamps[name] not in held})
 
 
 class _Inputs:
@@ -143,7 +157,15 @@ class _Inputs:
         self._by_place = {stamp.place: name for name, stamp in origins.stamps.items()}
         self._tables = {source.name: source.item for source in sources if isinstance(source.item, Dataset)}
         self._by_place |= {origins.place_of(part): name for name, table in self._tables.items() for part in table.parts}
+        self._by_size_and_time: dict[tuple[int, int], str] = {}
         self._lone_parts = dataset_roots({one.name: one.item for one in sources if one.name not in self._tables})
+
+    def note_recorded(self, records: Sequence[Record]) -> None:
+        """An input that has rows of its own cannot be another's file that was moved."""
+        recorded = {record.stamp for record in records}
+        self._by_size_and_time = {
+            stamp[:2]: name for name, stamp in self.origins.stamps.items() if stamp not in recorded
+        }
 
     def successor_of(self, source: str, stamp: Stamp) -> str | None:
         """The name of the input that some earlier rows come from, if it is among these.
@@ -151,21 +173,29 @@ class _Inputs:
         Raises:
             InputError: If that cannot be told, or only some of it is here.
         """
-        name, namesake = self._by_place.get(stamp.place), self.origins.input_of(source)
-        if name and self.origins.stamps[name] == stamp:
+        stamps, name, namesake = self.origins.stamps, self._by_place.get(stamp.place), self.origins.input_of(source)
+        if name and stamps[name] == stamp:
             return name
-        if stamp.place.endswith("/"):
+        if stamp.parts:
             name = self._table_over(stamp.place)
-        if name or not namesake or url_of(stamp.place) or (self.origins.folder / stamp.place).exists():
+            if name and not self.origins.has_all_parts(self._tables[name], stamp):
+                raise InputError(
+                    f"some parts of the table {stamp.place} are gone, and fitting it again would drop their rows. A "
+                    "table that loses old partitions must be appended one partition at a time, from the start"
+                )
+        if name or url_of(stamp.place) or (self.origins.folder / stamp.place).exists():
             return name
-        if self.origins.stamps[namesake][:2] == stamp[:2]:
-            return namesake  # the output has been moved
-        if namesake in self._tables and is_partition_of(stamp.place, f"{self.origins.place_of(Path(namesake))}/"):
+        # The rows' input is gone from its place. It may have been moved, or the output may.
+        if namesake and stamps[namesake][:2] == stamp[:2]:
+            return namesake
+        if stamp.parts and namesake in self._tables:
             return None  # another partition, which has been archived since
-        raise InputError(
-            f"it has rows of a {source} that is no longer at {stamp.place}, and cannot tell whether today's is that "
-            "file. If it is another, name it by a longer path"
-        )
+        if twin := namesake or self._by_size_and_time.get(stamp[:2]):
+            raise InputError(
+                f"it has rows of a file that is no longer at {stamp.place}, as seen from its folder, and cannot tell "
+                f"whether {twin} is that file. If it is, move it back. If not, rename it and change its time"
+            )
+        return None
 
     def _table_over(self, folder: str) -> str | None:
         """The table that has all the parts in a folder, if any input has one of them."""

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import json
 import os
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -20,7 +21,7 @@ from jaxpv.reading.datasets import Dataset, File
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.sources import Readable, Source, find_sources, printable_path
 from jaxpv.storage.destinations import local_stand_in
-from jaxpv.storage.urls import Remote
+from jaxpv.storage.urls import Remote, split_chain, url_of
 from jaxpv.storage.write import INPUT_KEY, OPTIONS_KEY
 
 CODE_KEYS = ("model's equation", "method's code")
@@ -39,21 +40,24 @@ _SOLVERS = {
 class Stamp(NamedTuple):
     """An input's size, its time of change, and its place as seen from the output's folder.
 
-    The place of a table of Parquet parts ends in a slash.
+    The place of a table of Parquet parts ends in a slash. Its `parts` are their number, the latest of their times, and
+    a checksum of their names.
     """
 
     size: int
     time: int
     place: str
+    parts: tuple[int, ...] = ()
 
     def __str__(self) -> str:
-        return f"{self.size} {self.time} {self.place}"
+        return " ".join(map(str, (self.size, self.time, *self.parts, self.place)))
 
     @classmethod
     def parse(cls, text: str) -> Self:
         """The reverse of `str`."""
-        size, time, place = text.split(" ", 2)
-        return cls(int(size), int(time), place)
+        *numbers, place = text.split(" ", 5 if text.endswith("/") else 2)
+        size, time, *parts = map(int, numbers)
+        return cls(size, time, place, tuple(parts))
 
 
 class Origins:
@@ -76,8 +80,27 @@ class Origins:
 
     def _stamp(self, source: Source) -> Stamp:
         size, item = source.size, source.item
-        place = f"{self.place_of(item.folder)}/" if isinstance(item, Dataset) else self.place_of(item)
-        return Stamp(size, size and item.stat().st_mtime_ns, place)
+        time = size and item.stat().st_mtime_ns
+        if not isinstance(item, Dataset):
+            return Stamp(size, time, self.place_of(item))
+        place = f"{self.place_of(item.folder)}/"
+        parts = self._parts_in(place, item)
+        return Stamp(size, time, place, (len(parts), max(parts.values(), default=0), _checksum(parts)))
+
+    def _parts_in(self, folder: str, table: Dataset) -> dict[str, int]:
+        """The times of those of a table's parts that lie in a folder, by their paths from there."""
+        top = folder if url_of(folder) else f"{(self.folder / folder).resolve().as_posix()}/"
+        paths = {
+            str(part) if isinstance(part, Remote) else (part.parent.resolve() / part.name).as_posix(): part
+            for part in table.parts
+        }
+        top = split_chain(top.removesuffix("/"))[0].removesuffix("/") + "/"
+        return {path[len(top) :]: part.stat().st_mtime_ns for path, part in paths.items() if path.startswith(top)}
+
+    def has_all_parts(self, table: Dataset, earlier: Stamp) -> bool:
+        """Whether a table still has the parts that an earlier stamp counted: as its first, or as its oldest."""
+        (count, latest, checksum), parts = earlier.parts, self._parts_in(earlier.place, table)
+        return checksum in (_checksum(list(parts)[:count]), _checksum(name for name in parts if parts[name] <= latest))
 
     def place_of(self, file: File) -> str:
         """The same for every spelling of a path, and if the inputs move together with the output."""
@@ -100,11 +123,16 @@ class Origins:
         options = np.array(json.dumps(self.options | sized, sort_keys=True), object)
         return {INPUT_KEY: stamps[codes], OPTIONS_KEY: np.broadcast_to(options, len(codes))}
 
+    def has_more_conditions(self, earlier: Mapping[str, Any]) -> bool:
+        """Whether the table of conditions has grown since these options were recorded."""
+        return len(self._conditions or b"") > earlier.get(_CONDITIONS_SIZE, 0)
+
     def changed_options(self, earlier: Mapping[str, Any]) -> list[str]:
         """In words, how these options differ from earlier ones. Where its size was recorded, a table may have grown."""
         earlier, now = dict(earlier), dict(self.options)
         if (size := earlier.pop(_CONDITIONS_SIZE, None)) is not None and self._conditions is not None:
-            now["conditions"] = _digest(self._conditions[:size])
+            is_whole_line = any(end in self._conditions[size - 1 : size + 1] for end in b"\r\n")
+            now["conditions"] = _digest(self._conditions[: size if is_whole_line else None])
         differing = (name for name in earlier | now if _bare(earlier.get(name)) != _bare(now.get(name)))
         return [f"the {name} differs" if name in CODE_KEYS else f"the option {name} differs" for name in differing]
 
@@ -112,6 +140,10 @@ class Origins:
 def _bare(value: object) -> object:
     """The command line gives a list where Python may give its one entry."""
     return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def _checksum(names: Iterable[str]) -> int:
+    return zlib.crc32(repr(sorted(names)).encode())
 
 
 def _digest(content: bytes) -> str:
@@ -135,9 +167,27 @@ def _given_options(reading: ReadOptions, fitting: FitOptions) -> dict[str, Any]:
     defaults = {**values_of(ReadOptions()), **values_of(FitOptions())}
     given = _plain({**values_of(reading), **values_of(fitting), "device": None, "conditions": None})
     options = {name: value for name, value in given.items() if value != _plain(defaults[name])}
+    if program := _update_of(fitting.method):
+        options["method"] = f"optax {_digest(program.encode())[:16]}"  # its text is only addresses in memory
     if fitting.model == "auto" and not isinstance(fitting.weighting, Unset):
         options["weighting"] = fitting.weighting  # even the default word keeps auto from choosing
     return options
+
+
+def _update_of(method: Any) -> str:
+    """The program of an optax transformation's step, if the method is one."""
+    if not (isinstance(method, tuple) and hasattr(method, "init") and hasattr(method, "update")):
+        return ""
+    import optax
+
+    transformation: Any = method
+
+    def step(x: jax.Array) -> object:
+        extras = {"value": x.sum(), "grad": x, "value_fn": jax.numpy.sum}
+        return optax.with_extra_args_support(transformation).update(x, transformation.init(x), x, **extras)
+
+    with computing_in(np.float64):
+        return jax.jit(step).lower(np.ones(2)).as_text()
 
 
 def _plain(value: object) -> Any:

@@ -63,6 +63,17 @@ def test_nor_does_python_however_long_the_file(suffix, monkeypatch):
     assert Path(name).read_bytes() == before
 
 
+def test_nor_over_curves_that_begin_late_or_stand_beside_results(run):
+    night = pd.DataFrame({"curve": np.arange(200_000) // 60 - 10_000, "V (V)": 0.0, "I (A)": 0.0})
+    pd.concat([night, long_table(2000)]).to_csv("late.csv", index=False)
+    long_table(1).assign(format_version=1).to_csv("versioned.csv", index=False)
+    run("fit cells.csv -o both.xlsx")
+    with pd.ExcelWriter("both.xlsx", mode="a", engine="openpyxl") as book:
+        long_table(1).to_excel(book, sheet_name="measured", index=False)
+    for name in ("late.csv", "versioned.csv", "both.xlsx"):
+        assert "holds measured curves" in run("fit cells.csv -o", name).err
+
+
 def test_nor_over_curves_that_only_the_options_reveal(run):
     voltage, current = cell_curve()
     for name in ("a.csv", "b.csv"):

@@ -8,12 +8,16 @@ import sys
 from pathlib import Path
 
 import jax.numpy as jnp
+import optax
 import pandas as pd
 import pytest
 
 import jaxpv
+from jaxpv.options.fit import FitOptions
+from jaxpv.reading.options import ReadOptions
 from jaxpv.streaming.job import Job
 from jaxpv.streaming.journal import Journal
+from jaxpv.streaming.origins import Origins
 from tests.streaming.tables import assert_rows_of_a_plain_run, long_table
 
 SUFFIXES = ["csv", "json", "parquet", "xlsx"]
@@ -153,6 +157,68 @@ def test_a_partitioned_table_grows_by_its_partitions(fitted):
     assert_rows_of_a_plain_run("d.parquet", "table")
     with pytest.raises(jaxpv.InputError, match="only some parts"):
         jaxpv.fit_files("table/day=1", "d.parquet", append=True)
+
+
+def test_a_table_that_has_lost_a_part_is_not_fitted_again():
+    for day in (1, 2, 3):
+        Path(f"table/day={day}").mkdir(parents=True)
+        long_table(2).to_parquet(f"table/day={day}/part-0.parquet")
+        if day < 3:
+            assert jaxpv.fit_files("table", "d.csv", append=True).curves == 2 * day
+    shutil.rmtree("table/day=1")
+    with pytest.raises(jaxpv.InputError, match="would drop their rows"):
+        jaxpv.fit_files("table", "d.csv", append=True)
+
+
+def test_the_rows_of_an_archives_member_stay_if_it_is_gone():
+    jaxpv.fit_files(shutil.make_archive("all", "zip", "days"), "d.csv")
+    Path("days/d1.csv").unlink()
+    write_day(4)
+    shutil.make_archive("all", "zip", "days")
+    assert [jaxpv.fit_files("all.zip", "d.csv", append=True).curves for _ in range(2)] == [15, 0]
+    assert [Path(name).stem for name in jaxpv.read_results("d.csv").source[::5]] == ["d1", "d2", "d3", "d4"]
+
+
+def test_a_link_or_a_renamed_file_doubles_no_rows(run):
+    Path("days/latest.csv").symlink_to("d3.csv")
+    assert [jaxpv.fit_files("days", "d.csv", append=True).curves for _ in range(2)] == [20, 0]
+    Path("days/d1.csv").rename("days/first.csv")
+    assert "cannot tell whether days/first.csv" in run("fit days -o d.csv --append").err
+
+
+def test_conditions_that_come_late_reach_their_curves(run):
+    (table := Path("c.csv")).write_text("source,temperature\nd1,30\nd2,4")
+    run("fit days -o d.csv --conditions c.csv")
+    table.write_text("source,temperature\nd1,30\nd2,45\n")
+    assert "the option conditions differs" in run("fit days -o d.csv --conditions c.csv --append").err
+    table.write_text("source,temperature\nd1,30\nd2,4\nd3,50\n")
+    assert [jaxpv.fit_files("days", "d.csv", append=True, conditions=table).curves for _ in range(2)] == [5, 0]
+    assert jaxpv.read_results("d.csv").temperature[::5].tolist() == [30, 4, 50]
+
+
+def test_an_output_that_another_program_has_saved_again(run):
+    for suffix in ("csv", "parquet", "xlsx"):
+        run(f"fit days/d1.csv -o d.{suffix}")
+    rows = pd.read_parquet("d.parquet").assign(note="geprüft", is_checked=True)
+    rows.astype({"jaxpv_input": "category"}).to_parquet("d.parquet")
+    rows.to_csv("d.csv", index=False, encoding="cp1252")
+    for name in ("d.csv", "d.parquet"):
+        assert run("fit days --append -o", name).status == 0
+        assert jaxpv.read_results(name).note[:6].fillna("").tolist() == ["geprüft"] * 5 + [""]
+    assert jaxpv.read_results("d.parquet").is_checked[0] is True
+    rows.to_csv("d.csv", index=False, sep=";")
+    assert all("another separator" in run("fit days/d2.csv -o d.csv", flag).err for flag in ("--append", "--resume"))
+    with pd.ExcelWriter("d.xlsx", mode="a", engine="openpyxl") as book:
+        rows[["curve", "note"]].to_excel(book, sheet_name="summary")
+    assert "further sheets" in run("fit days -o d.xlsx --append").err
+
+
+def test_an_optax_method_is_known_by_what_it_computes():
+    def options_of(method):
+        return Origins([], ReadOptions(), FitOptions(method=method), None).options
+
+    assert options_of(optax.adam(0.01)) == options_of(optax.adam(0.01)) != options_of(optax.adam(0.02))
+    assert options_of(optax.lbfgs()) == options_of(optax.lbfgs())
 
 
 @pytest.mark.parametrize("content", ["notes\n", "a,b\nx,y\n"])

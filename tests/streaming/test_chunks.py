@@ -148,6 +148,12 @@ def test_curves_whose_rows_lie_apart_or_have_no_key_are_read_whole(tmp_path, tab
     assert [chunk.slice for chunk in chunks_of(tmp_path / "long.csv")] == [None]
 
 
+def test_a_current_that_begins_late_is_not_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxpv.streaming.seekable._HEAD_VALUES", 1000)
+    TABLE.assign(**{"I2 (A)": (0.5 * TABLE["I (A)"] - 0.1).where(NUMBER > 40)}).to_parquet(tmp_path / "long.parquet")
+    assert_same_curves(tmp_path / "long.parquet", chunks_of(tmp_path / "long.parquet"))
+
+
 def test_a_damaged_row_group_costs_only_its_chunks(tmp_path, monkeypatch):
     import pyarrow.parquet
 

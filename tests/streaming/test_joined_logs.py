@@ -113,3 +113,21 @@ def test_the_second_of_two_logs_keeps_its_own_header_and_statements(tmp_path, ca
     assert rows[key].tolist() == [25] * 120 + [value] * 120
     np.testing.assert_allclose(rows.photocurrent, 0.76, rtol=0.01)
     assert_rows_of_a_plain_run(tmp_path / "fits.parquet", path)
+
+
+@pytest.mark.parametrize("count", [4, 100])
+@pytest.mark.parametrize(
+    ("separators", "end", "statement"),
+    [(",;", "\n", True), ("\t,", "\n", True), (";,", "\n", False), (",,", "", True), (",,", "", False)],
+)
+def test_logs_with_other_separators_or_without_a_last_line_end(tmp_path, count, separators, end, statement):
+    table = long_table(count)
+    first, second = table[: 15 * count], table[15 * count :].rename(columns={"I (A)": "I (mA)"})
+    second = second.assign(**{"I (mA)": 1e3 * second["I (mA)"]})
+    text = "Temperature: 25 C\n" * statement + first.to_csv(index=False, sep=separators[0]).rstrip() + end
+    text += "Temperature: 65 C\n" * statement + second.to_csv(index=False, sep=separators[1])
+    (path := tmp_path / "logs.csv").write_text(text)
+    whole = jaxpv.read(path)
+    np.testing.assert_allclose(whole._points.current, table["I (A)"], rtol=1e-12)
+    assert not statement or whole.details["temperature"].tolist() == [25] * (count // 4) + [65] * (3 * count // 4)
+    assert_same(read_in(chunks_of(path)), whole)

@@ -12,6 +12,8 @@ from jaxpv.reading.block import Rows
 from jaxpv.reading.formats.aligned_text import with_gaps_restored, without_filler_tabs
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse import cells
+from jaxpv.reading.parse.labels import quantity_count
+from jaxpv.reading.parse.statements import may_state
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _WHITE_SPACE = " "
@@ -19,6 +21,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LONGEST_CELL_LINES = 500
 _HEADER_LINES = 30
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+_NUMBER_AND_WORD = re.compile(r"(\s*[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)\ufeff?(?![eE][-+]?\d)([#\"]?[^\W\d].*|#.*)")
 _PRINTED_ARRAY = re.compile(r"\s*(?:(\w+) ?[=:] ?)?[\[(]+([-+\d.eE, \t]+)[\])]+[,;]?\s*")
 
 csv.field_size_limit(max(csv.field_size_limit(), 2**28))
@@ -108,7 +111,20 @@ def split_lines(lines: Sequence[str], separator: str | None) -> tuple[list[list[
         rows = with_gaps_restored(rows, lines)
     elif separator == "\t":
         rows = without_filler_tabs(rows)
-    return rows, numbers, separator
+    return *_with_glued_lines_apart(rows, numbers), separator
+
+
+def _with_glued_lines_apart(rows: list[list[str]], numbers: np.ndarray) -> tuple[list[list[str]], np.ndarray]:
+    """If a log with no last line end was joined to another, that one's first line stands behind its last number."""
+    counts = np.ones(len(rows), int)
+    for k in range(len(rows) - 1, 0, -1):
+        above, row = rows[k - 1], rows[k]
+        glued = 1 < len(above) <= len(row) and _NUMBER_AND_WORD.fullmatch(row[len(above) - 1])
+        if glued and cells.classify(above[-2:])[1] == [cells.NUMBER] * 2:
+            second = [glued[2], *row[len(above) :]]
+            if quantity_count(second) == 2 or may_state(glued[2]) or glued[2].startswith("#"):
+                rows[k : k + 1], counts[k] = [[*row[: len(above) - 1], glued[1]], second], 2
+    return rows, np.repeat(numbers, counts)
 
 
 def _without_terminators(lines: list[str]) -> list[str]:

@@ -148,7 +148,7 @@ def _may_be_header(row: Sequence[str], filled: Sequence[int], below: Sequence[Se
 
 def _contradicts(row: Sequence[str], labels: Sequence[str]) -> bool:
     """Whether a row names both quantities, but the voltage over what the labels below it call a current."""
-    if quantity_count(labels) < 2 or quantity_count(row) < 2:
+    if quantity_count(labels) < 2 or quantity_count(row) < 2 or all(map(parse_unit, filter(None, labels))):
         return False
     return any(
         {own.role, under.role} == {"voltage", "current"}
