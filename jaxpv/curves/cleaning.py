@@ -10,12 +10,9 @@ from jaxpv.verdicts import Notice
 _OVERFLOW = 9e36
 """SCPI instruments write 9.9e37 for an overflow and 9.91e37 for no number."""
 _NO_VALUE_CODES = (-999.0, -9999.0, -99999.0, 9999.0, 99999.0)
-_MOST_UNSWITCHED, _PLATEAU_POINTS = 3, 3
-_UNSWITCHED, _FLAT = 0.5, 0.1
-"""As fractions of the plateau's current: an unswitched point has less than the first, and the plateau keeps within the
-second."""
-_MOST_FORWARD = 20
-"""A sweep that ends at more times the plateau's current is a dark one."""
+_MOST_UNSWITCHED = 8
+_UNSWITCHED, _FLAT = 0.8, 0.1
+"""Of the plateau's current: an unswitched point has less than the first, and the plateau keeps within the second."""
 
 
 def mark_invalid(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:
@@ -34,29 +31,49 @@ def mark_invalid(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:
 def mark_unswitched(points: Points) -> tuple[Points, np.ndarray]:
     """Set to NaN the points that a tracer logs before its switch closes, or after it opens. Also gives their places.
 
-    They stand at the short-circuit end of a lit sweep, and have far less current than the plateau beside them.
+    They begin or end a lit sweep, lie in the lower half of its voltage, and have clearly less current than the plateau.
     """
     is_missing = np.isnan(points.current) | np.isnan(points.voltage)
     places = np.flatnonzero(~is_missing) if is_missing.any() else None
     offsets = points.offsets if places is None else np.searchsorted(places, points.offsets)
-    rows = np.flatnonzero(np.diff(offsets) >= 2 * (_MOST_UNSWITCHED + _PLATEAU_POINTS))
+    rows = np.flatnonzero(np.diff(offsets) > _MOST_UNSWITCHED)
+    # A few points at each end spare ordinary curves the loop.
+    steps = np.array([0, 1, 2, 4, _MOST_UNSWITCHED])
+    index = np.hstack([offsets[rows, None] + steps, offsets[rows + 1, None] - 1 - steps[::-1]])
+    voltage, current = (
+        np.abs(values[index if places is None else places[index]]) for values in (points.voltage, points.current)
+    )
+    is_low = voltage <= voltage.max(axis=1, keepdims=True) / 2
+    is_weak = is_low & (current < _UNSWITCHED * (current * is_low).max(axis=1, keepdims=True))
     found = [np.empty(0, int)]
-    for near, far, step in ((offsets[rows], offsets[rows + 1] - 1, 1), (offsets[rows + 1] - 1, offsets[rows], -1)):
-        index = np.column_stack([near[:, None] + step * np.arange(_MOST_UNSWITCHED + _PLATEAU_POINTS), far])
-        index = index if places is None else places[index]
-        voltage, current = points.voltage[index], points.current[index]
-        plateau = current[:, _MOST_UNSWITCHED:-1]
-        share = current / plateau.mean(axis=1, keepdims=True)
-        is_flat = np.ptp(share[:, _MOST_UNSWITCHED:-1], axis=1) < _FLAT
-        is_towards_v_oc = (share[:, -1] < 1 - _FLAT) & (np.abs(voltage[:, -1]) > 2 * np.abs(voltage[:, -2]))
-        is_low = np.logical_and.accumulate(np.abs(share[:, :_MOST_UNSWITCHED]) < _UNSWITCHED, axis=1)
-        is_early = is_low & (is_flat & is_towards_v_oc & (share[:, -1] > -_MOST_FORWARD))[:, None]
-        found.append(index[:, :_MOST_UNSWITCHED][is_early])
+    for row in rows[is_weak[:, 0] | is_weak[:, -1]].tolist():
+        own = np.arange(*offsets[row : row + 2]) if places is None else places[slice(*offsets[row : row + 2])]
+        found.append(own[_unswitched(np.abs(points.voltage[own]), points.current[own])])
     if not (early := np.concatenate(found)).size:
         return points, early
     voltage, current = points.voltage.copy(), points.current.copy()
     voltage[early] = current[early] = np.nan
     return dataclasses.replace(points, voltage=voltage, current=current), early
+
+
+@np.errstate(all="ignore")
+def _unswitched(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
+    """Which points of one curve they are, given the size of its voltage."""
+    is_low, none = voltage <= voltage.max() / 2, np.zeros(len(voltage), bool)
+    if is_low.sum() < 3:
+        return none
+    share = current / current[is_low][np.argsort(np.abs(current[is_low]))[-2]]
+    is_weak = is_low & (share < _UNSWITCHED)
+    is_off = is_weak | (is_low & (share > 1 / _UNSWITCHED))  # the current may overshoot as the switch closes
+    found = (np.logical_and.accumulate(is_off) & is_weak[0]) | (
+        np.logical_and.accumulate(is_off[::-1])[::-1] & is_weak[-1]
+    )
+    plateau = share[is_low & ~found][np.argsort(voltage[is_low & ~found])]
+    # A dark current goes on rising beyond half of the voltage, and noise makes no plateau.
+    is_lit = share[voltage.argmax()] < 1 - _FLAT and share[~found].max() < 1 / _UNSWITCHED
+    is_flat = len(plateau) >= 2 and np.ptp(plateau[:2]) < _FLAT and np.median(np.abs(np.diff(plateau))) < _FLAT / 2
+    is_jump = is_flat and found.any() and share[found & is_weak].max() < _UNSWITCHED * plateau[0]
+    return found if is_lit and is_jump and found.sum() <= _MOST_UNSWITCHED else none
 
 
 def _is_suspect(points: Points) -> np.ndarray:

@@ -10,10 +10,11 @@ from jaxpv.reading.layouts.found import Found
 from jaxpv.reading.parse.stated import Unsettled
 from jaxpv.reading.parse.statements import CONDITIONS, SYMBOLS, condition_of, is_possible
 from jaxpv.reading.parse.unitless import HOTTEST_CELL, LIQUID_NITROGEN, celsius_by_name, settled
+from jaxpv.reading.thresholds import KELVIN_A_UNIT, STEADY
 from jaxpv.verdicts import UNUSED, Notice, flagged
 
-# How much a condition may vary along a curve: as a fraction of itself, or of so many kelvin.
-_STEADY, _FLICKER, _KELVIN_A_UNIT = 0.03, 0.25, 50.0
+_FLICKER = 0.25
+"""How much a condition may vary along a curve, in the measure of `STEADY`."""
 _SAME_LENGTH = 0.2
 
 
@@ -98,12 +99,12 @@ def _is_in_a_column(name: str, part: Found, points: Points, rows: np.ndarray) ->
 def _of_each_curve(name: str, points: Points, per_point: np.ndarray) -> np.ndarray:
     """A column's value for each curve. One that varies much, or varies and ends elsewhere, is another table's."""
     mean = _mean_of_each(points, per_point)
-    unit = _KELVIN_A_UNIT if name == "temperature" else np.abs(mean)
+    unit = KELVIN_A_UNIT if name == "temperature" else np.abs(mean)
     spread = (points.reduce(np.fmax, per_point) - points.reduce(np.fmin, per_point)) / unit
-    if not (spread > _STEADY).any():
+    if not (spread > STEADY).any():
         return mean
     unmatched = points.reduce(np.add, np.isnan(points.voltage) != np.isnan(per_point)) / points.counts
-    return np.where(spread > np.where(unmatched > _SAME_LENGTH, _STEADY, _FLICKER), np.nan, mean)
+    return np.where(spread > np.where(unmatched > _SAME_LENGTH, STEADY, _FLICKER), np.nan, mean)
 
 
 def _mean_of_each(points: Points, per_point: np.ndarray) -> np.ndarray:

@@ -9,6 +9,9 @@ MOST_TOTALS = 4
 ROWS_TRIED = 9
 """Those that stand for all, where a row is a curve."""
 
+STEADY, KELVIN_A_UNIT = 0.03, 50.0
+"""A condition is as good as constant within this fraction of itself, or for a temperature of so many kelvin."""
+
 # A column that varies by less than one of these fractions of its largest value is:
 TIMESTAMP = 0.02
 """A clock far from its zero, or a sensor's reading."""

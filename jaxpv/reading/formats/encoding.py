@@ -27,8 +27,8 @@ _WESTERN_WORD = re.compile(r"[A-ZÀ-ÖØ-Þ]?[a-zß-öø-ÿœšž]+|[A-ZÀ-ÖØ-
 _LONG_UTF8 = rb"(?:[\xe0-\xef][\x80-\xbf]{2}){2,}|(?:[\xd0\xd1][\x80-\xbf]){3,}"
 _ENOUGH_TO_DETECT = 40
 _MOST_CONTROL_BYTES = 0.02
-_PADDING = re.compile(rb"(?<=[\t-\r -~])\x00+(?=[\t-\r -~]|\Z)")
-"""Zeros between plain characters, with which a record is filled up to its length."""
+_PADDING = re.compile(rb"(?<![\x00-\x08\x0e-\x1f])\x00+(?=[\t-\r -~]|\Z)")
+"""Zeros between characters, with which a record is filled up to its length."""
 _STRAY_BYTES = "jaxpv.stray_bytes"
 
 
@@ -66,10 +66,11 @@ UTF8 = Codec("utf-8", _STRAY_BYTES)
 
 
 def _without_padding(text: bytes) -> bytes:
-    """In a text with no line ends, the padding is what ends each record."""
+    """If far more stretches of it stand before a cell than there are line ends, they are what ends each record."""
     if b"\x00" not in text:
         return text
-    return re.sub(rb"\x00+", b"" if re.search(rb"[\r\n]", text.rstrip()) else b"\n", text)
+    as_lines, count = re.subn(rb"\x00+(?=[^\s,;|\x00])", b"\n", text)
+    return (as_lines if count > 2 * (text.count(b"\n") + text.count(b"\r")) else text).replace(b"\x00", b"")
 
 
 def find_codec(data: bytes, encoding: str | None) -> Codec:

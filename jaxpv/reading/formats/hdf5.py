@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxpv.errors import InputError, import_extra
+from jaxpv.errors import import_extra
 from jaxpv.reading import limits
 from jaxpv.reading.block import Table
 from jaxpv.reading.formats.arrays import array_tables, damage_in, with_attributes
-from jaxpv.reading.formats.scientific import MATLAB_OBJECT
+from jaxpv.reading.formats.scientific import beside_objects
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse.labels import quantity_count
 
@@ -26,12 +26,10 @@ def hdf5_tables(data: bytes, options: ReadOptions) -> list[Table]:
     """The tables in all groups. Links to other files are never followed."""
     h5py = import_extra("h5py", "hdf5")
     with damage_in("HDF5 file"), h5py.File(io.BytesIO(data), "r") as file:
-        if any("MATLAB_object_decode" in node.attrs for node in _Links(h5py, file).members(file).values()):
-            raise InputError(MATLAB_OBJECT)
         walk = _Walk(h5py, file)
         tree = walk.tree_of(file)
         walk.drop_second_views()
-        return array_tables(tree)
+        return beside_objects(array_tables(tree), walk.has_objects)
 
 
 class _Links:
@@ -68,10 +66,12 @@ class _Walk:
         self._h5py, self._file, self._links = h5py, file, _Links(h5py, file)
         self._open: set[object] = set()
         self._cells = self._bytes = 0
+        self.has_objects = False
         self._arrays: list[tuple[dict[str, Any], dict[object, str]]] = []
 
     def tree_of(self, node: Any) -> Any:
-        if "MATLAB_object_decode" in node.attrs:  # such as a date beside the curve
+        if "MATLAB_object_decode" in node.attrs:
+            self.has_objects = True
             return None
         if isinstance(node, self._h5py.Dataset):
             return self._values_of(node)

@@ -11,13 +11,12 @@ import numpy as np
 
 from jaxpv.errors import InputError
 from jaxpv.reading import limits
-from jaxpv.reading.block import Table
+from jaxpv.reading.block import Block, Table
 from jaxpv.reading.formats.arrays import array_tables, damage_in, with_attributes
 from jaxpv.reading.options import ReadOptions
 
 MATLAB, NETCDF, NUMPY = b"MATLAB 5.0 MAT-file", (b"CDF\x01", b"CDF\x02"), b"\x93NUMPY"
 """How such files begin."""
-MATLAB_OBJECT = "it holds a MATLAB table or another object. Save plain arrays, or use writetable."
 _MATLAB_HEADER, _COMPRESSED = 128, 15
 
 
@@ -28,9 +27,16 @@ def matlab_tables(data: bytes, options: ReadOptions) -> list[Table]:
     with damage_in("MATLAB file"):
         _check_matlab_size(data)
         variables = scipy.io.loadmat(io.BytesIO(data), simplify_cells=True)
-        if any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in variables.values()):
-            raise InputError(MATLAB_OBJECT)
-        return array_tables({name: value for name, value in variables.items() if not name.startswith("__")})
+        objects = [name for name, value in variables.items() if isinstance(value, scipy.io.matlab.MatlabOpaque)]
+        plain = {name: value for name, value in variables.items() if not name.startswith("__") and name not in objects}
+        return beside_objects(array_tables(plain), bool(objects))
+
+
+def beside_objects(tables: list[Table], has_objects: bool) -> list[Table]:
+    """A MATLAB object such as a date may stand beside a curve. Where there is no curve, it probably holds one."""
+    if has_objects and not any(isinstance(table, Block) and table.names_both for table in tables):
+        raise InputError("it holds a MATLAB table or another object. Save plain arrays, or use writetable.")
+    return tables
 
 
 def _check_matlab_size(data: bytes) -> None:

@@ -26,6 +26,7 @@ from jaxpv.reading.layouts.roles.reversed_scans import with_reversed_marked
 from jaxpv.reading.options import ReadOptions
 from jaxpv.reading.parse.labels import Label
 from jaxpv.reading.parse.stated import Place
+from jaxpv.reading.parse.statements import is_labelled
 from jaxpv.verdicts import Notice
 
 NAME = "columns"
@@ -165,4 +166,6 @@ def _sections(block: Block, voltage: np.ndarray, name: str) -> tuple[np.ndarray,
     room = np.diff(rows, prepend=0, append=len(block)) >= 3
     cuts = np.flatnonzero(~runs_on(voltage, rows) & (titled | orderly) & room[:-1] & room[1:])
     titles = [block.sections[k].title for k in (0, *(cuts + 1))] if cuts.size else [name]
+    if cuts.size and is_labelled(titles[0]) and not any(titles[1:]):
+        titles[0] = ""  # it is the last of the file's settings
     return np.array([0, *rows[cuts], len(block)]), titles if len(set(titles)) == len(titles) else [""] * len(titles)

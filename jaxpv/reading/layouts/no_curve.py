@@ -114,15 +114,19 @@ def _is_held(voltage: np.ndarray, current: np.ndarray) -> bool:
 
 
 def _is_tracked(voltage: np.ndarray, current: np.ndarray) -> bool:
-    """Whether most points stay near the highest power, which the others only approach, from Isc or from Voc."""
-    order = np.argsort(np.abs(voltage), kind="stable")
-    voltage, current = np.abs(voltage[order]), current[order] * np.sign(np.median(current))
-    v_held, i_held = np.median(voltage), np.median(current)
-    stays = len(voltage) > 4 * FEWEST_POINTS and np.mean(np.abs(voltage - v_held) < MONITOR * v_held) > 0.5
-    is_lit = current[0] > i_held / 2 and v_held * i_held > np.max(voltage * current) / 2
-    is_swept = voltage[0] < v_held / 2 and current[-1] < i_held / 2
-    # A sweep that is dense around its knee goes on through it, where a tracker turns or rests.
-    return bool(stays and is_lit and not is_swept and not shapes.is_ramp(voltage[np.argsort(order)]))
+    """Whether its last quarter rests near the highest power, which the points before only approach."""
+    if len(voltage) < 3 * FEWEST_POINTS:
+        return False
+    voltage, last = np.abs(voltage), slice(-max(len(voltage) // 4, FEWEST_POINTS), None)
+    current = current * np.sign(np.median(current[last]))
+    v_held, i_held = np.median(voltage[last]), np.median(current[last])
+    rests = np.mean(np.abs(voltage[last] - v_held) < MONITOR * v_held) > 1 - MONITOR and not shapes.is_ramp(
+        voltage[last]
+    )
+    is_lit = current[voltage.argmin()] > i_held / 2 and v_held * i_held > np.max(voltage * current) / 2
+    # Tracking may follow a whole sweep. One reading of Voc makes none.
+    is_swept = voltage.min() < v_held / 2 and np.count_nonzero(current < i_held * (1 - TRACKED)) > 2
+    return bool(rests and is_lit and not is_swept)
 
 
 def _is_constant(voltage: np.ndarray, current: np.ndarray) -> bool:

@@ -83,7 +83,7 @@ _QUANTITY_WORDS = {
 OF_OTHER_MEASUREMENTS = _words(
     "wavelength wavelengths wavenumber lambda λ wellenlänge eqe ipce absorbance absorption transmittance reflectance "
     "counts theta raman lifetime tau frequency freq impedance capacitance cp luminance thickness depth "
-    "hv hν tauc weight angle azimuth elevation lux illuminance pressure"
+    "hv hν tauc weight angle azimuth elevation tilt aoi lux illuminance capacity"
 )
 """Words that belong to spectra, transients and the like."""
 _QUANTITY_LETTERS = {"v": "voltage", "u": "voltage", "e": "voltage", "i": "current", "j": "current"}
@@ -99,7 +99,9 @@ _ROLE_WORDS = {
     "temperature": _words("temperature temp temperatur température temperatura tcell tmod tc"),
     "area": _words("area fläche"),
     "power": _words("power leistung puissance potencia potenza"),
-    "time": _words("time times timestamp hours days date datetime elapsed zeit temps tiempo second seconds"),
+    "time": _words(
+        "time times timestamp hours days date datetime elapsed zeit temps tiempo second seconds millis sekunden"
+    ),
     "cells": _words("cells ns"),
     "index": _words("index idx point points pt no nr row unnamed"),
     "key": _words(
@@ -131,6 +133,8 @@ _BRACKETED = re.compile(r"[(\[<]([^()\[\]<>]*)[)\]>]")
 _WORD_START = re.compile(r"(?<=[\s_/,:;.-])(?=\S)|(?<=[a-z]{3})(?=[mμunk]?[AV](?![a-z]))")
 _AMOUNT = re.compile(r"(?<=\d)(?: ?m?V ?/ ?s(?:ec)?|u[LM])(?![^\W_])")
 """A rate of scanning or a volume is part of a name, and its V or u no voltage."""
+_ENDS_IN_M = re.compile(r"(?:[^t]um|[ot]om|eam|dem|tem|warm|film|norm|nom|dim|sim)$")
+"""As medium, bottom, beam and tandem do."""
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 
 
@@ -159,17 +163,22 @@ def _take_unit(text: str) -> tuple[Unit | None, str]:
         for end in (len(text), *reversed(starts[position + 1 : position + 4])):
             candidate = text[first:end].rstrip("_/,:;.- ")
             unit = parse_unit(candidate)
-            if unit and _is_whole_word(text[:first]) and _is_meant_as_unit(unit, candidate, text[:first], text[end:]):
+            if (
+                unit
+                and _is_whole_word(text[:first], candidate)
+                and _is_meant_as_unit(unit, candidate, text[:first], text[end:])
+            ):
                 return unit, f"{text[:first]} {text[end:]}"
     return None, text
 
 
-def _is_whole_word(before: str) -> bool:
-    """Whether a unit may begin after this text. It may be glued to "current", but "darkV" is not in kV."""
-    if not before[-1:].isalpha():
+def _is_whole_word(before: str, unit: str) -> bool:
+    """Whether a unit may be glued to this text, as in "panelmA". It takes no word's last letter: "darkV" is no kV."""
+    if not before[-1:].isalpha() or unit[0] in "AVμu":
         return True
     last = _split_words(before)[-1]
-    return bool(re.fullmatch(_QUALIFIERS, last)) or any(last in known for known in (*_QUANTITY_WORDS.values(), _FILLER))
+    is_known = re.fullmatch(_QUALIFIERS, last) or any(last in known for known in (*_QUANTITY_WORDS.values(), _FILLER))
+    return bool(is_known or (unit[0] == "m" and not _ENDS_IN_M.search(f"{last}m")))
 
 
 def _is_meant_as_unit(unit: Unit, candidate: str, before: str, after: str) -> bool:
@@ -189,7 +198,13 @@ def _is_meant_as_unit(unit: Unit, candidate: str, before: str, after: str) -> bo
     if unit.quantity == "power":
         return unit.is_density or (not after and len(candidate) > 1 and candidate[-1] == "W")
     words = _split_words(before)
-    if not before and not after and unit.quantity in ("time", "other") and candidate.islower() and candidate != "h":
+    if (
+        words in ([], ["in"])
+        and not after
+        and unit.quantity in ("time", "other")
+        and candidate.islower()
+        and candidate != "h"
+    ):
         return True  # "ms" or "lux" alone
     return not after and (_role_of_words(words) == unit.quantity or words == ["t"] or candidate[0] == "°")
 

@@ -36,6 +36,8 @@ def _parse_row(row: Sequence[str]) -> list[Label]:
     labels = parse_row(row)
     if paired := _paired(row):
         return [Label(name=x.text, text=x.text) if x.text in paired else x for x in labels]
+    if sum(label.role == UNKNOWN and bool(label.text) for label in labels) >= 2:  # among names, "second" is one too
+        labels = [Label(name=x.text, text=x.text) if x.text in ("s", "second") else x for x in labels]
     suffixed = [(k, match) for k, label in enumerate(labels) if (match := _SUFFIXED.fullmatch(label.text))]
     named = {
         match[1]
@@ -52,7 +54,11 @@ def _paired(row: Sequence[str]) -> set[str]:
     """The labels that stand twice in a row, if most do. Each names a curve's two columns, and tells no quantity."""
     runs = [(text, len(list(run))) for text, run in itertools.groupby(filter(None, map(str.strip, row)))]
     paired = {text for text, count in runs if count == 2}
-    return paired if len(paired) > max(len({*row} - {""}) / 2, 1) and quantity_count(list(paired)) < 2 else set()
+    if len(runs) == 1 and not runs[0][1] % 2 and not quantity_count(row):
+        return {runs[0][0]}
+    has_unit = any((label := parse_label(text)).unit and label.quantity in ("voltage", "current") for text in paired)
+    is_most = len(paired) > max(len({*row} - {""}) / 2, 1)
+    return paired if is_most and not has_unit and quantity_count(row) < 2 else set()
 
 
 def _is_sentence(row: Sequence[Label]) -> bool:

@@ -1,10 +1,14 @@
 """What a file states outside its columns, and for which lines and columns each statement holds."""
 
+import bisect
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from jaxpv.reading.thresholds import KELVIN_A_UNIT, STEADY
 
 _FEWEST_CELLS_A_MODULE = 30
 
@@ -14,15 +18,19 @@ class Statement(NamedTuple):
 
     Attributes:
         value: NaN for a condition that the instrument didn't measure.
-        column: The cell of its line in which the value stands.
-        label: The words before the value; empty if the label stands once before several values.
+        label: The words that say what it is of, if it has any.
+        column: The cell of its line in which the label stands.
+        reach: The last cell of its line that holds anything.
+        doubt: Of several that say one thing, the one with the least counts.
     """
 
     line: int
     name: str
     value: Any
+    label: str = ""
     column: int = 0
-    label: str | None = None
+    reach: int = 0
+    doubt: int = 0
 
 
 class Unsettled(NamedTuple):
@@ -38,30 +46,50 @@ class Place(NamedTuple):
     all: Sequence[tuple[int, int]]
 
 
-class ByColumn(NamedTuple):
-    """The values of one thing that stand side by side, each over its own curve. `is_list` if they share a label."""
+def _in_order(values: Sequence[Any], place: Place) -> list[Any]:
+    """A curve's own value, if there are as many as curves or as voltages. Where they stand then doesn't matter."""
+    for owners, own in zip(zip(*place.all, strict=True), place.own, strict=True):
+        if len(values) == len(set(owners)) > 1:
+            return [values[sorted(set(owners)).index(own)]]
+    return []
 
-    values: dict[int, Any]
-    is_list: bool
+
+class Listed(NamedTuple):
+    """Several values under one label. `columns` are their cells, if they stand in a row."""
+
+    name: str
+    values: tuple[Any, ...]
+    columns: tuple[int, ...] = ()
 
     def at(self, place: Place | None) -> Any:
-        """The value over a curve, or None."""
-        columns, pairs = sorted(self.values), place.all if place else ()
-        voltages = sorted({voltage for voltage, _ in pairs})
-        if place is None or len(pairs) == 1 or len(columns) == len(voltages) == 1:
-            return Unsettled() if self.is_list else self.values[columns[0]]
-        # As many as there are curves, or voltages, go with them in order, wherever they stand.
-        for owners, own in ((sorted(current for _, current in pairs), place.own[1]), (voltages, place.own[0])):
-            if len(columns) == len(owners):
-                return self.values[columns[owners.index(own)]]
-        if len(voltages) == 1:
-            is_aligned = set(columns) <= {current for _, current in pairs}
-            return self.values.get(place.own[1]) if is_aligned else Unsettled() if self.is_list else self.at(None)
-        ends = [max(max(pair) for pair in pairs if pair[0] == voltage) for voltage in voltages]
-        homes = np.searchsorted(ends, columns).tolist()
-        if len(set(homes)) < len(homes):
-            return Unsettled()
-        return dict(zip(homes, map(self.values.get, columns), strict=True)).get(voltages.index(place.own[0]))
+        """A curve's own; or the first, if they hardly differ."""
+        if place and (own := _in_order(self.values, place)):
+            return own[0]
+        currents = sorted(current for _, current in place.all) if place else []
+        # Two values side by side over many currents may as well be a start and an end.
+        if place and set(self.columns) < set(currents) and list(self.columns) != currents[: len(self.columns)]:
+            return dict(zip(self.columns, self.values, strict=True)).get(place.own[1])
+        numbers = [value.number if isinstance(value, Unsettled) else value for value in self.values]
+        unit = KELVIN_A_UNIT if self.name == "temperature" else abs(numbers[0])
+        return self.values[0] if np.ptp(numbers) <= STEADY * unit else Unsettled()
+
+
+class InStrips(NamedTuple):
+    """Values by column, where the settings stand in a strip over each curve. `starts` are the strips' first columns."""
+
+    values: dict[int, Any]
+    starts: Sequence[int]
+
+    def at(self, place: Place | None) -> Any:
+        """The value in a curve's strip, or None."""
+        values = [self.values[column] for column in sorted(self.values)]
+        if place is None or (own := _in_order(values, place)):
+            return values[0] if place is None else own[0]
+        strips = {bisect.bisect(self.starts, max(pair)) for pair in place.all}
+        if len(strips) == 1:  # they don't stand over different curves
+            return values[0]
+        by_strip = {bisect.bisect(self.starts, column): value for column, value in reversed(self.values.items())}
+        return by_strip.get(bisect.bisect(self.starts, max(place.own)))
 
 
 class Statements:
@@ -92,7 +120,7 @@ class Statements:
         else:
             chosen = np.maximum(np.searchsorted(stated, lines, side="right") - 1, 0)
         values = {k: self._values[name][k] for k in np.unique(chosen).tolist()}
-        values = {k: value.at(place) if isinstance(value, ByColumn) else value for k, value in values.items()}
+        values = {k: value.at(place) if isinstance(value, (Listed, InStrips)) else value for k, value in values.items()}
         return [values[k] for k in chosen.tolist()]
 
 
@@ -101,12 +129,10 @@ def one_of_each(statements: Sequence[Statement], data_lines: np.ndarray) -> list
     groups: dict[tuple[str, int], list[Statement]] = {}
     for statement in statements:
         groups.setdefault((statement.name, int(np.searchsorted(data_lines, statement.line))), []).append(statement)
-    # From the first line on which a label is repeated, the settings stand in a strip over each curve.
-    strips_from: dict[int, int] = {}
+    strips: dict[int, list[int]] = {}
     for (_, gap), group in groups.items():
-        if len(alike := _side_by_side(group)) > 1 and alike[0].label:
-            strips_from[gap] = min(alike[0].line, strips_from.get(gap, alike[0].line))
-    merged = {key: _merged(group, strips_from.get(key[1], math.inf)) for key, group in groups.items()}
+        strips[gap] = max(strips.get(gap, []), sorted({one.column for one in _alike(group)}), key=len)
+    merged = {key: _merged(group, strips[key[1]]) for key, group in groups.items()}
     for (name, gap), statement in list(merged.items()):
         below = merged.get((name, len(data_lines)))
         if gap == 0 and below and _rank(below) < _rank(statement) and sum(name == other for other, _ in merged) == 2:
@@ -120,20 +146,26 @@ def _rank(statement: Statement) -> int:
     return 1 if isinstance(value, Unsettled) else 2 if isinstance(value, float) and math.isnan(value) else 0
 
 
-def _side_by_side(group: Sequence[Statement]) -> list[Statement]:
-    """The one that counts, and those that repeat its label in other columns."""
-    first = min(group, key=_rank)
-    if first.name.endswith("_unit"):  # of several lines of units, the nearest is the table's
-        first = next(one for one in group if one.line == group[-1].line)
-    alike = {one.column: one for one in reversed(group) if one.label == first.label and first.label is not None}
-    return [first, *(one for column, one in alike.items() if column != first.column)]
+def _alike(group: Sequence[Statement]) -> list[Statement]:
+    """The one that counts, and those with its label but for a pixel's number or letter."""
+
+    def words(statement: Statement) -> list[str]:
+        return re.findall(r"[^\W\d_]{2,}|^\w", re.sub(r"[(\[].*", "", statement.label).casefold())
+
+    first = min(group, key=lambda one: (_rank(one), one.doubt))
+    return [first, *(one for one in group if one is not first and first.label and words(one) == words(first))]
 
 
-def _merged(group: Sequence[Statement], strips_from: float) -> Statement:
-    first, *beside = alike = _side_by_side(group)
-    if beside or (first.line >= strips_from and first.label):
-        return first._replace(value=ByColumn({one.column: one.value for one in alike}, not first.label))
-    areas = [one.value for one in group if one.name == "area" and not _rank(one)]
+def _merged(group: Sequence[Statement], strips: Sequence[int]) -> Statement:
+    alike = _alike(group)
+    first = alike[0]
+    # A line that ends within the first strip holds for all of them.
+    if first.label and len(strips) > 1 and max(one.reach for one in alike) >= strips[1]:
+        return first._replace(value=InStrips({one.column: one.value for one in reversed(alike)}, strips))
+    numbered = {one.label: one.value for one in alike if re.search(r"\d", re.sub(r"[(\[].*", "", one.label))}
+    if len(numbered) > 1 and all(isinstance(value, (float, Unsettled)) for value in numbered.values()):
+        return first._replace(value=Listed(first.name, tuple(numbered.values())))  # as "Area of pixel 1" and so on
+    areas = [one.value for one in group if one.name == "area" and isinstance(one.value, float) and not _rank(one)]
     if areas and max(areas) > _FEWEST_CELLS_A_MODULE * areas[0]:
         return first._replace(value=Unsettled())  # a cell's and its module's: either may give the efficiency
     return first

@@ -1,16 +1,19 @@
 """Conditions and units that a file states in words, above, beside or below its data."""
 
+import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
-from jaxpv.reading.parse.labels import Label, parse_label, quantity_count, reconcile
-from jaxpv.reading.parse.stated import Statement, Unsettled
+from jaxpv.reading.parse.labels import UNKNOWN, Label, parse_label, reconcile
+from jaxpv.reading.parse.stated import Listed, Statement, Unsettled
+from jaxpv.reading.parse.unit_lines import AXES, SIBLING_LINES, is_of_other_columns, units_in
+from jaxpv.reading.parse.unitless import is_in_kelvin
 from jaxpv.reading.parse.units import Unit, normalise, parse_unit
 
 CONDITIONS = ("temperature", "irradiance", "area", "cells_in_series")
@@ -19,8 +22,6 @@ KEY_POINTS = {"v_oc": re.compile(r"\b[vu]_?oc(?![a-z])", re.I), "i_sc": re.compi
 """A file's own figures, by which a reading of it can be checked."""
 SYMBOLS = {"G": "irradiance", "T": "temperature"}
 
-SIBLING_LINES = 3
-"""A line of units may stand so far below the line that names what they are of."""
 _NO_READING = (-99.0, -99.9, -99.99)
 """What loggers write for a temperature that they lack."""
 _PLAIN_WORDS = frozenset(
@@ -64,11 +65,16 @@ _HINT = re.compile(
     r"area|fläche|temp|irrad|intens|illum|insol|power dens|series|unit|\bin [mμun]?[AV]|\b[TG] ?[=:]", re.I
 )
 _VALUE = re.compile(r"(?<![\w.,/^-])[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?(?![\d:/])")
+_NO_VALUE = re.compile(
+    r"[(\[][^\d()\[\]][^()\[\]]*[)\]]|(?<=[^\W\d] )\d\d?(?=\s*(?:[(\[][^)\]]*[)\]][\s:=]+|[:=]\s*)[-+.\d])"
+)
+"""A unit in brackets, and the number of a sensor or a pixel within a label."""
+_UNCERTAINTY = re.compile(r"(?:±|\+/-) ?[\d.,]+")
+_LEAST_READING = 10
+"""Beside words such as "Temperature control", a smaller number is likelier a switch or a channel."""
 _GROUPED_IRRADIANCE = re.compile(r"(?<![\w.,])1([.,])\d{3}(?=\s*W ?/? ?m)")
 _LABELLED = re.compile(r"([^\W\d][^:=]{0,60})(?:=|(?<!\d):|:(?!\d\d))\s*\S")
 """A label and a value. The colon of 12:30 parts none."""
-_AXES = re.compile(r"^\W*[xy](?:[ _-]?(?:axis|label))?\s*[:=]|[)\]]\s(?:vs\.?|versus)\s", re.I)
-_IN_UNIT = re.compile(r"(?:\bin|\b[xy]?units?\b[^:=\t]{0,12}[:=\t])\s*([^:=]{1,40})", re.I)
 _NOT_THE_DEVICE = {
     "ref",
     "reference",
@@ -137,7 +143,7 @@ def is_no_reading(temperature: Any) -> Any:
 
 def may_state(text: str) -> bool:
     """Whether a text has a word that goes with a condition or a unit."""
-    return bool(_HINT.search(text) or _AXES.search(text))
+    return bool(_HINT.search(text) or AXES.search(text))
 
 
 def find_statements(rows: Sequence[tuple[int, Sequence[Cell]]], decimal: str = ".") -> list[Statement]:
@@ -155,16 +161,37 @@ def find_statements(rows: Sequence[tuple[int, Sequence[Cell]]], decimal: str = "
         if may_state(joined):
             joined = _GROUPED_IRRADIANCE.sub(lambda m: m[0] if m[1] == decimal else m[0].replace(m[1], ""), joined)
             below = [row for _, row in rows[position + 1 : position + 50]]
-            filled = [k for k, text in enumerate(texts) if text]
             above = (row for _, row in rows[max(position - SIBLING_LINES, 0) : position])
-            units = () if is_of_other_columns(texts, above, below) else _units(joined)
-            for name, value, offset, label in (*_label_then_value(joined), *units):
-                found.append(
-                    Statement(line, name, value, filled[min(joined.count("\t", 0, offset), len(filled) - 1)], label)
-                )
+            units = () if is_of_other_columns(texts, above, below) else units_in(joined)
+            found += [
+                _placed(line, texts, joined, f"{unit.quantity}_unit", unit, "unit", *rest) for unit, *rest in units
+            ]
+            found += _label_then_values(line, texts) or _in_each_strip(
+                [_placed(line, texts, joined, *one) for one in _label_then_value(joined)], texts
+            )
             found += [Statement(line, name, value) for name, value in _label_over_values(texts, below)]
-            found += _label_then_values(line, texts)
     return found
+
+
+def _placed(
+    line: int, texts: Sequence[str], joined: str, name: str, value: Any, label: str, offset: int, doubt: int = 0
+) -> Statement:
+    """A statement whose label begins at an offset into the joined cells."""
+    filled = [k for k, text in enumerate(texts) if text]
+    return Statement(
+        line, name, value, label, filled[min(joined.count("\t", 0, offset), len(filled) - 1)], filled[-1], doubt
+    )
+
+
+def _in_each_strip(found: list[Statement], texts: Sequence[str]) -> list[Statement]:
+    """With a label that is repeated but has no value, as one that was not measured."""
+    by_label, taken = {texts[one.column]: one for one in found}, {one.column for one in found}
+    empty = (
+        by_label[text]._replace(value=math.nan, column=k)
+        for k, text in enumerate(texts)
+        if text in by_label and k not in taken
+    )
+    return [*found, *empty]
 
 
 def _names_side_by_side(line: int, texts: Sequence[str]) -> list[Statement]:
@@ -176,23 +203,10 @@ def _names_side_by_side(line: int, texts: Sequence[str]) -> list[Statement]:
     if label.role != "key" or not label.words <= {"sample", "name", "id", "cell", "device", "pixel", "module", "label"}:
         return []
     return [
-        Statement(line, "name", texts[k + 1], k + 1, first)
+        Statement(line, "name", texts[k + 1], first, k, len(texts))
         for k, text in enumerate(texts[:-1])
         if text == first != texts[k + 1]
     ]
-
-
-def is_of_other_columns(texts: Sequence[str], above: Iterable[Sequence[Cell]], below: Iterable[Sequence[Cell]]) -> bool:
-    """Whether a line such as "Formula.Unit, A/um2" follows a "Formula.Name" that lists no column of the table."""
-    at = next((k for k, text in enumerate(texts) if re.search(r"\w\W*units?\W*$", text, re.I)), None)
-    if at is None:
-        return False
-    sibling = re.sub(r"units?\W*$", "name", texts[at].casefold())
-    for names in ([cells.as_text(cell) for cell in row] for row in above):
-        if len(names) > at and names[at].casefold().startswith(sibling):
-            headers = filter(quantity_count, ([cells.as_text(cell) for cell in row] for row in below))
-            return set(filter(None, names[at + 1 :])).isdisjoint([[], *headers][-1])
-    return False
 
 
 def _figures(label: re.Pattern[str], texts: Sequence[str], below: Sequence[tuple[int, Sequence[Cell]]]) -> list[float]:
@@ -211,10 +225,16 @@ def gives_name(text: str) -> bool:
     return match is not None and parse_label(match[1]).role in ("key", "index")
 
 
+def is_labelled(text: str) -> bool:
+    """Whether a line is a label and its value."""
+    return bool(_LABELLED.match(text))
+
+
 def is_setting(text: str) -> bool:
-    """Whether a line gives something a value, as "Area: 0.1 cm2" does."""
-    if _LABELLED.match(text):
-        return not gives_name(text)
+    """Whether a line gives something a number or a known kind of value. "PM6:Y6" and "Control: as made" are names."""
+    if match := _LABELLED.match(text):
+        has_number = re.match(r"[-+\[.\d]", text[match.end() - 1]) and not re.search(r"\d", match[1])
+        return not gives_name(text) and bool(has_number or parse_label(match[1]).role != UNKNOWN)
     return may_state(text) and bool(find_statements([(0, [text])])) and not is_only_values([text])
 
 
@@ -232,67 +252,69 @@ def _stated(label: Label, value: float, unit: Unit | None = None, is_bare: bool 
     name, unit = condition_of(label) or ("", None)
     if unit:
         yield name, unit.convert(value) if is_possible(name, unit.convert(value)) else math.nan
-    elif name and label.words <= _PLAIN_WORDS and value and is_possible(name, value):
-        yield name, Unsettled(value if is_bare else math.nan)
+    elif name and is_possible(name, value):
+        is_plain = (
+            label.text not in SYMBOLS
+            and {word for word in label.words if word.isalpha() and len(word) > 1} <= _PLAIN_WORDS
+        )
+        if is_plain and (value or name == "temperature"):
+            yield name, Unsettled(value if is_bare and value else math.nan)
+        elif name == "temperature" and abs(value) >= _LEAST_READING:
+            yield name, Unsettled(value if is_bare and is_in_kelvin(value) and label.text not in SYMBOLS else math.nan)
 
 
-def _label_then_value(text: str) -> Iterator[tuple[str, Any, int, str]]:
-    """As in "Area (cm2): 0.16", or "Area = 0.16 cm2, T = 25 °C". Each comes with its place and its label."""
-    masked = re.sub(r"[(\[][^\d()\[\]][^()\[\]]*[)\]]", lambda match: "_" * len(match[0]), text)
+def _label_then_value(text: str) -> Iterator[tuple[str, Any, str, int]]:
+    """As in "Area (cm2): 0.16", or "Area = 0.16 cm2, T = 25 °C". Each comes with its label, and where that begins."""
+    text = _UNCERTAINTY.sub(lambda match: " " * len(match[0]), text)
+    masked = _NO_VALUE.sub(lambda match: "_" * len(match[0]), text)
     matches = list(_VALUE.finditer(masked))
     values = [float(match[0].replace(",", ".")) for match in matches]
     label_start = 0
     for k, match in enumerate(matches):
         after = text[match.end() : matches[k + 1].start() if k + 1 < len(matches) else None]
         word = re.match(r"\s*[(\[]?((?:deg |° )?[^\s,;)\]]+(?: ?c?m-2)?)[)\]]?", after)
-        unit = parse_unit(word[1].rstrip(".")) if word else None
         label = re.split(r"[\t,;](?=\s*[^\s(\[:=])", text[label_start : match.start()].strip(" \t:=,;[("))[-1]
-        label_start = match.end() + (word.end() if word and unit else 0)
+        is_fahrenheit = re.search(r"[(\[]F[)\]]", label) or (word and word[1] == "F")
+        unit = parse_unit("°F" if is_fahrenheit else word[1].rstrip(".") if word else "")
+        offset, label_start = text.rfind(label, 0, match.start()), match.end() + (word.end() if word and unit else 0)
         one_of_several = k + 1 < len(matches) and not after.strip(" \t,;") and len(set(values[k:])) > 1
         is_product = k + 1 < len(matches) and re.fullmatch(r"\s*[cm]*\s*[x×*]\s*", after)
         follows_factor = re.fullmatch(r"[cm]*\s*[x×*]", label)
-        if label and not (one_of_several or is_product or follows_factor):
+        if label and not (is_product or follows_factor):
             label, is_bare = label.strip(" :="), not re.match(r" *[^\s,;]", after)
             for name, value in _stated(parse_label(label), values[k], unit, is_bare):
-                yield name, value, match.start(), label
+                yield name, Unsettled() if one_of_several else value, label, offset
 
 
-def _label_then_values(line: int, texts: Sequence[str]) -> Iterator[Statement]:
-    """As in "Temperature (°C), 25, 40, 55", with a cell for each curve."""
-    (_, label), *others = [(k, text) for k, text in enumerate(texts) if text]
-    unit = parse_unit(others[0][1].strip("()[]")) if others else None
-    numbers = {k: cells.parse_number(text) for k, text in others[bool(unit) :]}
-    if None not in numbers.values() and len(set(numbers.values())) > 1:
-        for column, number in numbers.items():
-            stated = _stated(parse_label(label.strip(" :=")), number or 0.0, unit)
-            yield from (Statement(line, name, value, column, "") for name, value in stated)
+def _label_then_values(line: int, texts: Sequence[str]) -> list[Statement]:
+    """As in "Temperature (°C), 25, 40, 55" or "Irradiance, 1 sun, 0.5 sun, dark", with a cell for each curve."""
+    (_, label), *others = [(k, normalise(text)) for k, text in enumerate(texts) if text]
+    shared = parse_unit(others[0][1].strip("()[]")) if others else None
+    stated: dict[int, Any] = {}
+    name = ""
+    for column, text in others[bool(shared) :]:
+        match = re.fullmatch(rf"({_VALUE.pattern}) ?(.*)", text)
+        unit = parse_unit(match[2]) if match and match[2] else shared
+        if match and (unit or not match[2]):
+            found = list(_stated(parse_label(label.strip(" :=")), float(match[1].replace(",", ".")), unit))
+            name, stated[column] = found[0] if found else (name, math.nan)
+        elif text.casefold() in (*cells.MISSING, "dark"):
+            stated[column] = math.nan
+        else:
+            return []
+    return (
+        [Statement(line, name, Listed(name, tuple(stated.values()), tuple(stated)))] if name and len(stated) > 1 else []
+    )
 
 
 def _label_over_values(texts: Sequence[str], below: Sequence[Sequence[Cell]]) -> Iterator[tuple[str, Any]]:
-    """A column of a small table of results, if all its rows agree."""
+    """A column of a small table of results, which may have a row for each curve."""
     if cells.NUMBER in cells.classify(texts)[1]:
         return
     for position, text in enumerate(texts):
-        values = set()
-        for row in below:
-            number = cells.parse_number(row[position]) if position < len(row) else None
-            if number is None or math.isnan(number):
-                break
-            values.add(number)
-        for name, value in _stated(parse_label(text), max(values)) if values else ():
-            yield name, value if len(values) == 1 else Unsettled()
-
-
-def _units(text: str) -> Iterator[tuple[str, Unit, int, str | None]]:
-    """As in "Units: mV, mA" or "current in mA/cm2", or in the names of axes."""
-    if re.search("limit|compliance|range|step|[vij]_?(oc|sc|mp)", text, re.I):
-        return
-    if _AXES.search(text):
-        for name in re.findall(r"[(\[]([^)\]]*)", text):
-            if (unit := parse_unit(name)) and unit.quantity in ("voltage", "current"):
-                yield f"{unit.quantity}_unit", unit, 0, None
-    for match in _IN_UNIT.finditer(text.replace("_", " ")):
-        for part in re.finditer(r"[^,;\t]+", re.sub(r" and |\bin ", lambda m: "," * len(m[0]), match[1])):
-            unit = parse_unit(part[0].strip(" .()[]"))
-            if unit and unit.quantity in ("voltage", "current"):
-                yield f"{unit.quantity}_unit", unit, match.start(1) + part.start(), "unit"
+        column = (cells.parse_number(row[position]) if position < len(row) else None for row in below)
+        numbers = itertools.takewhile(lambda number: number is not None and not math.isnan(number), column)
+        stated = [one for number in numbers for one in _stated(parse_label(text), number or 0.0)]
+        if stated:
+            name, values = stated[0][0], tuple(value for _, value in stated)
+            yield name, values[0] if len(set(values)) == 1 else Listed(name, values)

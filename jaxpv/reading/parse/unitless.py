@@ -12,9 +12,10 @@ LIQUID_NITROGEN, HOTTEST_CELL = 77.0, 200.0
 _HOTTEST_IN_KELVIN = ZERO_CELSIUS + HOTTEST_CELL
 _SURELY_WATTS = (200.0, 2500.0)
 """In mW/cm² or in percent, an irradiance in this range would be over two suns."""
-_TEMPERATURE_IN_A_NAME = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)[ _]?(K|(?:°|deg)? ?C)(?![A-Za-z])")
+_TEMPERATURE_IN_A_NAME = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)[ _]?(K|(?:°|deg)? ?C)(?![A-Za-z\d])")
 _SAME_TEMPERATURE = 5.0
-"""A name holds the temperature that was set, and the file the one that was reached."""
+"""A name holds the temperature that was set, and the file the one that was reached. A number that suits °C must be
+the same in both, since a name may hold others, as "PEG_20K" does."""
 
 
 def is_in_kelvin(temperatures: np.ndarray | float) -> bool:
@@ -31,7 +32,7 @@ def may_be_kelvin(temperatures: np.ndarray | float) -> bool:
 def celsius_by_name(number: float, source: str) -> float:
     """The temperature, if the file's name has that number with a unit, as in "lit-123K.txt"; or else NaN."""
     for text, unit in _TEMPERATURE_IN_A_NAME.findall(re.split(r"[/\\]", source)[-1]):
-        if abs(float(text) - abs(number)) <= _SAME_TEMPERATURE:
+        if abs(float(text) - abs(number)) <= _SAME_TEMPERATURE * (number >= LIQUID_NITROGEN) + 0.5:
             return number - ZERO_CELSIUS * (unit == "K")
     return math.nan
 

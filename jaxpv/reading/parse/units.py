@@ -49,7 +49,7 @@ _OTHERS = (
     (re.compile(r"suns?"), Unit("power", 1000.0, is_density=True)),
     (re.compile(r"[mμun]?s(?:ecs?|econds?)?|min(?:utes?)?|h(?:rs?|ours?)?"), Unit("time")),
     (re.compile(r"%.*|pct\.?|nm|ev|k?hz|[km]?(?:ω|ohms?).*|[pnμu]f|m?v/(?:s|k)|k?lu?x|m?bar"), Unit("other")),
-    (re.compile(r"°|deg(?:rees?)?|m?rad|[hk]pa|psi|db[mv]?|m/s|lm"), Unit("other")),
+    (re.compile(r"°|deg(?:rees?)?|m?rad|[hk]pa|psi|db[mv]?|m/s|m?ah"), Unit("other")),
     (re.compile(r"[μumc]m|å|[μum]l|rpm|cd/m2|cps|(?:1/)?cm-?[13]|1/cm|[mμu]g|m?torr|sccm|[pnμu]s/cm"), Unit("other")),
 )
 _CYRILLIC = {"в": "v", "мв": "mv", "а": "a", "ма": "ma", "мка": "μa", "ма/см2": "ma/cm2", "а/см2": "a/cm2"}

@@ -153,4 +153,4 @@ def _overlong(
 
 def _has_split_number(row: Sequence[Cell]) -> bool:
     """Whether two cells could be the halves of a number with a decimal comma."""
-    return bool(re.search(r"(?:^|\t)[-+]?\d+\t\d", "\t".join(map(cells.as_text, row))))
+    return bool(re.search(r"(?:^|\t)[-+]?\d+\t\d+(?:\t|$)", "\t".join(map(cells.as_text, row))))

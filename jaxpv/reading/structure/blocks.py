@@ -179,7 +179,7 @@ def _blocks_of_sheet(sheet: _Sheet, lines: np.ndarray, place: str, decimal: str 
     worded = np.flatnonzero(sheet.texts)
     marks = cells.decimal_marks(cell for row in long_runs[:20] for cell in rows[row][:20] if cells.parse_number(cell))
     stated = find_statements(
-        [(int(lines[row]), rows[row]) for row in _with_rows_below(worded, long_runs, len(rows))],
+        [(int(lines[row]), rows[row]) for row in _with_rows_below(worded, long_runs, np.flatnonzero(sheet.values))],
         decimal or ("," if marks == {","} else "."),
     )
     settings = one_of_each([one for one in stated if one.name not in KEY_POINTS], np.sort(lines[long_runs]))
@@ -193,11 +193,11 @@ def _blocks_of_sheet(sheet: _Sheet, lines: np.ndarray, place: str, decimal: str 
     return blocks
 
 
-def _with_rows_below(worded: np.ndarray, data: np.ndarray, count: int) -> np.ndarray:
-    """The rows that may state something: those with words and the next, but of the data only its top."""
+def _with_rows_below(worded: np.ndarray, data: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """The rows that may state something: those with words and a few under them, but of the data only its top."""
     top = ROWS_THAT_MAY_STATE
     deep_in_data = data[top:][data[top:] - data[:-top] == top] if len(data) > top else []
-    following = np.setdiff1d(worded[worded + 1 < count] + 1, data)
+    following = np.intersect1d(worded[:, None] + np.arange(1, FEWEST_POINTS), np.setdiff1d(filled, data))
     return np.setdiff1d(np.union1d(worded, following), deep_in_data)
 
 

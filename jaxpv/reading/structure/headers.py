@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from jaxpv.reading.parse import cells
 from jaxpv.reading.parse.cells import Cell
 from jaxpv.reading.parse.labels import OF_OTHER_MEASUREMENTS, UNKNOWN, parse_label, parse_row, quantity_count
-from jaxpv.reading.parse.statements import SIBLING_LINES, gives_name, is_of_other_columns, is_only_values, is_setting
+from jaxpv.reading.parse.statements import gives_name, is_labelled, is_only_values, is_setting, may_state
+from jaxpv.reading.parse.unit_lines import SIBLING_LINES, is_of_other_columns
 from jaxpv.reading.parse.units import parse_unit
 from jaxpv.reading.thresholds import FEWEST_COLUMNS
 
@@ -34,7 +35,9 @@ def find_header(above: Sequence[Sequence[Cell]], filled: Sequence[int], width: i
     header: list[list[str]] = []
     titles: list[str] = []
     for texts in reversed(rows[-_ROWS_SEARCHED:]):
-        aligned = _align(texts, filled, width)
+        # Above the labels, a sentence such as "Offset in nA" is a statement, however many words it has.
+        is_sentence = sum(map(bool, texts)) == 1 and may_state("".join(texts)) and any(map(quantity_count, header))
+        aligned = None if is_sentence else _align(texts, filled, width)
         if aligned is not None and _may_be_header(aligned, filled, header):
             if titles and not any(map(quantity_count, header)) and quantity_count(aligned) < 2:
                 continue
@@ -46,8 +49,9 @@ def find_header(above: Sequence[Sequence[Cell]], filled: Sequence[int], width: i
     if not any(map(quantity_count, header)):
         nearest = [row for row in header[-1:] if _names_columns(row, filled)]
         header = _listed_labels(rows, filled, width) or _above_notes(rows, filled, width) or nearest
-    if titles and is_setting(titles[0]):
-        titles = [*itertools.filterfalse(is_setting, titles), *filter(gives_name, map(_as_title, reversed(rows)))]
+    if titles and (is_setting(titles[0]) or is_labelled(titles[0])):
+        names = filter(gives_name, map(_as_title, reversed(rows)))
+        titles = [*names, *itertools.filterfalse(is_setting, titles)]
     return header, next(iter(titles), "")
 
 

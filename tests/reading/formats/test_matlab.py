@@ -99,6 +99,7 @@ def test_a_table_is_refused_as_one():
 
     with pytest.raises(jaxpv.InputError, match="MATLAB table"):
         read(version_7_3({}, add_table))
+    assert_holds(read(version_7_3({"V": V, "I": A}, add_table)), A)
 
 
 def hdf5(entries):

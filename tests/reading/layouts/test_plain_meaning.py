@@ -21,6 +21,7 @@ def test_a_unit_is_a_whole_word(name):
 
 def test_a_unit_may_be_glued_to_its_quantity():
     assert_holds(read("voltagemV,currentmA\n" + table(1e3 * V, 1e3 * A)), A)
+    assert_holds(read("panelmV,shuntmA\n" + table(1e3 * V, 1e3 * A)), A)
     assert parse_label("Pressure (Pa)").quantity == "other"
 
 
@@ -48,11 +49,22 @@ def test_a_column_that_is_labelled_as_something_else_is_no_curve(label, other, t
             read(f"{title}{label},{other}\n" + table(*columns))
 
 
-def test_a_light_in_lux_still_names_a_current():
-    assert_holds(read("V,200 lux,500 lux,1000 lux\n" + table(V, C, B, A)), C, B, A)
+@pytest.mark.parametrize(
+    "names", ["200 lux,500 lux,1000 lux", "first,second,third", "Cell 1 (S),Cell 2 (S),Cell 3 (L)"]
+)
+def test_a_name_with_such_a_word_still_heads_a_current(names):
+    assert_holds(read(f"V,{names}\n" + table(V, C, B, A)), C, B, A)
 
 
-@pytest.mark.parametrize("climb", [3, 5, 20, 35])
+def test_repeated_labels_of_quantities_and_a_last_voltage_keep_their_meaning():
+    assert_holds(
+        read("V (V),I (mA),I (mA),P (mW),P (mW)\n" + table(V, 1e3 * A, 1e3 * B, 1e3 * V * A, 1e3 * V * B)), A, B
+    )
+    (v, a), (w, b), _ = MEASURED
+    assert_holds(read("V (V),I (A),V (V),I (A),Source voltage (V)\n" + table(v, a, w, b, V)), (v, a), (w, b))
+
+
+@pytest.mark.parametrize("climb", [3, 5, 20, 60])
 @pytest.mark.parametrize("start", [0.0, 0.1, 0.57])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_log_of_tracking_is_no_sweep_even_if_it_climbs_first(climb, start, sign):
@@ -68,7 +80,17 @@ def test_a_sweep_that_is_dense_at_its_knee_is_one():
     assert_holds(read("V (V),I (A)\n" + table(voltage, current := np.interp(voltage, V, A))), (voltage, current))
 
 
-@pytest.mark.parametrize("early", [[(0.04, 0.0)], [(-0.1, 0.0)], [(0.0, 0.01), (0.01, 0.2)], [(0.3, -0.002)]])
+@pytest.mark.parametrize(
+    "early",
+    [
+        [(0.04, 0.0)],
+        [(-0.1, 0.0)],
+        [(0.0, 0.01), (0.01, 0.2)],
+        [(0.25, -0.002)],
+        [(0.05, 0.45)],
+        [(0.02, 0.0)] * 5,
+    ],
+)
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("step", [1, -1])
 def test_points_from_before_the_switch_closed_are_left_out(early, sign, step):
@@ -77,6 +99,18 @@ def test_points_from_before_the_switch_closed_are_left_out(early, sign, step):
     assert_holds(curves, A)
     assert curves.details["dropped_points"][0] == len(early)
     assert curves.to_frame().warnings[0] in ("points_dropped", "zero_padding")
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_also_where_the_plateau_has_few_points_or_comes_last(step):
+    voltage = (0.57 * (1 - np.exp(-np.arange(1, 30) / 5))).round(6)
+    current = np.interp(voltage, V, A)
+    text = "V (V),I (A)\n0.001,0\n" + table(voltage[::step], current[::step])
+    assert_holds(read(text), (voltage, current))
+
+
+def test_so_is_the_overshoot_as_it_closes():
+    assert_holds(read("V (V),I (A)\n0.01,0\n0.02,1.1\n" + table(V, A)), A)
 
 
 def test_they_are_left_out_of_each_sweep_of_a_log():
@@ -143,6 +177,7 @@ def test_the_advice_of_a_refusal_gives_each_current_a_voltage_of_its_own(run, tm
         lambda row: (row + ",").ljust(48, "\0") + "\r\n",
         lambda row: (row + "\n").ljust(128, "\0"),
         lambda row: row.ljust(64, "\0"),
+        lambda row: ("\0" * 512 + "Area 25 cm²".ljust(64, "\0") + "\r\n") * ("(" in row) + row.ljust(64, "\0"),
         lambda row: ",".join(cell.ljust(16, "\0") for cell in row.split(",")) + "\n",
     ],
 )

@@ -64,6 +64,11 @@ def test_a_note_beyond_the_last_heading_is_named_but_costs_no_module():
     assert sheet.ok.all() and "Line 3 has more cells" in said
 
 
+def test_one_row_may_end_in_a_separator():
+    sheet, said = sheet_of(MODULE | COEFFICIENTS, MODULE | COEFFICIENTS | {"beta_voc": "-0.14,"}, MODULE | COEFFICIENTS)
+    assert (sheet.ok.all(), said) == (True, "")
+
+
 def test_such_a_row_in_other_tables():
     with pytest.raises(jaxpv.InputError, match="Line 5 has more cells"):
         jaxpv.read_datasheets(io.StringIO("name,a,b\nIsc,8,9\nVoc,40,50\nImp,7,8\nVmp,33,5,41\ncells,60,72\n"))

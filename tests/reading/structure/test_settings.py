@@ -56,13 +56,43 @@ def test_each_curve_has_the_settings_over_its_own_columns(form, sep):
         assert curves.details[name].tolist() == values
 
 
-@pytest.mark.parametrize("missing", [["Irradiance [W/m2]", -1], ["Irradiance [W/m2]"], []])
+@pytest.mark.parametrize("missing", [["Irradiance [W/m2]", -1], ["Irradiance [W/m2]"], ["Shutter", "closed"]])
 @pytest.mark.parametrize("lit", [[0], [2], [0, 2], [1, 2]])
 def test_a_curve_without_a_setting_does_not_get_its_neighbours(missing, lit):
     light = [["Irradiance [W/m2]", LIGHTS[k]] if k in lit else missing for k in range(3)]
     curves = read("Area: 25 cm2\n" + strips(*STRIPS["with the power"], each("Temperature [C]", TEMPERATURES), light))
     np.testing.assert_array_equal(curves.details["irradiance"], [LIGHTS[k] if k in lit else np.nan for k in range(3)])
     assert curves.details["area"].tolist() == [25] * 3
+
+
+PAIRS, SHARED = "V (V),I (A)," * 3 + "\n" + table(V, A, V, B, V, C), "V (V),I1 (A),I2 (A),I3 (A)\n" + table(V, A, B, C)
+NAMED = "Sample,a,Sample,b,Sample,c\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (f"{NAMED}Temperature: 40 C\n{PAIRS}", [40, 40, 40]),
+        (f"{NAMED}Temperature (C),40,,,,\n{PAIRS}", [40, 40, 40]),
+        (f"{NAMED},,,,Temperature (C),40\n{PAIRS}", [np.nan, np.nan, 40]),
+        (f"Temperature (C),25,Temperature (C),,Temperature (C),\n{PAIRS}", [25, np.nan, np.nan]),
+        (f"Temperature (C),25,temperature [K],313.15,Temperature 3 (C),55\n{PAIRS}", TEMPERATURES),
+        (f"Temperature (C),25,,,Temperature (C),55\n{PAIRS}", [25, 25, 55]),
+        (f"Temperature,25 C,40 C,55 C\n{SHARED}", TEMPERATURES),
+        (f"Temperature (C),25,n/a,55\n{SHARED}", [25, np.nan, 55]),
+        (f"Temperature (C),,40,55\n{SHARED}", [np.nan, 40, 55]),
+        (f"Temperature (C),25.0,25.3\n{SHARED}", [25, 25, 25]),
+        ("".join(f"Temperature pixel {k}: {t} C\n" for k, t in enumerate(TEMPERATURES)) + SHARED, TEMPERATURES),
+        (f"Pixel,Temperature (C)\n1,25\n2,40\n3,55\n\n{SHARED}", TEMPERATURES),
+        (f"Temperature 1 (C): 45.2\n{SHARED}", [45.2] * 3),
+        (f"Temperature: 25.0 ± 0.5 °C\n{SHARED}", [25] * 3),
+        (f"Temperature,77,F\n{SHARED}", [25] * 3),
+        (f"Cryostat temperature: 243.15\n{SHARED}", [-30] * 3),
+    ],
+)
+def test_which_curves_a_temperature_holds_for(text, expected):
+    assert_holds(curves := read(text), A, B, C)
+    np.testing.assert_allclose(curves.details["temperature"], expected)
 
 
 @pytest.mark.parametrize("is_above", [True, False])
@@ -85,6 +115,8 @@ def test_each_curve_has_the_unit_over_its_own_columns():
         "View,List.Unit,V,A\nSetup,Formula.Name,Jtop\nSetup,Formula.Unit,A/um2\n",
         "View,List.Name,Vtop,Itop\nView,List.Unit,V,A\nFunction name,gm\nFunction unit,mA\n",
         "Setup,Channel.Names,Vtop,Itop\nView,List.Unit,V,A\n",
+        "Voltage unit: V\nCurrent unit: A\nMonitor diode unit: uA\n",
+        "Lamp current in mA\nVoltage in V\nCurrent in A\nDark offset in nA\n",
         "Graph unit: mA/cm2\nUnits: V, A\n",
     ],
 )
@@ -113,6 +145,12 @@ def test_a_setting_is_no_name(setting, between):
     assert curves.details["curve"].tolist() == [0, 1]
 
 
+def test_a_title_with_a_colon_is_a_name():
+    names = ["PM6:Y6 annealed", "P3HT:PCBM", "Control: as made"]
+    text = "".join(f"{name}\nV (V),I (A)\n" + table(V, current) for name, current in zip(names, CURRENTS, strict=True))
+    assert read(text).details["curve"].tolist() == names
+
+
 def test_a_name_is_found_above_the_settings():
     text = "".join(f"Sample: {name}\nDelay: 2 ms\nV (V),I (A)\n" + table(V, i) for name, i in (("a", A), ("b", B)))
     assert read(text).details["curve"].tolist() == ["Sample: a", "Sample: b"]
@@ -128,6 +166,9 @@ def test_a_name_is_found_above_the_settings():
         ("Temperature= 123", "lit-123K.txt", -150.15),
         ("Temperature= 141.8", "run_140 K_a.txt", -131.35),
         ("Temperature= 20", "20K.txt", -253.15),
+        ("Temperature: 25", "PEG_20K.txt", 25),
+        ("T = 300", "a.txt", None),
+        ("Heater temperature: 45", "a.txt", None),
         ("Temperature= 85", "heat_85C.txt", 85),
         ("Temperature= 123", "lit-300K.txt", None),
         ("Temperature= 80", "a.txt", None),

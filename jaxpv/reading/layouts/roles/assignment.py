@@ -158,7 +158,7 @@ def _is_sample_name(block: Block, position: int) -> bool:
     label = block.labels[position]
     if label.role in (UNKNOWN, "voltage", "current", "result"):
         return False
-    if label.unit and not re.search(rf"\d ?{re.escape(label.unit.name)}", label.text):
+    if label.unit and not label.unit.name.isupper() and not re.search(rf"\d ?{re.escape(label.unit.name)}", label.text):
         return False  # "Sensor 2 (lux)" is in lux, where "200 lux" is a sample's light
     return label.role in ("key", "index") or any(map(str.isdigit, label.words))
 

@@ -39,9 +39,9 @@ def _partners(block: Block, voltages: list[int], currents: list[int]) -> list[tu
         for k in currents:
             named[by_name[block.labels[k].name]].append(k)
         return [([voltage], own) for voltage, own in named.items()]
-    if (
-        len(voltages) == len(currents) + 1 > 2
-        and len({k - j for j, k in zip(voltages[1:], currents, strict=True)}) == 1
+    if len(voltages) == len(currents) + 1 > 2 and {k - j for j, k in zip(voltages[1:], currents, strict=True)} in (
+        {1},
+        {2},
     ):
         voltages = voltages[1:]  # the one that was set stands before a measured pair for each curve
     is_voltage, ordered = set(voltages).__contains__, sorted({*voltages, *currents})
