@@ -150,7 +150,7 @@ def find_statements(rows: Sequence[tuple[int, Sequence[Cell]]], decimal: str = "
     """What the given rows, each with its line number, state with a unit. `decimal` is the data's decimal mark."""
     found = []
     for position, (line, row) in enumerate(rows):
-        texts = [cells.as_text(cell)[:200] for cell in row[:200]]
+        texts = _with_labels_first([cells.as_text(cell)[:200] for cell in row[:200]])
         joined = normalise("\t".join(filter(None, texts)))
         for name, pattern in KEY_POINTS.items():
             if pattern.search(joined):
@@ -171,6 +171,19 @@ def find_statements(rows: Sequence[tuple[int, Sequence[Cell]]], decimal: str = "
             )
             found += [Statement(line, name, value) for name, value in _label_over_values(texts, below)]
     return found
+
+
+def _with_labels_first(texts: list[str]) -> list[str]:
+    """A row such as "25, Temperature (°C)", in which each value stands before its label, the usual way round."""
+    filled = [k for k, text in enumerate(texts) if text]
+    if len(filled) % 2 or not filled or not may_state(texts[filled[-1]]):
+        return texts
+    if cells.classify(texts[k] for k in filled)[1] != [cells.NUMBER, cells.TEXT] * (len(filled) // 2):
+        return texts
+    turned = list(texts)
+    for value, label in zip(filled[::2], filled[1::2], strict=True):
+        turned[value], turned[label] = texts[label], texts[value]
+    return turned
 
 
 def _placed(

@@ -78,6 +78,7 @@ NAMED = "Sample,a,Sample,b,Sample,c\n"
         (f"Temperature (C),25,Temperature (C),,Temperature (C),\n{PAIRS}", [25, np.nan, np.nan]),
         (f"Temperature (C),25,temperature [K],313.15,Temperature 3 (C),55\n{PAIRS}", TEMPERATURES),
         (f"Temperature (C),25,,,Temperature (C),55\n{PAIRS}", [25, 25, 55]),
+        (f"25,Temperature (C),40,Temperature (C),55,Temperature (C)\n{PAIRS}", TEMPERATURES),
         (f"Temperature,25 C,40 C,55 C\n{SHARED}", TEMPERATURES),
         (f"Temperature (C),25,n/a,55\n{SHARED}", [25, np.nan, 55]),
         (f"Temperature (C),,40,55\n{SHARED}", [np.nan, 40, 55]),
