@@ -93,7 +93,8 @@ class Notice(enum.IntFlag):
     TEMPERATURE_UNUSED = enum.auto()
     IRRADIANCE_UNUSED = enum.auto()
     AREA_UNUSED = enum.auto()
-    DOUBTFUL_CELLS = enum.auto()
+    IMPLAUSIBLE_CELLS = enum.auto()
+    IMPLAUSIBLE_SHUNT = enum.auto()
 
 
 UNUSED = {"temperature": Notice.TEMPERATURE_UNUSED, "irradiance": Notice.IRRADIANCE_UNUSED, "area": Notice.AREA_UNUSED}
@@ -135,10 +136,10 @@ MODULE_ADVICE = {
     "--alpha-sc.",
     "doubtful_beta": "beta_voc is unusual beside v_oc or gamma_pmp. Without a unit it is read as V/K, and should be "
     "near -0.003 times v_oc. If it is in %/K, head its column beta_voc (%/K), or put %/K after --beta-voc.",
-    "doubtful_points": "Hardly any module has this i_mp beside its i_sc, this v_mp beside its v_oc, or the low shunt "
-    "resistance that follows. Check all four.",
-    "doubtful_cells": "That is under 0.45 or over 3.5 V a cell at open circuit. Check cells_in_series; for a half-cut "
-    "module it is half the number of cells.",
+    "doubtful_points": "Hardly any module has this i_mp beside its i_sc, or this v_mp beside its v_oc. Check all four.",
+    "implausible_shunt": "The shunt resistance is lower than that of 99 modules in 100. Check i_sc and i_mp.",
+    "implausible_cells": "That is under 0.45 or over 3.5 V a cell at open circuit. Check cells_in_series; for a "
+    "half-cut module it is half the number of cells.",
     "band_gap_changed": "The band gap gave way to meet the temperature coefficients, so pass EgRef on with the other "
     "parameters. For a program that cannot take it, such as SAM, give --band-gap 1.121.",
     "i_sc_changed": "Isc gave way, by i_sc_miss, to meet the temperature coefficients. Voc and the maximum power point "

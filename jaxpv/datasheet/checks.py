@@ -95,6 +95,7 @@ def find_doubts(sheet: Sheet, adjust: Values, shunt: Values, lacks_series: Value
     return {
         Notice.DOUBTFUL_ALPHA: alpha_looks_wrong(sheet) | alpha_is_relative,
         Notice.DOUBTFUL_BETA: beta_is_percent | (beta > -0.0012) | (np.abs(adjust) > 0.7 * MOST_ADJUST),
-        Notice.DOUBTFUL_POINTS: has_odd_ratio | lacks_series | (shunt < _LEAST_SHUNT * sheet.v_oc / sheet.i_sc),
-        Notice.DOUBTFUL_CELLS: (per_cell < _VOLTS_A_CELL[0]) | (per_cell > _VOLTS_A_CELL[1]),
+        Notice.DOUBTFUL_POINTS: has_odd_ratio | lacks_series,
+        Notice.IMPLAUSIBLE_SHUNT: shunt < _LEAST_SHUNT * sheet.v_oc / sheet.i_sc,
+        Notice.IMPLAUSIBLE_CELLS: (per_cell < _VOLTS_A_CELL[0]) | (per_cell > _VOLTS_A_CELL[1]),
     }

@@ -109,15 +109,15 @@ def test_bare_coefficients_that_look_like_percentages():
 @pytest.mark.parametrize(
     ("slip", "code"),
     [
-        ({"cells": "7"}, "doubtful_cells"),
-        ({"cells": "144"}, "doubtful_cells"),
-        ({"Isc": "18.85"}, "doubtful_points"),
-        ({"Isc": "17.85"}, "doubtful_points"),
+        ({"cells": "7"}, "implausible_cells"),
+        ({"cells": "144"}, "implausible_cells"),
+        ({"Isc": "18.85"}, "implausible_shunt"),
+        ({"Isc": "17.85"}, "implausible_shunt"),
     ],
 )
 def test_an_implausible_result_warns(coefficients, slip, code):
     sheet, _ = sheet_of(MODULE | coefficients, MODULE | coefficients | slip)
-    assert "doubtful" not in sheet.warnings[0] and code in sheet.warnings[1]
+    assert "implausible" not in sheet.warnings[0] and code in sheet.warnings[1]
 
 
 def test_the_cec_library_is_read_in_silence_and_seldom_doubted():
@@ -125,4 +125,6 @@ def test_the_cec_library_is_read_in_silence_and_seldom_doubted():
         warnings.simplefilter("error")
         keywords = jaxpv.read_datasheets(pvlib.pvsystem.retrieve_sam("CECMod"))
     codes = pd.Series(jaxpv.from_datasheet(**keywords).warnings)
-    assert codes.str.contains("doubtful_points").mean() < 0.01
+    assert codes.str.contains("implausible_shunt").mean() < 0.01
+    is_split = keywords["v_oc"] / keywords["cells_in_series"] < 0.45  # the library counts some half-cut cells singly
+    assert codes.str.contains("implausible_cells").tolist() == is_split.tolist() and is_split.mean() < 0.012
