@@ -20,7 +20,9 @@ def cell(run):
 @pytest.mark.parametrize("more", ["", "--chunk-points 1000"])
 def test_from_file_to_file(run, cell, suffix, more):
     assert run(f"fit cell.csv -o fits.{suffix}", more).status == 0
-    assert jaxpv.read_results(f"fits.{suffix}").rmse[0] == pytest.approx(RMSE, rel=1e-6)
+    Path("again.csv").write_bytes(Path("cell.csv").read_bytes())
+    assert run(f"fit again.csv -o fits.{suffix} --append").status == 0
+    assert jaxpv.read_results(f"fits.{suffix}").rmse.tolist() == pytest.approx([RMSE] * 2, rel=1e-6)
 
 
 def test_a_plot_and_a_report(run, cell):
