@@ -16,9 +16,9 @@ from jaxpv._runtime.threads import map_in_threads
 HAS_OPTIMISTIX = importlib.util.find_spec("optimistix") is not None
 
 
-def jit_like_ours(function: Callable[..., Any], is_own: bool = False) -> Callable[..., Any]:
-    """With the options of jaxpv's own programs, or of those that hold a user's code too."""
-    return jax.jit(function, compiler_options=compiler_options(jax.default_backend(), is_own=is_own))
+def jit_like_ours(function: Callable[..., Any]) -> Callable[..., Any]:
+    """With the compiler options of jaxpv's programs."""
+    return jax.jit(function, compiler_options=compiler_options(jax.default_backend()))
 
 
 def optimistix_fits() -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
@@ -38,7 +38,7 @@ def optimistix_fits() -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         found = optimistix.least_squares(residuals, solver, jnp.array([1, 0, 0.07, 0.01, 24]), points, throw=False)
         return current[0] * jnp.sqrt(jnp.mean(residuals(found.value, points) ** 2))
 
-    compiled = jit_like_ours(jax.vmap(fit), is_own=True)
+    compiled = jit_like_ours(jax.vmap(fit))
 
     def run(group: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         with jax.enable_x64(True):

@@ -12,7 +12,7 @@ import jaxpv
 from bench import ablation
 from bench.timing import heading
 from jaxpv._runtime import compilation, elementwise, linalg, random, threads
-from jaxpv.fitting.engine import batch
+from jaxpv.fitting.batching import batch
 from jaxpv.special import arithmetic
 
 
@@ -63,7 +63,7 @@ def _no_strips() -> None:
 
 
 def _nothing_ahead() -> None:
-    batch.Batch.rehearse = lambda *_: None
+    batch.Batch.precompile = lambda *_: None
 
 
 def main() -> None:

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from jaxpv.reference.from_curves import fit_reference as fit_reference
     from jaxpv.reference.from_matrix import fit_matrix as fit_matrix
     from jaxpv.reference.from_pan import read_pan as read_pan
+    from jaxpv.reference.from_results import read_reference as read_reference
     from jaxpv.reference.result import ReferenceFit as ReferenceFit
     from jaxpv.storage.circuits import read_circuits as read_circuits
     from jaxpv.storage.load import read_results as read_results
@@ -90,6 +91,7 @@ _HOMES = {
     "from_datasheet": "datasheet",
     "read": "reading.api",
     "read_circuits": "storage.circuits",
+    "read_reference": "reference.from_results",
     "read_datasheets": "reading.side_tables.datasheets",
     "read_pan": "reference.from_pan",
     "read_results": "storage.load",

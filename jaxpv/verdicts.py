@@ -17,6 +17,7 @@ STATUS_ADVICE = {
     "constant_current": "All points have the same current. Check the contacts and the compliance limit.",
     "not_converged": "No start converged, so the best point found is shown. Fix or bound a parameter.",
     "no_finite_fit": "The circuit overflows on these data. Check the units, the cells in series and the bounds.",
+    "no_usable_curve": "No curve of this module is lit, can be fitted, and has a known irradiance and temperature.",
 }
 STATUSES = tuple(STATUS_ADVICE)
 

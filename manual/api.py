@@ -12,8 +12,8 @@ _TOPICS = {
     "Reading": "read example Curves register_format InputError",
     "Fitting": "fit Fit advice fit_files Totals read_results read_circuits enable_compilation_cache",
     "Posteriors": "sample Posterior bayes.numpyro_model",
-    "Modules": "from_datasheet read_datasheets fit_matrix fit_reference read_pan Reference Datasheet ReferenceFit "
-    "models.Law models.DeSoto models.CEC models.PVsyst models.coefficient",
+    "Modules": "from_datasheet read_datasheets fit_matrix fit_reference read_reference read_pan Reference "
+    "Datasheet ReferenceFit models.Law models.DeSoto models.CEC models.PVsyst models.coefficient",
     "Circuits": f"Circuit {' '.join(one.__name__ for one in CIRCUITS.values())} models.KeyPoints thermal_voltage",
     "Gradients": "fit_traceable TracedFit Unconstrained special",
     "A circuit of your own": "models.Composed models.parts models.parameters models.Sweep models.diode_current",

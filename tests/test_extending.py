@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import jaxpv
-from jaxpv.fitting.engine.descent import converge
 from jaxpv.fitting.methods import METHODS, Method
+from jaxpv.fitting.solvers.descent import converge
 from jaxpv.models import parameters, registry
 from jaxpv.reading.block import Rows
 from jaxpv.reading.formats.detection import BINARY_FORMATS

@@ -9,6 +9,11 @@ import typer.main
 
 import jaxpv
 from jaxpv.cli import program
+from jaxpv.options.compare import CompareOptions
+from jaxpv.options.declaration import values_of
+from jaxpv.options.fit import FitOptions
+from jaxpv.options.sample import SampleOptions
+from jaxpv.reading.options import ReadOptions
 from tests.interface import interface
 
 
@@ -42,6 +47,19 @@ def test_each_keyword_is_a_flag_with_the_same_default(command, functions):
     assert set(keywords) - set(flags) <= {"current", "progress", "name"}
     # A flag without a default leaves the choice to the function.
     assert not {name for name, value in keywords.items() if flags.get(name) not in (None, value)}
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (jaxpv.fit, FitOptions),
+        (jaxpv.sample, SampleOptions),
+        (jaxpv.read, ReadOptions),
+        (jaxpv.compare, CompareOptions),
+    ],
+)
+def test_each_declared_option_is_a_keyword_with_its_default(function, options):
+    assert values_of(options()).items() <= defaults(function).items()
 
 
 def test_fit_and_sample_agree_on_what_they_share():

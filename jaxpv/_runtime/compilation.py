@@ -6,14 +6,14 @@
 import contextlib
 import functools
 import logging
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-import equinox.internal
 import jax
 import jaxlib
-from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxpv._runtime import internals
 from jaxpv._runtime.switches import is_off
 
 Tree = TypeVar("Tree")
@@ -21,7 +21,7 @@ Settings = dict[str, str | int | bool]
 
 SWITCH = "JAXPV_XLA_OPTIONS"
 TESTED_SERIES = ("0.10", "0.11", "0.12")
-"""Of jaxlib. Any other gets no option, since one can make XLA abort the process or compute wrongly."""
+"""Any other series of jaxlib gets no option, since one can make XLA abort the process or compute wrongly."""
 
 _DISABLE_PASS = "xla_disable_hlo_passes"
 
@@ -30,21 +30,17 @@ class Option(NamedTuple):
     """One of XLA's flags, and where it applies.
 
     Attributes:
-        series: Those of jaxlib in which it gains something.
-        own_code_only: It is kept from any program that `is_own_code` doesn't vouch for.
-        cold_only: It is kept from programs that loop for long.
+        series: The series of jaxlib in which it gains something.
+        cold_only: It is kept from hot programs.
     """
 
     flag: str
     value: str | int | bool
     series: tuple[str, ...] = TESTED_SERIES
-    own_code_only: bool = False
     cold_only: bool = False
 
 
 OPTIONS = {
-    # With it, jaxlib 0.10.2 gets arctan wrong on AVX-512. What jaxpv's own programs compute is tested under it.
-    "wide vectors": Option("xla_cpu_prefer_vector_width", 512, own_code_only=True),
     # A library's sums don't fuse with their terms.
     "no library sums": Option("xla_cpu_experimental_ynn_fusion_type", ""),
     "sums as plain loops": Option(_DISABLE_PASS, "tree_reduction_rewriter"),
@@ -55,8 +51,6 @@ OPTIONS = {
     # These two compile sooner, and only the programs that are marked as hot run slower for them.
     "older code generator": Option("xla_cpu_use_fusion_emitters", False, ("0.10",), cold_only=True),
     "fewer passes": Option("xla_backend_optimization_level", 1, cold_only=True),
-    # Whole programs are compiled side by side instead.
-    "one piece of code": Option("xla_cpu_parallel_codegen_split_count", 1, cold_only=True),
 }
 
 
@@ -71,11 +65,13 @@ def materialise_each(tree: Tree) -> Tree:
 
 
 def scan_in_one_kernel(step: Callable[..., Any], first: object, inputs: object, reverse: bool = False) -> Any:
-    """`lax.scan` for a small step without a barrier, marked as XLA's pass would if "barriers kept" didn't stop it."""
+    """Compile this scan, which must hold no barrier, as one CPU kernel. "barriers kept" stops the pass that would."""
     scan = functools.partial(jax.lax.scan, step, reverse=reverse)
     if jax.default_backend() != "cpu" or OPTIONS["barriers kept"] not in options_in_force():
         return scan(first, inputs)
-    return set_xla_metadata(jax.jit(scan)(first, inputs), xla_cpu_small_call="true", inlineable="false")
+    if internals.set_xla_metadata is None:
+        return scan(first, inputs)
+    return internals.set_xla_metadata(jax.jit(scan)(first, inputs), xla_cpu_small_call="true", inlineable="false")
 
 
 def in_any_lane(condition: jax.Array) -> jax.Array:
@@ -83,7 +79,16 @@ def in_any_lane(condition: jax.Array) -> jax.Array:
 
     It suits a loop whose body leaves finished entries as they are, and spares that a copy of its state in each turn.
     """
-    return equinox.internal.unvmap_any(condition)
+    return (internals.unvmap_any or jax.numpy.any)(condition)
+
+
+def varying_alike(tree: Tree) -> Tree:
+    """Under `shard_map`, have every leaf vary over the mesh as any does, since a loop must keep its state's type."""
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        return tree
+    flags = [jax.numpy.zeros_like(leaf, bool, shape=()) for leaf in jax.tree.leaves(tree)]
+    flag = functools.reduce(operator.or_, flags, False)
+    return jax.tree.map(lambda leaf: jax.numpy.where(flag, leaf, leaf), tree)
 
 
 @contextlib.contextmanager
@@ -136,19 +141,14 @@ def _are_accepted(options: list[Option]) -> bool:
     return True
 
 
-def compiler_options(platform: str, *, is_own: bool, is_hot: bool = True, is_in_place: bool = False) -> Settings:
-    """XLA's settings for a program, given whether it is all jaxpv's own code and whether it loops for long.
-
-    The older code generator vectorises no kernel that overwrites its input, so a program that `is_in_place` lacks it.
-    """
+def compiler_options(platform: str, is_hot: bool = True) -> Settings:
+    """XLA's settings for a program. One that `is_hot` loops for long, or overwrites its input."""
     options = options_in_force() if platform == "cpu" else []
-    options = [one for one in options if not (is_in_place and one is OPTIONS["older code generator"])]
-    return _settings([one for one in options if (is_own or not one.own_code_only) and not (is_hot and one.cold_only)])
+    return _settings([one for one in options if not (is_hot and one.cold_only)])
 
 
 @functools.cache
-def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = (), *, is_own: bool) -> Any:
+def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Any:
     """`jax.jit` with jaxpv's compiler options. JAX allows those on an outermost call only."""
-    options = compiler_options(jax.default_backend(), is_own=is_own)
-    precise = functools.partial(in_full_precision, function)
+    precise, options = functools.partial(in_full_precision, function), compiler_options(jax.default_backend())
     return jax.jit(precise, static_argnums=static_argnums, compiler_options=options)

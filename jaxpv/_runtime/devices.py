@@ -26,10 +26,10 @@ class Sizes(NamedTuple):
     """How much work one device takes at a time.
 
     Attributes:
-        group_points: Those of the curves that advance in lockstep.
+        group_points: The points of the curves that advance in lockstep.
         group_lanes: The most such curves.
         groups_per_call: How many groups one call works through.
-        batch_points: Those that are held on the device at once.
+        batch_points: The points that are held on the device at once.
     """
 
     group_points: int

@@ -7,11 +7,9 @@ from typing import Any, cast
 
 import equinox as eqx
 import jax
-import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpv._runtime.authorship import is_own_code
 from jaxpv._runtime.precision import Function, Values, as_values, call, computing_in, for_numpy, holds_jax_arrays
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.errors import InputError
@@ -82,7 +80,7 @@ def _run_in_blocks(
         for output, result in zip(jax.tree.leaves(outputs), jax.tree.leaves(results), strict=True):
             output[first : first + block] = np.asarray(result).reshape(-1)[: size - first]
 
-    compiled = for_numpy(_in_strips, (function, static), is_own_code((function, static), arguments))
+    compiled = for_numpy(_in_strips, (function, static))
     flat = jax.tree.map(flatten, arguments)
     # This only starts the first block, which then runs beside the others.
     head = compute(0)

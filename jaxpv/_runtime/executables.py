@@ -19,10 +19,9 @@ from pathlib import Path
 from typing import Any
 
 import jax
-from jax.experimental import serialize_executable
 from jax.stages import Compiled
-from jaxlib import xla_client
 
+from jaxpv._runtime import internals
 from jaxpv._runtime.cache import cache_folder, read_entry, write_entry
 from jaxpv._version import IMPORT_TIME
 
@@ -103,7 +102,7 @@ def _name(identity: object, arrays: tuple, devices: Sequence[jax.Device]) -> str
     describer.fast = True  # equal values give equal bytes, whether or not they are one object
     try:
         # The fingerprint holds the processor's instruction sets, for a folder that several machines share.
-        hardware = xla_client.get_topology_for_devices(list(devices)).fingerprint()
+        hardware = internals.get_topology_for_devices(list(devices)).fingerprint()
         describer.dump((identity, structure, hardware))
     except (pickle.PicklingError, AttributeError, TypeError, ValueError, jax.errors.JaxRuntimeError):
         return None
@@ -138,7 +137,7 @@ def _load(path: Path, arrays: tuple, devices: Sequence[jax.Device]) -> Compiled 
         executable, results = pickle.loads(content)
         if b"lapack_" in executable:
             _link_lapack(devices[0])
-        return serialize_executable.deserialize_and_load(
+        return internals.deserialize_and_load(
             executable, jax.tree.structure((arrays, {})), jax.tree.structure(results), devices[0].client, list(devices)
         )
     except Exception:  # whatever is wrong with it, compiling anew is the cure
@@ -154,7 +153,7 @@ def _link_lapack(device: jax.Device) -> None:
 
 def _store(path: Path, compiled: Compiled) -> None:
     try:
-        executable, _, results = serialize_executable.serialize(compiled)
+        executable, _, results = internals.serialize(compiled)
         # A structure that holds equinox's modules doesn't survive pickling, but a tree of them does.
         content = pickle.dumps((executable, results.unflatten([0] * results.num_leaves)))
     except Exception:  # not every backend can, and then it only costs time

@@ -11,19 +11,18 @@ from typing import Any, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
-import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jaxpv._runtime.authorship import is_own_code
-from jaxpv._runtime.compilation import Tree, in_full_precision, tuned_jit, usual_promotion
+from jaxpv._runtime import internals
+from jaxpv._runtime.compilation import Tree, in_full_precision, tuned_jit, usual_promotion, varying_alike
 from jaxpv._runtime.devices import find_devices
 from jaxpv._runtime.programs import on_one_device
 from jaxpv.errors import InputError, as_floats
 
 Values: TypeAlias = Any
-"""A Python number, a NumPy array or a JAX array."""
+"""A Python number, a NumPy array or a JAX array, as the caller gave it. Where only arrays occur, see `AnyArray`."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,7 +30,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 @contextlib.contextmanager
 def computing_in(dtype: DTypeLike) -> Iterator[None]:
     """Compute eagerly in float32 or float64 in this thread, even if the caller is being traced."""
-    with jax.enable_x64(dtype == np.float64), jax.core.eval_context(), usual_promotion():
+    eagerly = internals.eval_context or (jax.ensure_compile_time_eval if is_tracing() else contextlib.nullcontext)
+    with jax.enable_x64(dtype == np.float64), eagerly(), usual_promotion():
         yield
 
 
@@ -53,9 +53,11 @@ def is_traced(tree: object) -> bool:
 
 def is_tracing() -> bool:
     """Whether the caller is inside `jit`, `vmap`, `grad` or their kin."""
-    with jax.core.eval_context():
-        outside = jax.extend.core.get_opaque_trace_state()
-    return jax.extend.core.get_opaque_trace_state() != outside
+    if not (internals.eval_context and internals.get_opaque_trace_state):
+        return is_traced(jnp.zeros(()) + 0)  # which tells only `jit` and the loops
+    with internals.eval_context():
+        outside = internals.get_opaque_trace_state()
+    return internals.get_opaque_trace_state() != outside
 
 
 @usual_promotion()
@@ -92,24 +94,23 @@ def call(
     """
     positions = tuple(range(len(static)))
     if has_users_function and is_tracing():
-        return in_full_precision(function, *static, *to_common_dtype(arguments))
+        return in_full_precision(function, *static, *varying_alike(to_common_dtype(arguments)))
     if holds_jax_arrays(arguments) and (is_tracing() or is_traced(arguments)):
-        return _traceable(function, positions)(*static, *to_common_dtype(arguments))
-    is_own = not has_users_function and is_own_code((function, static), arguments)
+        return _traceable(function, positions)(*static, *varying_alike(to_common_dtype(arguments)))
     if holds_jax_arrays(arguments):
-        return tuned_jit(function, positions, is_own=is_own)(*static, *to_common_dtype(arguments))
+        return tuned_jit(function, positions)(*static, *to_common_dtype(arguments))
     with computing_in(np.float64):
-        results = for_numpy(function, static, is_own)(*as_dtype(arguments, np.float64))
+        results = for_numpy(function, static, has_users_function)(*as_dtype(arguments, np.float64))
     return jax.tree.map(lambda leaf: np.array(leaf)[()], results)
 
 
-def for_numpy(function: Callable[..., Any], static: tuple[Hashable, ...], is_own: bool) -> Callable[..., Any]:
+def for_numpy(function: Callable[..., Any], static: tuple, has_users_function: bool = False) -> Callable[..., Any]:
     """`function(*static, ...)` for NumPy arrays. It is kept on disk if it is all jaxpv's code."""
     # Only `jit` follows a user's mesh and switches for debugging.
     is_debugged = any(getattr(jax.config, f"jax_{name}") for name in ("disable_jit", "debug_nans", "debug_infs"))
-    if is_own and not is_debugged and jax.sharding.get_abstract_mesh().empty:
+    if not (has_users_function or is_debugged) and jax.sharding.get_abstract_mesh().empty:
         return on_one_device(function, static, find_devices())
-    return functools.partial(tuned_jit(function, tuple(range(len(static))), is_own=is_own), *static)
+    return functools.partial(tuned_jit(function, tuple(range(len(static)))), *static)
 
 
 @functools.cache

@@ -8,8 +8,7 @@ from typing import Any
 import jax
 from jax.sharding import PartitionSpec
 
-from jaxpv._runtime.authorship import is_own_code
-from jaxpv._runtime.compilation import Settings, compiler_options, in_full_precision
+from jaxpv._runtime.compilation import compiler_options, in_full_precision
 from jaxpv._runtime.devices import LANES, Devices
 from jaxpv._runtime.executables import kept
 from jaxpv._runtime.progress import compiling
@@ -38,16 +37,9 @@ class Program:
     up to rounding.
     """
 
-    def __init__(
-        self,
-        devices: Devices,
-        function: Callable[..., Any],
-        static: tuple[Hashable, ...],
-        is_hot: bool,
-        is_in_place: bool = False,
-    ) -> None:
+    def __init__(self, devices: Devices, function: Callable[..., Any], static: tuple, is_hot: bool) -> None:
         self._devices, self._function, self._static = devices, function, static
-        self._traits = {"is_hot": is_hot, "is_in_place": is_in_place}
+        self._options = compiler_options(devices.platform, is_hot)
         self._compiled: dict[Hashable, jax.stages.Compiled] = {}
         self._lock = threading.Lock()
 
@@ -71,16 +63,14 @@ class Program:
         with self._lock:
             compiled = self._compiled.get(signature)
             if compiled is None:
-                devices, identity = self._devices, (self._function, self._static)
-                options = compiler_options(devices.platform, is_own=is_own_code(identity, arrays), **self._traits)
-                make = functools.partial(self._compile, options, arrays)
-                compiled = self._compiled[signature] = kept(make, (identity, options), arrays, devices.members)
+                identity, make = (self._function, self._static, self._options), functools.partial(self._compile, arrays)
+                compiled = self._compiled[signature] = kept(make, identity, arrays, self._devices.members)
         _note_use(self._compiled, signature)
         return compiled
 
-    def _compile(self, options: Settings, arrays: tuple) -> jax.stages.Compiled:
+    def _compile(self, arrays: tuple) -> jax.stages.Compiled:
         with compiling():
-            jitted = jax.jit(self.traceable(), in_shardings=self._devices.sharding, compiler_options=options)
+            jitted = jax.jit(self.traceable(), in_shardings=self._devices.sharding, compiler_options=self._options)
             return jitted.lower(*arrays).compile()
 
     def __call__(self, *arrays: object) -> Any:

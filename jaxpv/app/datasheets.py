@@ -86,7 +86,7 @@ def _open(solved: Solved, position: int) -> Opened:
     if row["status"] != "ok":
         return Opened(row, {}, "")
     for_pvlib = {name: float(value) for name, value in sheet.to_pvlib().items()}
-    return Opened(row, for_pvlib, as_image(lambda: plot_curves(sheet)))
+    return Opened(row, for_pvlib, as_image(lambda: plot_curves(sheet.at)))
 
 
 def _parameters(row: Row) -> dict[str, str]:

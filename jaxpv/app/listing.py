@@ -9,9 +9,9 @@ from jaxpv.curves import Curves
 from jaxpv.models.fields import reported
 from jaxpv.models.registry import CIRCUITS
 from jaxpv.tabular import Columns, columns_of
-from jaxpv.views.curve_table import units_of
 from jaxpv.views.diagrams import circuit_title
-from jaxpv.views.fit_table import tally
+from jaxpv.views.fits.curve_table import units_of
+from jaxpv.views.fits.table import tally
 from jaxpv.views.numbers import quantity
 from jaxpv.views.page import Section, Table
 from jaxpv.views.terminal import Row, rows_of
@@ -59,7 +59,7 @@ def _measured(row: Row) -> dict[str, str]:
 
 
 def _fitted(row: Row | None) -> dict[str, str]:
-    """Of several parameters with one symbol, the first."""
+    """The fitted values. Where several parameters have one symbol, the first is shown."""
     cells = dict.fromkeys(("Circuit", *_SYMBOLS.values(), "Warnings"), "")
     if row:
         for name, one in reversed(reported(CIRCUITS[row["model"]]).items()):

@@ -15,9 +15,9 @@ from jaxpv.tabular import columns_of
 from jaxpv.verdicts import advice, apart
 from jaxpv.views.diagrams import circuit_title, diagram
 from jaxpv.views.figures import as_image, svg_address
-from jaxpv.views.fit_table import figures_of, verdict_of
+from jaxpv.views.fits.table import figures_of, verdict_of
 from jaxpv.views.page import Section, render_sections
-from jaxpv.views.posterior_table import checks_of, statistics_of
+from jaxpv.views.posteriors.table import checks_of, statistics_of
 from jaxpv.views.terminal import Row, row_at, title
 
 _KINDS = {"fit": "Fitted, ± one standard error", "start": "The start, not fitted", "edited": "Your values, not fitted"}
@@ -93,11 +93,14 @@ def posterior(sampled: jaxpv.Posterior) -> ui.TagList:
     parts = [ui.h2(heading), *doubts(row["status"], row["warnings"])]
     if np.isnan(row["rmse"]):
         return ui.TagList(*parts)
-    headings, *cells = statistics_of(sampled, 0, row)
+    from jaxpv.bayes.result import shown_posteriors  # NumPyro is slow to import
+
+    shown = shown_posteriors(sampled)
+    headings, *cells = statistics_of(shown, 0, row)
     return ui.TagList(
         *parts,
         table(headings, cells, row["model"]),
-        ui.p(checks_of(sampled, row)),
+        ui.p(checks_of(shown, row)),
         ui.div(ui.download_button("draws", "Download the draws"), class_="buttons"),
         image(sampled.plot, "The curves that the posterior allows"),
         image(lambda: sampled.plot("pairs"), "How the parameters depend on each other"),

@@ -12,14 +12,15 @@ import pandas as pd
 
 import jaxpv
 from jaxpv.app.listing import MOST_LISTED, listing
+from jaxpv.curves.container import points_to_show
 from jaxpv.errors import InputError
 from jaxpv.models.fields import reported
 from jaxpv.models.registry import AUTO, CIRCUITS, parameter_units
 from jaxpv.storage.write import frame_columns
 from jaxpv.tabular import Columns, columns_of
 from jaxpv.views.cells.sections import cell_sections
+from jaxpv.views.fits.shown import Shown
 from jaxpv.views.page import Section
-from jaxpv.views.shown import Shown
 from jaxpv.views.terminal import Row, row_at
 
 MOST_BYTES = 50 * 2**20
@@ -144,7 +145,7 @@ class Workbench:
         if not len(self.fits) == len(self.curves) <= MOST_LISTED:
             return []
         circuits = [circuit for name, circuit in CIRCUITS.items() if name in self.columns["model"]]
-        return cell_sections(Shown(self.columns, self.curves.__getitem__, circuits))
+        return cell_sections(Shown(self.columns, points_to_show(self.curves.__getitem__), circuits))
 
     def prepared(self) -> "Workbench":
         """Itself, with the slow part of showing it done."""

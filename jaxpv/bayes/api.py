@@ -1,6 +1,6 @@
 """`jaxpv.sample`."""
 
-import dataclasses
+from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
@@ -12,30 +12,51 @@ from jaxpv.bayes.priors import NOISE, Priors, read_priors
 from jaxpv.bayes.result import Posterior
 from jaxpv.curves.container import CurveData, as_curves
 from jaxpv.errors import InputError, check_choice, check_integer, snapshot
-from jaxpv.fitting.api import find
-from jaxpv.fitting.engine.physical import with_physical_bounds
-from jaxpv.fitting.engine.request import Request
-from jaxpv.fitting.engine.setup import set_up
-from jaxpv.fitting.result import Fit
+from jaxpv.fitting.api import fit_request
+from jaxpv.fitting.prepare.physical import with_physical_bounds
+from jaxpv.fitting.prepare.request import Request
+from jaxpv.fitting.prepare.setup import prepare
+from jaxpv.fitting.result import Fit, only_outcome
 from jaxpv.models import Circuit
 from jaxpv.models.registry import find_circuit
-from jaxpv.options.declaration import called_like, values_of
+from jaxpv.options.common import ByParameter, DeviceChoice, Model, Ranges, VoltageRange
+from jaxpv.options.declaration import documented, options_among, values_of
 from jaxpv.options.fit import FitOptions
 from jaxpv.options.sample import SampleOptions
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Call(SampleOptions):
-    voltage: CurveData
-    current: ArrayLike | None = None
-
-
-@called_like(_Call)
-def sample(call: _Call) -> Posterior:
+@documented(SampleOptions)
+def sample(
+    voltage: CurveData,
+    current: ArrayLike | None = None,
+    *,
+    model: Model = "single",
+    objective: str = "current",
+    likelihood: str = "normal",
+    weighting: str = "uniform",
+    temperature: ArrayLike | None = None,
+    cells_in_series: ArrayLike | None = None,
+    fixed: ByParameter | None = None,
+    bounds: Ranges | None = None,
+    priors: str | Priors | None = None,
+    sigma: ArrayLike | None = None,
+    chains: int = 4,
+    draws: int = 2000,
+    warmup: int = 500,
+    target_acceptance: float = 0.85,
+    device: DeviceChoice = None,
+    progress: bool = False,
+    seed: int = 0,
+    noise_model: str = "auto",
+    voltage_range: VoltageRange | None = None,
+    shared: str | Sequence[str] | None = None,
+    group: ArrayLike | None = None,
+) -> Posterior:
     """Sample the posterior of a circuit's parameters for one curve or many. No start values are needed.
 
     NUTS is tried first, again with a higher acceptance if it diverges, and then independence Metropolis.
     The data and the circuit options are those of `jaxpv.fit`. `bounds` cut the priors off.
+    With `shared`, each group of curves has one joint posterior, which only NUTS samples.
 
     Args:
         {options}
@@ -43,17 +64,18 @@ def sample(call: _Call) -> Posterior:
     Returns:
         The posterior. Look at its `ok`: chains that agree can still be wrong, so it checks more than that.
     """
-    circuit = find_circuit(call.model)
-    priors = _checked_priors(circuit, call)
-    curves, is_single = as_curves(call.voltage, call.current)
-    shared = {name: value for name, value in values_of(call).items() if hasattr(FitOptions, name)}
-    options = FitOptions(**shared, loss="squared" if call.likelihood == "normal" else "robust")
-    request = with_physical_bounds(circuit, within_supports(circuit, Request.checked(curves, options), priors))
-    with confined_to(call.device):
-        findings = find(request, circuit)
-        sampled = Sampling(set_up(circuit, request), findings.parts[0].outcome, priors, call).run()
-    fit = Fit(findings, is_single)
-    return Posterior(fit, _settings(fit, call, int(sampled.unknowns.max(initial=0))), sampled, is_single)
+    options = options_among(SampleOptions, locals())
+    circuit = find_circuit(model)
+    checked = _checked_priors(circuit, options)
+    curves, is_single = as_curves(voltage, current)
+    common = {name: value for name, value in values_of(options).items() if hasattr(FitOptions, name)}
+    request = Request.checked(curves, FitOptions(**common, loss="squared" if likelihood == "normal" else "robust"))
+    # As the user's own bounds, the physical ones never widen.
+    request = with_physical_bounds(circuit, within_supports(circuit, request, checked))
+    with confined_to(device):
+        fit = fit_request(request, circuit, is_single)
+        sampled = Sampling(prepare(circuit, request), only_outcome(fit), checked, options).run()
+    return Posterior(fit, _settings(fit, options, int(sampled.unknowns.max(initial=0))), sampled, is_single)
 
 
 def _checked_priors(circuit: type[Circuit], options: SampleOptions) -> Priors:
@@ -72,7 +94,7 @@ def _checked_priors(circuit: type[Circuit], options: SampleOptions) -> Priors:
 
 
 def _settings(fit: Fit, options: SampleOptions, unknowns: int) -> dict[str, object]:
-    """Those of the fit that the user chose, and those of the sampler."""
+    """The settings of the fit that the user chose, and those of the sampler."""
     settings = {
         name: one for name, one in fit.settings.items() if name not in ("method", "loss", "bounds", "precision")
     }

@@ -4,8 +4,10 @@ import collections
 import functools
 from collections.abc import Callable, Iterator
 
+import jax
 import numpy as np
 
+from jaxpv._runtime.arrays import put, take
 from jaxpv._runtime.progress import progress_bar
 from jaxpv.bayes import chains, checks, mixing
 from jaxpv.bayes.draws import by_name, ordered
@@ -14,19 +16,22 @@ from jaxpv.bayes.launch import make_lanes
 from jaxpv.bayes.optimum import find_optimum
 from jaxpv.bayes.priors import NOISE, Priors, structure_of
 from jaxpv.bayes.result import Sampled
+from jaxpv.bayes.sets import SetLane, as_one_lane
 from jaxpv.bayes.target import Design, Draws, Lane, blank_draws
+from jaxpv.bayes.whitening import whiten
 from jaxpv.errors import InputError
 from jaxpv.fitting.assess.outcome import Outcome
-from jaxpv.fitting.engine.batch import Batch, put, take
-from jaxpv.fitting.engine.setup import Setup
-from jaxpv.fitting.noise.screening import is_coloured
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.noise.screening import needs_noise_model
+from jaxpv.fitting.prepare.setup import Setup
+from jaxpv.fitting.search import sets_of
 from jaxpv.options.sample import SampleOptions
 
 _CAREFUL_ACCEPTANCE = 0.99
 _FEW_DIVERGENCES = 0.01
-"""Of the draws. More are a cliff or a funnel, which smaller steps don't cure."""
+"""A fraction of the draws. More divergences are a cliff or a funnel, which smaller steps don't cure."""
 _THINNINGS = (24, 96)
-"""Those of the two attempts with independence Metropolis."""
+"""The thinning of each of the two attempts with independence Metropolis."""
 _EFFICIENT = 0.1
 """Effective draws for each draw. Chains that have this many and still fail a check were only too short."""
 
@@ -41,14 +46,25 @@ class Sampling:
     def run(self) -> Sampled:
         """All curves' draws. Those of a curve that could not be fitted are NaN."""
         count, options = len(self.setup.status), self.options
-        sampled = self._assessed(np.arange(count), blank_draws(self.circuit, count, options.chains, options.draws), "")
-        rows = np.flatnonzero(~np.isnan(self.fitted.solved.summary.measures.rmse))
+        blank = blank_draws(self.circuit, (count, options.chains, options.draws))
+        sampled, rows = (
+            self._assessed(np.arange(count), blank, ""),
+            np.flatnonzero(~np.isnan(self.fitted.measures.rmse)),
+        )
         stretches = len(rows) * chains.stretches(options.warmup, options.draws)
         with progress_bar(stretches, options.progress, "Sampling") as advance:
-            for design, has_colour, batch in self._batches(rows):
-                optimum = find_optimum(self.setup.recipe, batch, self.fitted.solved.x[batch.rows], has_colour)
-                lanes = make_lanes(design, self.setup, batch, optimum, self.priors)
-                part = self._attempts(design, batch, lanes, functools.partial(advance, len(batch)))
+            for design, has_noise_model, batch in self._batches(rows):
+                sets, tick = sets_of(self.setup, batch), functools.partial(advance, len(batch))
+                optimum = find_optimum(self.setup.recipe, batch, self.fitted.x[batch.rows], has_noise_model, sets)
+                lanes, gaussians = make_lanes(design, self.setup, batch, optimum, self.priors)
+                if sets:
+                    part = self._of_a_set(
+                        design, batch, as_one_lane(design, batch, lanes, gaussians, sets.is_tied), tick
+                    )
+                    batch = batch.holding(sets.is_tied, optimum.x)  # so that no curve looks for optima of its own
+                else:
+                    whitening = jax.tree.map(lambda *leaves: np.stack(leaves), *map(whiten, *gaussians))
+                    part = self._attempts(design, batch, lanes._replace(whitening=whitening), tick)
                 values = np.stack([part.draws[name] for name in self.circuit.parameters()], axis=-1)
                 excess, has_other_optima = checks.compare_with_optimum(
                     self.setup.recipe.plain, batch, lanes, values, self.infers_noise, options.seed
@@ -57,20 +73,34 @@ class Sampling:
         return sampled
 
     def _batches(self, rows: np.ndarray) -> Iterator[tuple[Design, bool, Batch]]:
-        """Curves that share a compiled sampler: alike in their free parameters, in their kind of noise and in width."""
+        """Curves that share a compiled sampler: a set, or those alike in free parameters, kind of noise and width."""
         options, is_free = self.options, ~self.setup.constraints.fixed
         if not is_free.any(axis=1).all():
             raise InputError("All parameters are fixed, so there is nothing to sample.")
-        has_colour = is_coloured(self.fitted.solved.summary.colour) & self.infers_noise
-        has_colour &= self.setup.request.estimates_noise
-        kinds, kind = np.unique(np.column_stack([has_colour, is_free])[rows], axis=0, return_inverse=True)
+        has_noise_model = needs_noise_model(self.fitted.screening) & self.infers_noise
+        has_noise_model &= self.setup.request.estimates_noise
+        traits, sharing = np.column_stack([has_noise_model, is_free])[rows], self.setup.sharing
+        kind = np.unique(sharing.group[rows] if sharing else traits, axis=0, return_inverse=True)[1].ravel()
         common = self.circuit, options.objective, options.likelihood, structure_of(self.priors)
-        for k, (colour, *free) in enumerate(kinds.tolist()):
+        for k in np.unique(kind):
+            (is_modelled, *free), alike, scaled = traits[kind == k].any(axis=0), rows[kind == k], self.setup.scaled
             design = Design(
                 *common, tuple(np.flatnonzero(free).tolist()), self.infers_noise, options.chains, options.warmup
             )
-            for batch in self.setup.scaled.batches(rows[kind.ravel() == k], copies=64):
-                yield design, colour, batch
+            for batch in [scaled.batch(alike)] if sharing else scaled.batches(alike, copies=64):
+                yield design, is_modelled, batch
+
+    def _of_a_set(self, design: Design, batch: Batch, lane: SetLane, tick: Callable[[], None]) -> Sampled:
+        """NUTS alone, since independent proposals would hardly ever be accepted in so many dimensions."""
+        options, first = self.options, batch.select(np.zeros(1, int))
+        run = chains.Run(options.draws, options.target_acceptance, options.seed, 1)
+        draws = chains.run_chains(design, first, lane, run, tick)
+        if 0 < draws.diverging.mean() < _FEW_DIVERGENCES and options.target_acceptance < _CAREFUL_ACCEPTANCE:
+            draws = chains.run_chains(design, first, lane, run._replace(target_acceptance=_CAREFUL_ACCEPTANCE))
+        values, noise = (np.moveaxis(one[0], 2, 0) for one in draws[:2])
+        return self._assessed(
+            batch.rows, Draws(values, noise, *(one.repeat(len(batch), 0) for one in draws[2:])), "nuts"
+        )
 
     def _attempts(self, design: Design, batch: Batch, lanes: Lane, tick: Callable[[], None]) -> Sampled:
         options = self.options

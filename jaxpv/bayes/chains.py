@@ -9,17 +9,22 @@ from jax import Array, lax
 from numpyro.infer import NUTS
 from numpyro.infer.hmc import HMCState
 
-from jaxpv.bayes.target import Design, Draws, Lane, blank_draws, height_at, parameters_at
-from jaxpv.fitting.engine.batch import Batch, put, take
-from jaxpv.fitting.engine.kernels import for_each_curve
-from jaxpv.fitting.engine.objective import Problem
+from jaxpv._runtime.arrays import put, take
+from jaxpv.bayes.sets import SetLane
+from jaxpv.bayes.target import Design, Draws, Lane, blank_draws
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.batching.kernels import for_each_curve
+from jaxpv.fitting.problem.objective import Problem
+
+AnyLane = Lane | SetLane
 
 STRETCH = 250
 _CURVES_AT_ONCE = 8
 _DEEPEST_TREE = 6
 """It bounds the time of a draw. A posterior that the whitening makes round needs a depth of 3 or 4."""
-_STALLED = 45
-"""The mean steps of a trajectory at which chains give up."""
+_DEEPEST_TREE_OF_A_SET = 8
+_STALLED = 0.7
+"""Chains give up if their mean trajectory is this fraction of the longest."""
 
 
 class Run(NamedTuple):
@@ -31,28 +36,32 @@ class Run(NamedTuple):
     lockstep: int
 
 
+def _depth(lane: AnyLane) -> int:
+    return _DEEPEST_TREE if isinstance(lane, Lane) else _DEEPEST_TREE_OF_A_SET
+
+
 def _started_sampler(
-    design: Design, problem: Problem, lane: Lane, acceptance: Array, key: Array
+    design: Design, problem: Problem, lane: AnyLane, acceptance: Array, key: Array
 ) -> tuple[NUTS, HMCState]:
     def potential(z: Array) -> Array:
         x, log_jacobian = lane.whitening.position(z)
-        base, gain, _ = height_at(design, problem, lane, x)
-        return -(base + gain / lane.softening + log_jacobian)
+        return -(lane.log_density(design, problem, x) + log_jacobian)
 
     sampler = NUTS(
         potential_fn=potential,
         step_size=0.5,
-        dense_mass=True,
+        # A warm-up is too short to learn all the correlations of a set, which the whitening has taken out.
+        dense_mass=isinstance(lane, Lane),
         target_accept_prob=acceptance,
-        max_tree_depth=_DEEPEST_TREE,
+        max_tree_depth=_depth(lane),
     )
     scatter, key = jax.random.split(key)
-    start = 1.5 * jax.random.normal(scatter, lane.whitening.centre.shape, lane.optimum.dtype)
+    start = 1.5 * jax.random.normal(scatter, lane.whitening.centre.shape, acceptance.dtype)
     return sampler, sampler.init(key, design.warmup, start, (), {})
 
 
 @for_each_curve
-def begin(design: Design, problem: Problem, lane: Lane, acceptance: Array, seed: Array, row: Array) -> HMCState:
+def begin(design: Design, problem: Problem, lane: AnyLane, acceptance: Array, seed: Array, row: Array) -> HMCState:
     """Each chain's first state, scattered somewhat more widely than the fit's errors."""
     keys = jax.random.split(jax.random.fold_in(jax.random.PRNGKey(seed), row), design.chains)
     return jax.vmap(lambda key: _started_sampler(design, problem, lane, acceptance, key)[1])(keys)
@@ -60,7 +69,7 @@ def begin(design: Design, problem: Problem, lane: Lane, acceptance: Array, seed:
 
 @for_each_curve
 def advance(
-    design: Design, problem: Problem, lane: Lane, acceptance: Array, states: HMCState
+    design: Design, problem: Problem, lane: AnyLane, acceptance: Array, states: HMCState
 ) -> tuple[HMCState, Draws]:
     """One stretch of each chain."""
 
@@ -72,7 +81,7 @@ def advance(
             return state, (state.z, state.diverging, state.num_steps, state.energy)
 
         state, (z, *statistics) = lax.scan(step, state, length=STRETCH)
-        values, noise, _ = jax.vmap(lambda z: parameters_at(design, problem, lane, lane.whitening.position(z)[0]))(z)
+        values, noise = jax.vmap(lambda z: lane.parameters(design, problem, lane.whitening.position(z)[0]))(z)
         return state, Draws(values, noise, *statistics)
 
     return jax.vmap(chain)(states)
@@ -90,16 +99,23 @@ def lockstep(design: Design, batch: Batch) -> int:
     return batch.scaled.devices.lanes_for(len(batch), batch.group_size(design.chains))
 
 
-def run_chains(design: Design, batch: Batch, lanes: Lane, run: Run, tick: Callable[[], None] = lambda: None) -> Draws:
-    """The draws after the warm-up, by lane; NaN where chains gave up. `tick` is called after each stretch."""
+def run_chains(
+    design: Design, batch: Batch, lanes: AnyLane, run: Run, tick: Callable[[], None] = lambda: None
+) -> Draws:
+    """The draws after the warm-up, by lane; NaN where chains gave up. `tick` is called after each stretch.
+
+    The values and the noise of a set have a further axis for its curves, after that of the draws.
+    """
     acceptance, count = np.full(len(batch), run.target_acceptance), stretches(design.warmup, run.draws)
     states = batch.run(begin, design, lanes, acceptance, np.full(len(batch), run.seed), batch.rows, group=run.lockstep)
-    found, going = blank_draws(design.circuit, len(batch), design.chains, count * STRETCH), np.arange(len(batch))
+    members = lanes.places.shape[1:2] if isinstance(lanes, SetLane) else ()
+    found = blank_draws(design.circuit, (len(batch), design.chains, count * STRETCH), members)
+    going = np.arange(len(batch))
     for stretch in range(count):
         if going.size:
             states, part = batch.run(advance, design, lanes, acceptance[going], states, group=run.lockstep)
             put(found, np.s_[going, :, stretch * STRETCH : (stretch + 1) * STRETCH], part)
-            moves = np.flatnonzero(part.steps.mean(axis=(1, 2)) < _STALLED)
+            moves = np.flatnonzero(part.steps.mean(axis=(1, 2)) < _STALLED * 2 ** _depth(lanes))
             if len(moves) < len(going):
                 found.values[np.delete(going, moves)] = np.nan
                 batch, (going, lanes, states) = batch.select(moves), take((going, lanes, states), moves)

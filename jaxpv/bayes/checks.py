@@ -7,13 +7,13 @@ from jax import Array
 
 from jaxpv._runtime.precision import call
 from jaxpv.bayes.target import Lane
-from jaxpv.fitting.engine.batch import Batch
-from jaxpv.fitting.engine.coordinates import canonical_order, encode, values_at
-from jaxpv.fitting.engine.descent import converge
-from jaxpv.fitting.engine.kernels import for_each_curve
-from jaxpv.fitting.engine.objective import Problem, Recipe, errors, weighted
-from jaxpv.fitting.engine.starts import guessed_start, spread_draws
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.batching.kernels import for_each_curve
 from jaxpv.fitting.noise.process import Filter, surprises_of_one
+from jaxpv.fitting.problem.coordinates import canonical_order, encode, values_at
+from jaxpv.fitting.problem.objective import Problem, Recipe, errors_of, weighted
+from jaxpv.fitting.solvers.descent import converge
+from jaxpv.fitting.solvers.starts import guessed_start, spread_draws
 from jaxpv.optimize import Status
 
 _DRAWS_COMPARED = 64
@@ -25,7 +25,7 @@ _AS_GOOD = 6.0
 @for_each_curve
 def _costs(recipe: Recipe, problem: Problem, kalman: Filter | None, values: Array) -> Array:
     def cost(one: Array) -> Array:
-        r = weighted(recipe.objective, errors(recipe.objective, recipe.circuit(*one), problem.sweep), problem)
+        r = weighted(recipe.objective, errors_of(recipe.objective, recipe.circuit(*one), problem.sweep), problem)
         r = r if kalman is None else surprises_of_one(kalman, r) / jnp.sqrt(kalman.variance)
         return jnp.sum(r * r, where=problem.sweep.measured) / 2
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxpv.bayes.priors import Priors
-from jaxpv.fitting.engine.setup import Setup
+from jaxpv.fitting.prepare.setup import Setup
 from jaxpv.models import Circuit, KeyPoints
 from jaxpv.models.fields import interchangeable_columns, sorted_parts
 
@@ -15,6 +15,8 @@ def ordered(circuit: type[Circuit], setup: Setup, priors: Priors, values: np.nda
     if not parts or any(name in priors or declared[name].ideality in priors for name in parts):
         return values
     columns = interchangeable_columns(circuit)
+    if setup.sharing and (setup.sharing.is_shared[columns] != setup.sharing.is_shared[columns[0]]).any():
+        return values
     for ends in (setup.constraints.lower[:, columns], setup.constraints.upper[:, columns]):
         if not np.array_equal(ends, ends[:, :1].repeat(len(columns), axis=1), equal_nan=True):
             return values

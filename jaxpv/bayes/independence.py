@@ -17,19 +17,20 @@ import numpy as np
 from jax import Array, lax
 
 from jaxpv._runtime import linalg
+from jaxpv._runtime.arrays import take
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.bayes.mixture import Mixture
 from jaxpv.bayes.target import Design, Draws, Lane, height_at, parameters_at
-from jaxpv.fitting.engine.batch import Batch, take
-from jaxpv.fitting.engine.kernels import for_each_curve, needs
-from jaxpv.fitting.engine.objective import Problem
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.batching.kernels import for_each_curve, needs
+from jaxpv.fitting.problem.objective import Problem
 from jaxpv.optimize.levenberg_marquardt import with_jacobian
 
 _PARTS, _PROPOSALS = 256, 4096
 _POWERS = np.concatenate([np.full(4, 0.003), np.geomspace(0.007, 1, 7), np.ones(10)])
-"""Of the likelihood, in each round of learning."""
+"""The power of the likelihood in each round of learning."""
 _WIDTHS = (0.2, 0.4, 0.8, 1.6)
-"""Of a part where the curvature doesn't confine it, as fractions of the spread of all."""
+"""The widths of a part where the curvature doesn't confine it, as fractions of the spread of all."""
 _HEAVIEST = 32
 """So many of the largest weights are made equal, lest one lucky point become the whole proposal."""
 _POOLED, _DISCARDED = 4, 1000

@@ -1,19 +1,18 @@
 """From a least-squares fit to each chain's coordinates."""
 
-import jax
 import numpy as np
 
 from jaxpv._runtime.precision import call
 from jaxpv.bayes.optimum import Optimum
 from jaxpv.bayes.priors import NOISE, Priors, for_each_lane, support_of
 from jaxpv.bayes.target import Design, Lane
-from jaxpv.bayes.whitening import whiten
+from jaxpv.bayes.whitening import Gaussians
 from jaxpv.errors import InputError
-from jaxpv.fitting.engine.batch import Batch
-from jaxpv.fitting.engine.constraints import entries
-from jaxpv.fitting.engine.coordinates import make_coordinates, values_at
-from jaxpv.fitting.engine.request import Request
-from jaxpv.fitting.engine.setup import Setup
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.prepare.constraints import entries
+from jaxpv.fitting.prepare.request import Request
+from jaxpv.fitting.prepare.setup import Setup
+from jaxpv.fitting.problem.coordinates import make_coordinates, values_at
 from jaxpv.models import Circuit
 from jaxpv.models.transforms import transform_of
 
@@ -43,8 +42,8 @@ def within_supports(circuit: type[Circuit], request: Request, priors: Priors) ->
     return request.changed(bounds=bounds)
 
 
-def make_lanes(design: Design, setup: Setup, batch: Batch, optimum: Optimum, priors: Priors) -> Lane:
-    """Each curve's whitening, from the curvature at its optimum."""
+def make_lanes(design: Design, setup: Setup, batch: Batch, optimum: Optimum, priors: Priors) -> tuple[Lane, Gaussians]:
+    """Each curve's numbers, which still lack their whitening; and what that is made from."""
     circuit, rows, free, x = design.circuit, batch.rows, list(design.free), optimum.x
     declared, names = list(circuit.parameters().values()), list(circuit.parameters())
     freedom = np.maximum(optimum.is_seen.sum(axis=1) - len(free), 1)
@@ -68,7 +67,7 @@ def make_lanes(design: Design, setup: Setup, batch: Batch, optimum: Optimum, pri
     unit = scale[rows] if batch.sigma is None else np.ones(len(rows))
     with np.errstate(divide="ignore"):
         noise_ends = np.log(np.maximum(support_of(priors[NOISE]) if NOISE in priors else (0, np.inf), 0))
-    maps = []
+    gaussians = []
     for lane in range(len(rows)):
         ends = [values[lane, free] for values in (centre, lower, upper)]
         matrix = precision[lane][np.ix_(free, free)]
@@ -78,11 +77,12 @@ def make_lanes(design: Design, setup: Setup, batch: Batch, optimum: Optimum, pri
             ends = [np.append(values, end) for values, end in zip(ends, (log_noise, low, noise_ends[1]), strict=True)]
             matrix = np.pad(matrix, (0, 1))
             matrix[-1, -1] = 2 * freedom[lane]
-        maps.append(whiten(ends[0], matrix, *ends[1:]))
+        gaussians.append((ends[0], matrix, *ends[1:]))
     values = np.where(setup.constraints.fixed[rows], setup.constraints.lower[rows], call(values_at, (circuit,), box, x))
-    whitening, numbers = jax.tree.map(lambda *leaves: np.stack(leaves), *maps), for_each_lane(priors, len(rows))
+    numbers = for_each_lane(priors, len(rows))
     least_errors, string_voltage = optimum.errors * unit[:, None], setup.request.string_voltage[rows]
-    return Lane(whitening, values, numbers, string_voltage, least_errors, optimum.kalman, optimum.softening)
+    lanes = Lane(None, values, numbers, string_voltage, least_errors, optimum.kalman, optimum.softening)
+    return lanes, Gaussians(*map(np.stack, zip(*gaussians, strict=True)))
 
 
 def _supports(circuit: type[Circuit], setup: Setup, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
@@ -102,4 +102,5 @@ def _supports(circuit: type[Circuit], setup: Setup, batch: Batch) -> tuple[np.nd
     is_linear = np.array([transform_of(one).reaches_zero for one in declared])
     fitted = batch.coordinates
     box.lower[:, is_linear], box.upper[:, is_linear] = fitted.lower[:, is_linear], fitted.upper[:, is_linear]
-    return box.lower, box.upper
+    # A shared ideality factor has a scale that follows each curve's temperature.
+    return box.lower * (fitted.scale / box.scale), box.upper * (fitted.scale / box.scale)

@@ -53,7 +53,7 @@ def _of_each(series: Array) -> Array:
 
 
 def _statistics(draws: Array) -> Array:
-    """Those of one quantity's (chain, draw)."""
+    """The statistics of one quantity's (chain, draw)."""
     half, is_even = draws.shape[1] // 2, draws.shape[1] % 2 == 0
     split = jnp.concatenate([draws[:, :half], draws[:, -half:]])
     ordered = _sorted(split)
@@ -89,7 +89,7 @@ def _normal_scores(values: Array, ordered: Array) -> Array:
 
 
 def _variances(chains: Array) -> tuple[Array, Array]:
-    """That within the chains, and the estimate of the posterior's which adds that between them."""
+    """The variance within the chains, and the estimate of the posterior's, which adds the variance between them."""
     within, length = chains.var(axis=1, ddof=1).mean(), chains.shape[1]
     return within, within * (length - 1) / length + chains.mean(axis=1).var(ddof=1)
 

@@ -12,7 +12,7 @@ from jaxpv._runtime.precision import Values
 from jaxpv.bayes.priors import NOISE, Priors, default_noise_prior, default_prior, read_priors
 from jaxpv.errors import InputError, check_choice
 from jaxpv.fitting.noise.process import Filter, surprises_of_one
-from jaxpv.models import Circuit, thermal_voltage
+from jaxpv.models import Circuit, Sweep, thermal_voltage
 from jaxpv.models.registry import find_circuit
 from jaxpv.models.sweep import scales_of
 
@@ -32,7 +32,7 @@ class Assumptions(NamedTuple):
     noise_shape: Values
     string_voltage: Values
     kalman: Filter | None = None
-    """That of the errors over `noise_shape`, if they are not independent and alike."""
+    """The filter of the errors over `noise_shape`, if they are not independent and alike."""
 
 
 class Density(NamedTuple):
@@ -106,22 +106,23 @@ def numpyro_model(
 
 
 def log_density(
-    assumptions: Assumptions, voltage: Array, current: Array, measured: Array, sites: Mapping[str, Array]
+    assumptions: Assumptions, sweep: Sweep, sites: Mapping[str, Array], shares: Mapping[str, Array]
 ) -> Density:
-    """The model's density, given each site's value.
+    """The model's density, given each site's value. Of a prior that `shares` names, only that fraction counts.
 
     NumPyro's `log_density` would do it with a stack of handlers that all threads share.
     """
-    terms, errors = [], []
+    terms, errors, measured = [], [], sweep.measured
 
     def score(name: str, distribution: dist.Distribution, obs: Array | None = None) -> Array:
         value = sites[name] if obs is None else obs
-        terms.append(distribution.log_prob(value).sum())
+        term = distribution.log_prob(value).sum()
+        terms.append(jnp.where(shares[name] > 0, shares[name] * term, 0) if name in shares else term)
         if obs is not None:
             errors.append(jnp.where(measured, (obs - distribution.base_dist.loc) / distribution.base_dist.scale, 0))
         return value
 
-    _generate(score, assumptions, voltage, current, measured)
+    _generate(score, assumptions, sweep.voltage, sweep.current, measured)
     return Density(sum(terms[1:-1], terms[0]), terms[-1], errors[0])
 
 

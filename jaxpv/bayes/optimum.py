@@ -1,5 +1,6 @@
 """Each curve's best fit under the likelihood that is sampled, with the curvature there."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -9,17 +10,19 @@ from jax import Array
 
 from jaxpv._runtime.lanes import fetch
 from jaxpv._runtime.precision import call
-from jaxpv.fitting.engine.batch import Batch
-from jaxpv.fitting.engine.kernels import for_each_curve
-from jaxpv.fitting.engine.misses import launch_misses
-from jaxpv.fitting.engine.objective import Problem, Recipe
-from jaxpv.fitting.engine.stages import REACH
-from jaxpv.fitting.engine.weights import Reweighting
-from jaxpv.fitting.noise.lanes import noise_of
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.batching.kernels import for_each_curve
+from jaxpv.fitting.noise.fits import noise_of
 from jaxpv.fitting.noise.process import Filter, Noise, kalman_filter, surprises_of_one
+from jaxpv.fitting.problem.objective import Problem, Recipe
+from jaxpv.fitting.solvers.residuals import launch_residuals
+from jaxpv.fitting.solvers.reweighting import Reweighting
+from jaxpv.fitting.solvers.sets import SharingSets
+from jaxpv.fitting.solvers.stages import REACH
 from jaxpv.optimize import levenberg_marquardt as lm
 
 _STEPS = 25
+_LEAST_VARIANCE = 1e-30
 
 
 class Optimum(NamedTuple):
@@ -28,7 +31,7 @@ class Optimum(NamedTuple):
     Attributes:
         errors: Made independent and alike.
         is_seen: False for padding and outliers.
-        hessian: That of half the sum of their squares.
+        hessian: The curvature of half the sum of their squares.
     """
 
     x: np.ndarray
@@ -39,9 +42,12 @@ class Optimum(NamedTuple):
     softening: np.ndarray
 
 
-def find_optimum(recipe: Recipe, batch: Batch, x: np.ndarray, is_coloured: bool) -> Optimum:
-    """From the fit at x. That is the optimum already if the noise is white."""
-    inliers, points = Reweighting(recipe, batch, None).inliers(x)
+def find_optimum(
+    recipe: Recipe, batch: Batch, x: np.ndarray, has_noise_model: bool, sets: SharingSets | None
+) -> Optimum:
+    """From the fit at x, which is the optimum already for a curve that is alone and has white noise."""
+    inliers = Reweighting(recipe, batch).inliers(x)
+    points = inliers.weighted_counts
     box, scale = batch.coordinates, batch.scale_of(recipe.objective)
     weight = scale / batch.with_any_sigma(recipe.objective).sigma
     is_movable = box.lower < box.upper
@@ -49,7 +55,7 @@ def find_optimum(recipe: Recipe, batch: Batch, x: np.ndarray, is_coloured: bool)
     is_seen, kalman = batch.is_point & (True if inliers.sigma is None else np.isfinite(inliers.sigma)), None
 
     def near(x: np.ndarray) -> tuple[np.ndarray, lm.Quadratic]:
-        errors, _, jacobian = fetch(launch_misses(recipe, batch, x, with_jacobian=True))
+        errors, _, jacobian = fetch(launch_residuals(recipe, batch, x, with_jacobian=True))
         slopes = np.where(is_movable[..., None], jacobian, 0).transpose(0, 2, 1)
         series = np.concatenate([errors[..., None], slopes], axis=2) * (weight / scale)[..., None]
         series = series if kalman is None else batch.run(_standardised, None, kalman, series, group=batch.group_size())
@@ -57,20 +63,34 @@ def find_optimum(recipe: Recipe, batch: Batch, x: np.ndarray, is_coloured: bool)
         sums = np.einsum("lka,lkb->abl", seen, seen)
         return series[..., 0], lm.Quadratic(sums[0, 0] / 2, sums[0, 1:], sums[1:, 1:])
 
-    softening = np.ones(len(batch))
-    if is_coloured:
-        (white, drift, memory), misfit, *_ = noise_of(recipe, inliers, x, False, np.ones(len(x)))
+    def downhill(within: Batch, x: np.ndarray, variance: np.ndarray | float = 1.0) -> lm.Solution:
+        rules = lm.Rules(within.coordinates.lower.T, within.coordinates.upper.T, _STEPS, REACH)
+        state = call(lm.begin, (), x.T, rules)
+        while lm.is_running(state, rules).any():
+            state = call(
+                lm.advance, (), state, lm.Quadratic(*(one / variance for one in near(state.trial.T)[1])), rules
+            )
+        return call(lm.conclude, (), state)
+
+    def variance_at(x: np.ndarray) -> np.ndarray:
+        return np.fmax(2 * near(x)[1].cost / np.maximum(points - is_movable.sum(axis=1), 1), _LEAST_VARIANCE)
+
+    level = np.zeros((len(batch), 1))
+    if has_noise_model:
+        members = sets.total(np.ones(len(x))) if sets else np.ones(len(x))
+        (white, drift, memory), misfit, *_ = noise_of(recipe, inliers, x, False, members)
         # The misfit counts as one measurement: as if each point had all of it for its variance.
         white, drift = white * weight**2 + misfit[:, None], drift * weight
         level = np.mean(white + drift**2, axis=1, where=is_seen, keepdims=True)
         noise = Noise(white / level, drift / np.sqrt(level), memory)
         kalman = batch.run(_filter, None, noise, is_seen, group=batch.group_size())
-        rules = lm.Rules(box.lower.T, box.upper.T, _STEPS, REACH)
-        state = call(lm.begin, (), x.T, rules)
-        while lm.is_running(state, rules).any():
-            state = call(lm.advance, (), state, near(state.trial.T)[1], rules)
-        x, variance = state.x.T, 2 * state.model.cost / (points - is_movable.sum(axis=1))
-        softening = np.fmax(level[:, 0] / variance, 1)
+    if sets:
+        # Each curve has a noise level of its own, where the fit took one for all.
+        weighted = functools.partial(downhill, variance=np.fmax(level[:, 0], variance_at(x)))
+        x = sets.converge(weighted, batch, x).x
+    elif has_noise_model:
+        x = downhill(batch, x).x
+    softening = np.fmax(level[:, 0] / variance_at(x), 1) if has_noise_model else np.ones(len(batch))
     errors, quadratic = near(x)
     return Optimum(x, errors, is_seen, np.moveaxis(quadratic.hessian, -1, 0), kalman, softening)
 

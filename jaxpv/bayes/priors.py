@@ -94,7 +94,7 @@ class Structure(NamedTuple):
 
 
 def structure_of(priors: Priors) -> Structure:
-    """That of the user's priors."""
+    """The structure of the user's priors."""
     tree = jax.tree.structure(dict(priors))
     return Structure(tree, tuple(_fields_in(tree)))
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxpv._runtime.arrays import take
 from jaxpv._runtime.precision import Values
 from jaxpv.bayes.mixing import LEAST_EFFECTIVE_SIZE, MOST_R_HAT, STATISTICS, worst_mixing
+from jaxpv.bayes.model import STUDENT_DEGREES
 from jaxpv.curves.container import with_details
 from jaxpv.errors import import_extra
-from jaxpv.fitting.engine.batch import take
-from jaxpv.fitting.result import ByName, Fit, warning_bits
+from jaxpv.fitting.result import ByName, Fit, shown_of, warning_bits
 from jaxpv.tabular import ByCurve, columns_of, position_of
 from jaxpv.verdicts import Notice, flagged, warning_codes
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from jaxpv.views.posteriors.shown import ShownPosteriors
 
 
 class Sampled(NamedTuple):
@@ -120,10 +123,10 @@ class Posterior(ByCurve):
         return Posterior(fit, {**self.settings, **own}, take(self._sampled, rows), is_single)
 
     def __repr__(self) -> str:
-        from jaxpv.views.posterior_table import describe_posterior
+        from jaxpv.views.posteriors.table import describe_posterior
         from jaxpv.views.terminal import with_advice
 
-        return with_advice(describe_posterior(self, most=3), self._columns())
+        return with_advice(describe_posterior(shown_posteriors(self), most=3), self._columns())
 
     def _repr_html_(self) -> str:
         from jaxpv.views.terminal import preformatted
@@ -180,13 +183,23 @@ class Posterior(ByCurve):
 
     def plot(self, kind: str = "curve", *, curve: int | str = 0, ax: "Axes | None" = None) -> "Figure":
         """A figure of one curve's predictive band ("curve"), densities and traces ("trace"), or "pairs"."""
-        from jaxpv.views.posterior_plots import plot_posterior
+        from jaxpv.views.posteriors.plots import plot_posterior
 
-        return plot_posterior(self, kind, position_of(self._names(), curve), ax)
+        return plot_posterior(shown_posteriors(self), kind, position_of(self._names(), curve), ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML file with the tables, plots, warnings and settings."""
         from jaxpv.storage.write import write_report
-        from jaxpv.views.reports import posterior_report
+        from jaxpv.views.posteriors.report import posterior_report
 
-        write_report(path, lambda: posterior_report(self), self.fit.curves.details["source"])
+        write_report(path, lambda: posterior_report(shown_posteriors(self)), self.fit.curves.details["source"])
+
+
+def shown_posteriors(posterior: Posterior) -> "ShownPosteriors":
+    """The posterior as tables, plots and reports take it."""
+    from jaxpv.views.posteriors.shown import ShownPosteriors
+
+    fit, settings = posterior.fit, posterior.settings
+    tables = columns_of(posterior), posterior.summary(), posterior._sampled.draws
+    degrees = STUDENT_DEGREES if settings["likelihood"] == "student" else None
+    return ShownPosteriors(*tables, shown_of(fit)._replace(unread=fit.curves.unread), fit.units, settings, degrees)

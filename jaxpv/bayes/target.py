@@ -1,6 +1,6 @@
 """What the samplers sample: one curve's posterior, in the coordinates in which its parameters move."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,9 +11,8 @@ from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.precision import Values
 from jaxpv.bayes.model import Assumptions, log_density, scatter, site_names
 from jaxpv.bayes.priors import NOISE, Structure
-from jaxpv.bayes.whitening import Whitening
-from jaxpv.fitting.engine.objective import Problem
 from jaxpv.fitting.noise.process import Filter
+from jaxpv.fitting.problem.objective import Problem
 from jaxpv.models import Circuit
 from jaxpv.models.transforms import transform_of
 
@@ -35,20 +34,33 @@ class Lane(NamedTuple):
     """One curve's numbers beside its `Problem`.
 
     Attributes:
+        whitening: Its `Whitening`, or None in a set.
         optimum: The parameters that fit best under its noise, the fixed ones too.
-        least_errors: Theirs, made independent and alike, in the unit of the noise.
+        least_errors: The optimum's errors, made independent and alike, in the unit of the noise.
         kalman: The filter of its noise, or None if that is white.
         softening: What the logarithm of a likelihood's ratio to the optimum's is divided by. Above 1 it stands for
             the doubt about a noise that was only estimated, and for a misfit.
+        shares: In a set, the curve's share of each parameter's prior: 1 for its own, less for a shared one, and 0
+            for one that it holds.
     """
 
-    whitening: Whitening
+    whitening: Any
     optimum: Values
     prior_numbers: list[Values]
     string_voltage: Values
     least_errors: Values
     kalman: Filter | None
     softening: Values
+    shares: Values = None
+
+    def log_density(self, design: Design, problem: Problem, x: Array) -> Array:
+        """The logarithm of the posterior's density."""
+        base, gain, _ = height_at(design, problem, self, x)
+        return base + gain / self.softening
+
+    def parameters(self, design: Design, problem: Problem, x: Array) -> tuple[Array, Array]:
+        """The circuit's parameters and the noise level."""
+        return parameters_at(design, problem, self, x)[:2]
 
 
 class Draws(NamedTuple):
@@ -61,10 +73,10 @@ class Draws(NamedTuple):
     energy: Values
 
 
-def blank_draws(circuit: type[Circuit], *shape: int) -> Draws:
-    """Room for those of (curve, chain, draw)."""
-    values = np.full((*shape, len(circuit.parameters())), np.nan)
-    return Draws(values, np.full(shape, np.nan), np.zeros(shape, bool), np.zeros(shape, int), np.full(shape, np.nan))
+def blank_draws(circuit: type[Circuit], shape: tuple[int, ...], members: tuple[int, ...] = ()) -> Draws:
+    """Room for the draws of (lane, chain, draw). `members` holds the number of curves, if a lane is a set."""
+    values, noise = np.full((*shape, *members, len(circuit.parameters())), np.nan), np.full((*shape, *members), np.nan)
+    return Draws(values, noise, np.zeros(shape, bool), np.zeros(shape, int), np.full(shape, np.nan))
 
 
 class Height(NamedTuple):
@@ -81,8 +93,10 @@ def parameters_at(design: Design, problem: Problem, lane: Lane, x: Array) -> tup
     log_jacobian = log_noise = x[-1] if design.infers_noise else jnp.zeros_like(x[-1])
     for position, k in zip(x, design.free, strict=False):
         transform = transform_of(declared[k])
-        values[k] = transform.value(position, problem.coordinates.scale[k])
-        log_jacobian += transform.log_slope(position)
+        value, log_slope = transform.value(position, problem.coordinates.scale[k]), transform.log_slope(position)
+        if lane.shares is not None:
+            value, log_slope = jnp.where(lane.shares[k] > 0, value, values[k]), lane.shares[k] * log_slope
+        values[k], log_jacobian = value, log_jacobian + log_slope
     return jnp.stack(values), jnp.exp(log_noise), log_jacobian
 
 
@@ -101,6 +115,7 @@ def height_at(design: Design, problem: Problem, lane: Lane, x: Array) -> Height:
         design.circuit, design.objective, design.likelihood, priors, fixed, sigma, noise_shape, lane.string_voltage
     )._replace(kalman=lane.kalman)
     sweep = problem.sweep
-    prior, likelihood, errors = log_density(assumptions, sweep.voltage, sweep.current, sweep.measured, sites)
+    shares = {} if lane.shares is None else dict(zip(site_names(design.circuit, priors), lane.shares, strict=True))
+    prior, likelihood, errors = log_density(assumptions, sweep, sites, shares)
     highest = scatter(design.likelihood, 0.0, noise).mask(sweep.measured).log_prob(lane.least_errors).sum()
     return Height(prior + log_jacobian + highest, likelihood - highest, errors)

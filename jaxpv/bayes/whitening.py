@@ -13,23 +13,32 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpv._runtime.precision import Values
+from jaxpv._runtime.arrays import AnyArray
 
 _NEAR = 4.0
 _FAR = 1e6
 
 
+class Gaussians(NamedTuple):
+    """Each curve's posterior near its optimum: the arguments of `whiten`, with a row a curve."""
+
+    centre: np.ndarray
+    precision: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
 class Whitening(NamedTuple):
     """One curve's map. `softness` is the width of each coordinate's walls."""
 
-    centre: Values
-    factor: Values
-    follow: Values
-    softness: Values
-    lower: Values
-    upper: Values
+    centre: AnyArray
+    factor: AnyArray
+    follow: AnyArray
+    softness: AnyArray
+    lower: AnyArray
+    upper: AnyArray
 
-    def _walled(self, y: Array) -> tuple[Array, Array]:
+    def _walled(self, y: AnyArray) -> tuple[Array, Array]:
         above, beyond = (y - self.lower) / self.softness, (y - self.upper) / self.softness
         # Measured from the nearer wall or from y itself, whichever keeps the digits.
         inside = y + self.softness * (jax.nn.softplus(-above) - jax.nn.softplus(beyond))

@@ -39,9 +39,9 @@ def compare(
     from jaxpv.storage.destinations import check_destination, replacing
     from jaxpv.storage.write import check_room, frame_columns
     from jaxpv.study.api import count_problems, labels_of
-    from jaxpv.study.result import PLOTS, TABLES, table_of
-    from jaxpv.views.reports import study_report
-    from jaxpv.views.study_table import describe_study
+    from jaxpv.study.result import PLOTS, TABLES, shown_problems, table_of
+    from jaxpv.views.studies.report import study_report
+    from jaxpv.views.studies.table import describe_study
 
     for name, value, choices in (
         ("table", table, TABLES),
@@ -72,7 +72,7 @@ def compare(
         check_room(output.output, entries * options["runs"] if table == "runs" else entries)
     study = jaxpv.compare(chosen, names, progress=True, **options)
     frame = table_of(study, table, control, blocks)
-    output.deliver(frame_columns(frame), lambda: describe_study(study))
+    output.deliver(frame_columns(frame), lambda: describe_study(study, shown_problems(study)))
     if latex is not None:
         with replacing(latex) as file:
             file.write(study.to_latex(table if table == "summary" else frame).encode())

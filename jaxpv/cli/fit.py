@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from jaxpv.curves.container import Unread
     from jaxpv.reading.sources import Source
     from jaxpv.streaming.origins import Origins
-    from jaxpv.views.shown import Shown
+    from jaxpv.views.fits.shown import Shown
 
 
 @dataclasses.dataclass
@@ -37,15 +37,15 @@ class FitDrawing(Drawing):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.plot_kind is not None:
-            from jaxpv.views.fit_plots import KINDS
+            from jaxpv.views.fits.plots import KINDS
 
             check_choice("kind of plot", self.plot_kind, KINDS)
 
     def show(self, results: Callable[[], "Shown"], unread: Sequence["Unread"]) -> None:
         """Draw and report the results, which are gathered only if that was asked for."""
         if self.plot or self.report:
-            from jaxpv.views.fit_plots import plot_fits
-            from jaxpv.views.reports import fit_report
+            from jaxpv.views.fits.plots import plot_fits
+            from jaxpv.views.fits.report import fit_report
 
             shown = results()._replace(unread=unread)
             options: Keywords = {"curve": self.plot_curve, "against": self.plot_against, "log": self.plot_log}
@@ -57,10 +57,9 @@ def fit(
     output: Output, drawing: FitDrawing, options: Annotated[Keywords, FlagsOf(FitOptions)], scale: Scale, inputs: Inputs
 ) -> None:
     """Fit an equivalent circuit to each curve. Large input is read, fitted and written in chunks."""
-    from jaxpv.fitting.result import circuits_in
+    from jaxpv.fitting.result import circuits_in, shown_of
     from jaxpv.storage.write import check_room
-    from jaxpv.views.fit_table import describe_fits
-    from jaxpv.views.shown import shown_of
+    from jaxpv.views.fits.table import describe_fits
 
     sources = inputs.sources(output.output, drawing.plot, drawing.report, is_growing=scale.append)
     with_reading = {**inputs.reading, **options}
@@ -94,7 +93,7 @@ def _fit_in_chunks(
 ) -> bool:
     from jaxpv.models.registry import circuits_shown
     from jaxpv.storage.write import as_columns
-    from jaxpv.views.fit_table import describe_fits
+    from jaxpv.views.fits.table import describe_fits
 
     with scale.run(sources, output.output, options) as run:
         journal, totals = run.journal, run.totals

@@ -8,7 +8,7 @@ from jaxpv.cli.options import option, with_option_groups
 from jaxpv.cli.output import Output, finish, say
 from jaxpv.reading.options import ReadOptions
 from jaxpv.tabular import columns_of
-from jaxpv.views.curve_table import describe_curves
+from jaxpv.views.fits.curve_table import describe_curves
 from jaxpv.views.terminal import printable
 
 if TYPE_CHECKING:
@@ -35,9 +35,9 @@ def inspect(
 
 
 def _explain(sources: list["Source"], options: ReadOptions, has_stdout: bool) -> None:
+    from jaxpv.cli.explanation import describe_verdicts
     from jaxpv.reading.api import each_file
     from jaxpv.reading.layouts.choosing import weigh_all
-    from jaxpv.views.explanation import describe_verdicts
 
     for name, verdicts in each_file(sources, options, lambda blocks, _: weigh_all(blocks, options)):
         text = describe_verdicts(name, verdicts) + "\n"

@@ -49,6 +49,8 @@ class Fitting:
     band_gap_slope: Annotated[float | None, option("For curves: its relative change, in 1/K.")] = None
     temperature: Annotated[float | None, option("For curves: the cell's in °C, if all have the same.")] = None
     thin_film: Annotated[bool | None, option("PVsyst's recombination term. By default if it is needed.")] = None
+    model: Annotated[str | None, option("For curves: a circuit's name, by default single.", metavar="NAME")] = None
+    group: Annotated[str | None, option("For curves: fit one module for each value of this key.", metavar="KEY")] = None
 
 
 @with_option_groups
@@ -57,7 +59,7 @@ def reference(inputs: Inputs, fitting: Fitting, output: ModuleOutput, plot: Plot
 
     The input is a matrix of key points, curves with their conditions, or a PAN file.
     """
-    from jaxpv.views.modules.reference_table import describe_reference
+    from jaxpv.views.modules.reference_table import describe_references
 
     sources = inputs.sources(output.output, plot.plot)
     keywords = {name: value for name, value in dataclasses.asdict(fitting).items() if value is not None}
@@ -71,9 +73,9 @@ def reference(inputs: Inputs, fitting: Fitting, output: ModuleOutput, plot: Plot
         module.save(str(output.output))
         say(f"Wrote {output.output}.")
     rows = dataclasses.replace(output, output=None) if output.is_pan else output
-    rows.deliver(columns, lambda: describe_reference(columns, type(module.law)))
+    rows.deliver(columns, lambda: describe_references(columns, type(module.model), type(module.law)))
     plot.draw(module.plot)
-    finish(is_all_read and bool(getattr(module, "ok", True)))
+    finish(is_all_read and all(status == "ok" for status in columns.get("status", ())))
 
 
 def _module(inputs: Inputs, sources: list["Source"], keywords: Keywords, for_pan: bool) -> tuple["Reference", bool]:
@@ -87,7 +89,10 @@ def _module(inputs: Inputs, sources: list["Source"], keywords: Keywords, for_pan
         _refuse({*of_reading, *keywords} - {"band_gap"}, "a PAN file")
         return jaxpv.read_pan(sources[0].item, **keywords), True
     if len(sources) == 1 and is_matrix(sources[0]):
-        _refuse({*of_reading, *keywords.keys() & {"temperature", "band_gap_slope"}}, "a matrix of key points")
+        _refuse(
+            {*of_reading, *keywords.keys() & {"temperature", "band_gap_slope", "model", "group"}},
+            "a matrix of key points",
+        )
         return jaxpv.fit_matrix(sources[0].item, **keywords), True
     curves = inputs.read(sources)
     if for_pan:

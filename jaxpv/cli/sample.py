@@ -12,7 +12,6 @@ from jaxpv.cli.output import Output, finish, say
 from jaxpv.errors import InputError, check_choice
 from jaxpv.options.parsing import assignments
 from jaxpv.options.sample import SampleOptions
-from jaxpv.tabular import columns_of
 
 
 def _distribution(text: str) -> object:
@@ -42,10 +41,11 @@ def sample(
     plot_curve: Annotated[int, option("Which curve it draws, counted from 0.")] = 0,
 ) -> None:
     """Sample each curve's posterior with NUTS."""
+    from jaxpv.bayes.result import shown_posteriors
     from jaxpv.storage.destinations import check_destination
     from jaxpv.storage.write import RESULT_SUFFIXES, check_room
-    from jaxpv.views.posterior_table import describe_posterior
-    from jaxpv.views.reports import posterior_report
+    from jaxpv.views.posteriors.report import posterior_report
+    from jaxpv.views.posteriors.table import describe_posterior
 
     check_choice("kind of plot", plot_kind, ("curve", "trace", "pairs"))
     if options["priors"] and prior:
@@ -62,6 +62,7 @@ def sample(
     if save_draws is not None:
         posterior.save(save_draws)
         say(f"Wrote the draws to {save_draws}.")
-    output.deliver(columns_of(posterior), lambda: describe_posterior(posterior))
-    drawing.deliver(lambda: posterior.plot(plot_kind, curve=plot_curve), lambda: posterior_report(posterior))
+    shown = shown_posteriors(posterior)
+    output.deliver(shown.columns, lambda: describe_posterior(shown))
+    drawing.deliver(lambda: posterior.plot(plot_kind, curve=plot_curve), lambda: posterior_report(shown))
     finish(posterior.ok.all() and not curves.unread)

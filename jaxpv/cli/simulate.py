@@ -31,7 +31,7 @@ def simulate(
     seed: Annotated[int, option("For the noise.")] = 0,
 ) -> None:
     """Compute a circuit's curve, as a table that `jaxpv fit` reads."""
-    from jaxpv.fitting.engine.constraints import circuit_from_values
+    from jaxpv.fitting.prepare.constraints import circuit_from_values
 
     output.spare_curves()
     check_integer("--points", points, 2)

@@ -12,7 +12,7 @@ _OVERFLOW = 9e36
 _NO_VALUE_CODES = (-999.0, -9999.0, -99999.0, 9999.0, 99999.0)
 _MOST_UNSWITCHED = 8
 _UNSWITCHED, _FLAT = 0.8, 0.1
-"""Of the plateau's current: an unswitched point has less than the first, and the plateau keeps within the second."""
+"""Fractions of the plateau's current: an unswitched point is below the first; the plateau is within the second."""
 
 
 def mark_invalid(points: Points) -> tuple[Points, np.ndarray, np.ndarray]:

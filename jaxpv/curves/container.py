@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, overload
 
 import numpy as np
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxpv.views.figures import AxesChoice
+    from jaxpv.views.fits.shown import Measured
 
 _MOST_DENSITY = 0.07
 """In A/cm². One sun has no more photons."""
@@ -157,11 +158,13 @@ class Curves(Tabular):
         density: bool | None = None,
     ) -> "Figure":
         """Draw the points of one curve, or of the first twelve. The options are those of `Fit.plot`."""
-        from jaxpv.views.fit_plots import plot_fits
-        from jaxpv.views.shown import Shown
+        from jaxpv.views.fits.plots import plot_fits
+        from jaxpv.views.fits.shown import Shown
 
         kind = "curves" if curve is None and len(self) > 1 else "curve"
-        return plot_fits(Shown(self._columns(), self.__getitem__), kind, curve=curve, ax=ax, log=log, density=density)
+        return plot_fits(
+            Shown(self._columns(), points_to_show(self.__getitem__)), kind, curve=curve, ax=ax, log=log, density=density
+        )
 
 
 CurveData: TypeAlias = "Curves | Curve | ArrayLike"
@@ -218,6 +221,17 @@ def with_directions(curves: Curves) -> Curves:
 def directions_of(curves: Curves) -> np.ndarray:
     """1 for each curve that its file lists towards forward bias, -1 for the other way, and 0 if that is unknown."""
     return np.zeros(len(curves), np.int8) if curves._directions is None else curves._directions
+
+
+def points_to_show(curves_at: Callable[[np.ndarray], Curves]) -> "Callable[[np.ndarray], Measured]":
+    """What a view needs of the curves at some rows."""
+    from jaxpv.views.fits.shown import Measured
+
+    def measured(rows: np.ndarray) -> Measured:
+        curves = curves_at(rows)
+        return Measured(curves, curves.left_out, directions_of(curves))
+
+    return measured
 
 
 def notices_of(curves: Curves) -> np.ndarray:

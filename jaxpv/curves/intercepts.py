@@ -25,7 +25,7 @@ _PLATEAU_END = 0.85
 _BEND_POWERS = 3, 7
 """The plateau is taken to fall away from its line with a power of the voltage in this range."""
 _BEND_POWER_BY_LOSS = 0.7
-"""That power times the fraction of current lost up to the best point: a flat plateau has a late, sharp knee."""
+"""The bend's power times the share of current lost up to the best point: a flat plateau has a late, sharp knee."""
 _HIDDEN_BEND = 0.1
 """The error from a bend that no point shows, as a fraction of what the extrapolation adds."""
 _MOST_SCATTER = 1.5

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -57,6 +57,28 @@ class Points:
         """The number of points in each curve."""
         return np.diff(self.offsets)
 
+    @property
+    def xp(self) -> Any:
+        """The module of its arrays: `numpy`, or `jax.numpy` for a curve that is being traced."""
+        return self.offsets.__array_namespace__()
+
+    def only_where(self, is_marked: np.ndarray, compute: Callable[[np.ndarray], np.ndarray], other: Any) -> np.ndarray:
+        """One value a curve: `compute(rows)` for the marked ones, and `other` for the rest."""
+        result, rows = np.full(len(self), other), np.flatnonzero(is_marked)
+        if rows.size:
+            with np.errstate(all="ignore"):
+                result[rows] = compute(rows)
+        return result
+
+    def first_above(self, rows: np.ndarray, voltage: np.ndarray) -> np.ndarray:
+        """For each of the given curves, the index of its first point above a voltage, or of its last."""
+        low, high = self.offsets[rows], self.offsets[rows + 1] - 1
+        while (low < high).any():
+            middle = (low + high) // 2
+            is_above = self.voltage[middle] > voltage
+            low, high = np.where(is_above, low, np.minimum(middle + 1, high)), np.where(is_above, middle, high)
+        return low
+
     def spread(self, per_curve: np.ndarray) -> np.ndarray:
         """Repeat one value a curve for each of its points."""
         return np.repeat(per_curve, self.counts)
@@ -75,7 +97,7 @@ class Points:
 
     @functools.cached_property
     def survey(self) -> Survey:
-        """That of curves whose points are by rising voltage."""
+        """The survey of curves whose points are by rising voltage."""
         top, bottom = map_in_threads(lambda extreme: self.reduce(extreme, self.current), (np.maximum, np.minimum))
         (first, last), filled = self.ends(), self.counts > 0
         forward, below_zero, at_zero = np.maximum(top, -bottom), np.zeros(len(self), int), np.full(len(self), np.nan)
@@ -120,7 +142,7 @@ class Points:
 
     def padded_index(self, rows: np.ndarray, width: int) -> np.ndarray:
         """A (row, width) index of the given curves' points, each padded with its last."""
-        return np.minimum(self.offsets[rows, None] + np.arange(width), self.offsets[rows + 1, None] - 1)
+        return self.xp.minimum(self.offsets[rows, None] + np.arange(width), self.offsets[rows + 1, None] - 1)
 
     def count_steps(self, compare: np.ufunc) -> np.ndarray:
         """For each curve, how often `compare(voltage, previous voltage)` holds."""
@@ -163,6 +185,7 @@ class Points:
 
 def even_places(counts: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """By (curve, place), which of its points a curve keeps when it is thinned evenly; and which places it fills."""
-    kept = np.minimum(counts, most)
-    places = np.rint(np.arange(most) * ((counts - 1) / np.maximum(kept - 1, 1))[:, None]).astype(int)
+    xp = counts.__array_namespace__()
+    kept = xp.minimum(counts, most)
+    places = xp.rint(xp.arange(most) * ((counts - 1) / xp.maximum(kept - 1, 1))[:, None]).astype(int)
     return places, np.arange(most) < kept[:, None]

@@ -8,7 +8,7 @@ _BINS = 40
 _DENT = 0.025
 """How far, as a fraction of the current's range, a curve must fall below its concave hull."""
 _DEVIATIONS = 5
-"""Of the noise. The hull rests on the highest points, so noise alone makes dents of three or four."""
+"""A dent counts from so many times the noise. The hull rests on the highest points, so noise alone makes 3 or 4."""
 _MOST_SAGGING = 6
 
 

@@ -56,7 +56,7 @@ def from_datasheet(
         v_mp: In V.
         cells_in_series: For half-cut modules, half the number of cells.
         n: The ideality factor per cell.
-        temperature: Of the datasheet's figures, in °C.
+        temperature: At which the datasheet's figures hold, in °C.
         alpha_sc: In A/K; by default 0.
         beta_voc: In V/K, for De Soto's model.
         gamma_pmp: In %/K as in pvlib's `fit_cec_sam`, or as a fraction. With `beta_voc`, for the CEC's model.

@@ -1,40 +1,61 @@
 """`jaxpv.fit`."""
 
-import dataclasses
+from collections.abc import Mapping, Sequence
 
 import jax
-import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxpv._runtime.devices import confined_to
 from jaxpv._runtime.progress import working
 from jaxpv.curves.container import CurveData, notices_of
 from jaxpv.errors import InputError, check_choice
 from jaxpv.fitting.assess.diagnoses import diagnose
-from jaxpv.fitting.assess.findings import Findings, Part
-from jaxpv.fitting.engine.arrivals import arrive
-from jaxpv.fitting.engine.measuring import measured_of
-from jaxpv.fitting.engine.request import Request
+from jaxpv.fitting.assess.measuring import measured_of
+from jaxpv.fitting.batching import confined_to
+from jaxpv.fitting.batching.arrivals import arrive
 from jaxpv.fitting.pipeline import fit_circuit
+from jaxpv.fitting.prepare.request import Request
 from jaxpv.fitting.result import Fit
 from jaxpv.fitting.selection.search import fit_and_choose
+from jaxpv.models import Circuit
 from jaxpv.models.registry import AUTO, CIRCUITS, circuits_shown, find_circuit
-from jaxpv.options.common import Model
-from jaxpv.options.declaration import called_like
+from jaxpv.options.common import ByParameter, DeviceChoice, Model, Ranges, VoltageRange
+from jaxpv.options.declaration import documented, options_among
 from jaxpv.options.fit import FitOptions
 from jaxpv.verdicts import Notice, flagged
 
 _LOOKS_LIKE_KELVIN = 200.0
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Call(FitOptions):
-    voltage: CurveData
-    current: ArrayLike | None = None
-
-
-@called_like(_Call)
-def fit(call: _Call) -> Fit:
+@documented(FitOptions)
+def fit(
+    voltage: CurveData,
+    current: ArrayLike | None = None,
+    *,
+    model: Model = "single",
+    method: object = "lm",
+    objective: str = "current",
+    loss: str = "squared",
+    weighting: str = FitOptions.weighting,
+    temperature: ArrayLike | None = None,
+    cells_in_series: ArrayLike | None = None,
+    fixed: ByParameter | None = None,
+    bounds: Ranges | None = None,
+    start: ByParameter | Circuit | None = None,
+    sigma: ArrayLike | None = None,
+    sigma_voltage: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    shared: str | Sequence[str] | None = None,
+    group: ArrayLike | None = None,
+    evaluations: int | None = None,
+    polish: bool = True,
+    start_only: bool = False,
+    precision: str = "float64",
+    device: DeviceChoice = None,
+    seed: int = 0,
+    noise_model: str = "auto",
+    voltage_range: VoltageRange | None = None,
+    search: Mapping[str, str] | None = None,
+) -> Fit:
     """Fit an equivalent circuit to one curve or many. No start values are needed.
 
     Args:
@@ -57,25 +78,25 @@ def fit(call: _Call) -> Fit:
     >>> print(f"{fit.rmse[0]:.6e}")
     7.730063e-04
     """
-    if isinstance(call.voltage, jax.core.Tracer) or isinstance(call.current, jax.core.Tracer):
+    options = options_among(FitOptions, locals())
+    if isinstance(voltage, jax.core.Tracer) or isinstance(current, jax.core.Tracer):
         raise InputError("jaxpv.fit cannot be traced. Under jit, vmap or grad, use jaxpv.fit_traceable.")
-    if isinstance(call.model, str):
-        check_choice("model", call.model, [*CIRCUITS, AUTO])
-    with confined_to(call.device), working("Fitting"):
-        curves, is_single = arrive(call.voltage, call.current, call.device)
-        return Fit(find(Request.checked(curves, call), call.model), is_single)
+    if isinstance(model, str):
+        check_choice("model", model, [*CIRCUITS, AUTO])
+    with confined_to(device), working("Fitting"):
+        curves, is_single = arrive(voltage, current, device)
+        return fit_request(Request.checked(curves, options), model, is_single)
 
 
-def find(request: Request, model: Model) -> Findings:
+def fit_request(request: Request, model: Model, is_single: bool = False) -> Fit:
     """Fit the named circuit, or choose one for each curve, and give each curve its warnings."""
     curves = request.curves
     if isinstance(model, str) and model == AUTO:
-        parts, evaluations, choice = fit_and_choose(request)
-        circuits = circuits_shown(AUTO, [part.outcome.circuit for part in parts])
+        outcomes, evaluations, choice = fit_and_choose(request)
+        circuits = circuits_shown(AUTO, [one.circuit for one in outcomes])
     else:
         outcome = fit_circuit(find_circuit(model), request)
-        parts, evaluations, choice = [Part(np.arange(len(curves)), request, outcome)], outcome.solved.evaluations, {}
-        circuits = [outcome.circuit]
+        outcomes, evaluations, choice, circuits = [outcome], outcome.evaluations, {}, [outcome.circuit]
     if {"irradiance", "area"} & curves.details.keys():
         measured_of(request)
     notices = notices_of(curves)
@@ -83,6 +104,6 @@ def find(request: Request, model: Model) -> Findings:
         notices = notices & ~(Notice.TEMPERATURE_UNUSED | Notice.DOUBTFUL_TEMPERATURE).value
     notices = notices | flagged(request.temperature > _LOOKS_LIKE_KELVIN, Notice.DOUBTFUL_TEMPERATURE)
     if not request.options.start_only:
-        for part in parts:
-            notices[part.rows] |= diagnose(part.request, part.outcome)
-    return Findings(request, parts, circuits, notices, evaluations, choice)
+        for one in outcomes:
+            notices[one.rows] |= diagnose(one)
+    return Fit(request, outcomes, circuits, notices, evaluations, choice, is_single)

@@ -3,21 +3,25 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxpv._runtime.devices import confined_to
+from jaxpv._runtime.arrays import take
 from jaxpv._runtime.precision import Values
 from jaxpv.curves import Curves
-from jaxpv.curves.container import per_area, with_details
-from jaxpv.fitting.assess.findings import Findings
+from jaxpv.curves.container import per_area, points_to_show, with_details
+from jaxpv.fitting.assess.errors import ErrorMeasures
+from jaxpv.fitting.assess.measuring import measured_of
+from jaxpv.fitting.assess.outcome import Outcome
+from jaxpv.fitting.assess.quality import quality_of
 from jaxpv.fitting.assess.remedies import remedies
-from jaxpv.fitting.assess.summary import ErrorMeasures
-from jaxpv.fitting.engine.measuring import measured_of
+from jaxpv.fitting.batching import confined_to
 from jaxpv.fitting.methods import find_method
+from jaxpv.fitting.prepare.request import Request
 from jaxpv.models import Circuit, KeyPoints
 from jaxpv.models.registry import AUTO, circuit_name, parameter_units
 from jaxpv.tabular import ByCurve, columns_of
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxpv.views.figures import AxesChoice
+    from jaxpv.views.fits.shown import Shown
 
 
 class ByName(dict[str, Values]):
@@ -39,9 +44,18 @@ class ByName(dict[str, Values]):
             raise AttributeError(f"There is no {name} among {', '.join(self)}. to_frame() has more.") from None
 
 
+def _flatten_by_name(named: ByName) -> tuple[list[tuple[object, Values]], tuple[str, ...]]:
+    return [(jax.tree_util.DictKey(name), value) for name, value in named.items()], tuple(named)
+
+
+jax.tree_util.register_pytree_with_keys(
+    ByName, _flatten_by_name, lambda names, values: ByName(zip(names, values, strict=True))
+)
+
+
 def _measure(name: str, text: str) -> property:
     def get(self: "Fit") -> Values:
-        return self._shaped(self._findings.pick(lambda one: getattr(one.solved.summary.measures, name)))
+        return self._shaped(self._pick(lambda one: getattr(one.measures, name)))
 
     return property(get, doc=text)
 
@@ -54,7 +68,15 @@ class Fit(ByCurve):
     curve that could not be fitted has NaN in place of every number. It indexes like an array, and by name.
     """
 
-    _findings: Findings
+    _request: Request
+    _outcomes: Sequence[Outcome]
+    """Each curve is in one of them, and there is at least one."""
+    _circuits: Sequence[type[Circuit]]
+    """The circuits whose keys the results have."""
+    _notices: np.ndarray
+    _evaluations: np.ndarray
+    _choice: Mapping[str, np.ndarray]
+    """The keys that say how "auto" chose; none for a named circuit."""
     _is_single: bool
 
     rmse = _measure("rmse", 'The root mean square error of the objective, unweighted: in V for "voltage", else in A.')
@@ -66,45 +88,61 @@ class Fit(ByCurve):
     def _shaped(self, per_curve: np.ndarray | Circuit) -> Values:
         return per_curve[0] if self._is_single else per_curve
 
+    def _pick(self, get: Callable[[Outcome], ArrayLike]) -> np.ndarray:
+        """One entry a curve, each from its own outcome."""
+        values, count = [np.asarray(get(one)) for one in self._outcomes], len(self._notices)
+        if len(values) == 1 and values[0].dtype == object and not any(values[0].strides):
+            return np.broadcast_to(values[0], count)
+        picked = np.empty((count, *values[0].shape[1:]), np.result_type(*values))
+        for outcome, own in zip(self._outcomes, values, strict=True):
+            picked[outcome.rows if len(values) > 1 else slice(None)] = own
+        return picked
+
+    @property
+    def _chosen(self) -> list[type[Circuit]]:
+        """The circuits that some curve has."""
+        return [circuit for circuit in self._circuits if any(one.circuit is circuit for one in self._outcomes)]
+
     def _by_name(self, field: str) -> dict[str, np.ndarray]:
         def column(name: str) -> np.ndarray:
-            return self._findings.pick(lambda one: getattr(one, field).get(name, np.nan))
+            return self._pick(lambda one: getattr(one, field).get(name, np.nan))
 
         return {name: column(name) for name in (*self.units, *KeyPoints._fields)}
 
     @functools.cached_property
     def model(self) -> Any:
         """The fitted circuit; `model[k]` is one curve's. If "auto" chose several kinds, a list of them."""
-        chosen, figures = self._findings.chosen, self._by_name("figures")
+        chosen, figures = self._chosen, self._by_name("figures")
         batches = {circuit: circuit(**{name: figures[name] for name in circuit.parameters()}) for circuit in chosen}
         if len(chosen) == 1:
             return self._shaped(batches[chosen[0]])
-        kinds = self._findings.pick(lambda one: chosen.index(one.circuit))
+        kinds = self._pick(lambda one: chosen.index(one.circuit))
         return [batches[chosen[kind]][row] for row, kind in enumerate(kinds.tolist())]
 
-    @property
+    @functools.cached_property
     def quality(self) -> Values:
         """Whether to believe the fit.
 
         It is "good" if the circuit describes the curve with physical parameters, though another circuit may do so too;
         "rough" if only the key points hold; and otherwise "poor".
         """
-        return self._shaped(self._findings.quality)
+        measured = measured_of(self._request)
+        return self._shaped(self._pick(lambda one: quality_of(one, take(measured, one.rows))))
 
     @property
     def status(self) -> Values:
         """ "ok", or a short reason why not."""
-        return self._shaped(np.array(STATUSES, object)[self._findings.pick(lambda one: one.status)])
+        return self._shaped(np.array(STATUSES, object)[self._pick(lambda one: one.status)])
 
     @property
     def ok(self) -> Values:
         """Whether the status is "ok". If so, no parameter is NaN or negative."""
-        return self._shaped(self._findings.pick(lambda one: one.status) == 0)
+        return self._shaped(self._pick(lambda one: one.status) == 0)
 
     @property
     def warnings(self) -> Values:
         """Short codes joined by semicolons. `jaxpv.advice` explains each."""
-        return self._shaped(warning_codes(self._findings.notices))
+        return self._shaped(warning_codes(self._notices))
 
     @functools.cached_property
     def values(self) -> ByName:
@@ -119,56 +157,63 @@ class Fit(ByCurve):
     @functools.cached_property
     def correlation(self) -> np.ndarray:
         """The correlations of `values`, in their order, as the last two axes. NaN where there is no error bar."""
-        with confined_to(self._findings.request.options.device):
-            return self._shaped(self._findings.pick(lambda one: one.correlation(list(self.values))))
+        with confined_to(self._request.options.device):
+            return self._shaped(self._pick(lambda one: one.correlation(list(self.values))))
 
     def key_points(self) -> KeyPoints:
-        """Those of the fitted circuit."""
+        """The key points of the fitted circuit."""
         return KeyPoints(*(self.values[name] for name in KeyPoints._fields))
 
     @property
     def evaluations(self) -> Values:
         """How often a circuit was evaluated on the curve, over all starts."""
-        return self._shaped(self._findings.evaluations)
+        return self._shaped(self._evaluations)
 
     @property
     def curves(self) -> Curves:
         """The data, as it was fitted."""
-        return self._findings.request.curves
+        return self._request.curves
 
     @property
     def temperature(self) -> Values:
         """In °C."""
-        return self._shaped(self._findings.request.temperature)
+        return self._shaped(self._request.temperature)
 
     @property
     def cells_in_series(self) -> Values:
         """With the temperature, it converts `nNsVth` to the ideality factor."""
-        return self._shaped(self._findings.request.cells_in_series)
+        return self._shaped(self._request.cells_in_series)
 
     @property
     def units(self) -> dict[str, str]:
         """The unit of each parameter, ideality factor and derived figure: "A", "V", "W", "ohm" or "1"."""
-        return parameter_units(*(self._findings.chosen if self._is_single else self._findings.circuits))
+        return parameter_units(*(self._chosen if self._is_single else self._circuits))
 
     @property
     def settings(self) -> Mapping[str, Any]:
         """The options that were given, so that the fit can be repeated."""
-        method, given = find_method(self._findings.request.options.method).name, self._findings.request.settings()
+        method, given = find_method(self._request.options.method).name, self._request.settings()
         return {**self.curves.settings, "model": self._model_name, "method": method, **given}
 
     @property
     def _model_name(self) -> str:
-        return AUTO if self._findings.choice else circuit_name(self._findings.circuits[0])
+        return AUTO if self._choice else circuit_name(self._circuits[0])
 
     def _names(self) -> np.ndarray:
         return self.curves.details["curve"]
 
     def _take(self, rows: np.ndarray, is_single: bool) -> "Fit":
-        return Fit(self._findings.take(rows), is_single)
+        outcomes = []
+        for one in self._outcomes:
+            places = np.flatnonzero(np.searchsorted(one.rows, rows) < np.searchsorted(one.rows, rows, "right"))
+            outcomes.append(one.at(rows[places]).placed(places))
+        outcomes = [one for one in outcomes if one.rows.size] or outcomes[:1]
+        request = self._request.take(rows) if self._choice else outcomes[0].request
+        choice = {name: values[rows] for name, values in self._choice.items()}
+        return Fit(request, outcomes, self._circuits, self._notices[rows], self._evaluations[rows], choice, is_single)
 
     def __repr__(self) -> str:
-        from jaxpv.views.fit_table import describe_fits, tally
+        from jaxpv.views.fits.table import describe_fits, tally
         from jaxpv.views.terminal import with_advice
 
         columns = self._columns()
@@ -183,7 +228,7 @@ class Fit(ByCurve):
 
     def _columns(self) -> dict[str, np.ndarray]:
         """The columns of `to_frame`."""
-        measured_of(self._findings.request)
+        measured_of(self._request)
         described, values = (
             columns_of(self.curves),
             {name: np.atleast_1d(column) for name, column in self.values.items()},
@@ -194,17 +239,17 @@ class Fit(ByCurve):
             "status": self.status,
             "quality": self.quality,
             "warnings": self.warnings,
-            "model": self._findings.pick(lambda one: np.array(circuit_name(one.circuit), object)),
+            "model": self._pick(lambda one: np.array(circuit_name(one.circuit), object)),
             **{name: values[name] for name in self.units},
-            "objective": self._findings.request.options.objective,
+            "objective": self._request.options.objective,
             **{name: getattr(self, name) for name in ErrorMeasures._fields},
             **{name: values[name] for name in KeyPoints._fields},
             **per_area(self.curves, values["i_sc"], values["p_mp"]),
             **{f"{name}_stderr": column for name, column in self.stderr.items()},
-            "at_bound": self._findings.pick(lambda one: one.named(one.solved.summary.spread.at_bound)),
-            "undetermined": self._findings.pick(lambda one: one.named(one.solved.summary.spread.undetermined)),
-            "remedy": remedies(self._findings, self._model_name),
-            **self._findings.choice,
+            "at_bound": self._pick(lambda one: one.named(one.at_bound)),
+            "undetermined": self._pick(lambda one: one.named(one.undetermined)),
+            "remedy": self._pick(lambda one: remedies(one, self._notices[one.rows], self._model_name)),
+            **self._choice,
             "temperature": self.temperature,
             "cells_in_series": self.cells_in_series,
         }
@@ -240,8 +285,7 @@ class Fit(ByCurve):
             against: For trends, a key, or one number, time or label a curve. By default time, irradiance or
                 temperature. For boxes, a key or one label a curve.
         """
-        from jaxpv.views.fit_plots import plot_fits
-        from jaxpv.views.shown import shown_of
+        from jaxpv.views.fits.plots import plot_fits
 
         return plot_fits(
             shown_of(self), kind, curve=curve, ax=ax, log=log, density=density, quantities=quantities, against=against
@@ -250,25 +294,38 @@ class Fit(ByCurve):
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML file with a sortable table, warnings, the worst fits and the settings."""
         from jaxpv.storage.write import write_report
-        from jaxpv.views.reports import fit_report
-        from jaxpv.views.shown import shown_of
+        from jaxpv.views.fits.report import fit_report
 
         write_report(path, lambda: fit_report(shown_of(self)), self.curves.details["source"])
 
 
+def shown_of(fit: Fit) -> "Shown":
+    """The fit as plots and reports take it."""
+    from jaxpv.views.fits.shown import Shown
+
+    columns = fit._columns() | {"temperature": known_temperatures(fit)}
+    return Shown(columns, points_to_show(fit.curves.__getitem__), fit._circuits, fit.settings)
+
+
 def circuits_in(fit: Fit) -> list[type[Circuit]]:
     """The circuits whose keys its results have."""
-    return list(fit._findings.circuits)
+    return list(fit._circuits)
+
+
+def only_outcome(fit: Fit) -> Outcome:
+    """All that was found by the fit of a named circuit."""
+    (outcome,) = fit._outcomes
+    return outcome
 
 
 def warning_bits(fit: Fit) -> np.ndarray:
     """Each curve's warnings."""
-    return fit._findings.notices
+    return fit._notices
 
 
 def known_temperatures(fit: Fit) -> np.ndarray:
     """Each curve's temperature, or NaN if it was only assumed."""
-    request = fit._findings.request
+    request = fit._request
     if request.options.temperature is not None:
         return request.temperature
     return np.where(

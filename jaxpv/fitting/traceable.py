@@ -1,41 +1,85 @@
-"""A fit that is a JAX function."""
+"""A fit that is a JAX function: the stages of `jaxpv.fit` on one traced curve, and an implicit derivative."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpv._runtime.precision import Values, as_values, call
-from jaxpv.errors import InputError, check_choice, check_integer
-from jaxpv.fitting.engine.coordinates import canonical_order, decode, make_coordinates, pinned, stack
-from jaxpv.fitting.engine.objective import OBJECTIVES, Problem, Recipe, cost, errors
-from jaxpv.fitting.engine.stages import descend_group, is_crawling
-from jaxpv.fitting.engine.starts import first_draws, guessed_start, into_box, spread_draws
-from jaxpv.fitting.engine.traced_limits import Limits, read_limits, with_default_bounds
-from jaxpv.models import Circuit, Composed, Sweep
-from jaxpv.models.fields import from_innermost, innermost
-from jaxpv.models.registry import find_circuit
-from jaxpv.models.sweep import scales_of
-from jaxpv.optimize.levenberg_marquardt import INITIAL_DAMPING, Status
+from jaxpv._runtime.arrays import take
+from jaxpv._runtime.precision import Values, as_values, call, is_traced
+from jaxpv.curves import Curves
+from jaxpv.errors import InputError, check_integer
+from jaxpv.fitting.assess.measuring import measure_traced
+from jaxpv.fitting.assess.quality import is_good
+from jaxpv.fitting.batching.traced import TracedPoints, padded_with_gaps, traced_batch
+from jaxpv.fitting.methods.multistart import MultiStart
+from jaxpv.fitting.pipeline import assess
+from jaxpv.fitting.prepare.constraints import read_constraints
+from jaxpv.fitting.prepare.request import Request, check_options
+from jaxpv.fitting.prepare.setup import Setup, prepare
+from jaxpv.fitting.problem.coordinates import decode, is_on_bound, stack
+from jaxpv.fitting.problem.objective import Problem, cost, divisor, errors_of, weighted
+from jaxpv.fitting.result import ByName
+from jaxpv.fitting.search import Best, search
+from jaxpv.fitting.solvers.reweighting import Reweighting
+from jaxpv.models import Circuit, KeyPoints
+from jaxpv.models.registry import find_circuit, parameter_units
+from jaxpv.options.fit import FitOptions
 
-_MAX_STEPS = 300
+
+class _Unpacked(NamedTuple):
+    model: Circuit
+    rmse: Values
+    ok: Values
 
 
-class TracedFit(NamedTuple):
-    """One curve's fit, as a pytree.
+class TracedFit(_Unpacked):
+    """One curve's fit, as a pytree. It unpacks into `model`, `rmse` and `ok`.
 
     Attributes:
         model: The fitted circuit.
         rmse: The root mean square error, in the objective's unit.
         ok: Whether the fit converged.
+        stderr: The standard errors by name, as in `Fit.stderr`. They are constants to `grad`.
+        good: Whether `Fit.quality` would be "good".
     """
 
-    model: Circuit
-    rmse: Values
-    ok: Values
+    stderr: Any = None
+    good: Values = None
+
+    def _judged(self, stderr: ByName | None, good: Values) -> Self:
+        self.stderr, self.good = stderr, good
+        return self
+
+    def _replace(self, **fields: Values) -> Self:
+        return type(self)(**self._asdict() | fields)._judged(self.stderr, self.good)
+
+
+def _from_leaves(model: Circuit, rmse: Values, ok: Values, stderr: ByName, good: Values) -> TracedFit:
+    return TracedFit(model, rmse, ok)._judged(stderr, good)
+
+
+_LEAVES = (*TracedFit._fields, "stderr", "good")
+jax.tree_util.register_pytree_with_keys(
+    TracedFit,
+    lambda fit: ([(jax.tree_util.GetAttrKey(name), getattr(fit, name)) for name in _LEAVES], None),
+    lambda _, leaves: _from_leaves(*leaves),
+)
+
+
+class _Numbers(NamedTuple):
+    """The arguments that may be traced."""
+
+    voltage: Values
+    current: Values
+    sigma: Values
+    temperature: Values
+    cells_in_series: Values
+    limits: dict[str, Any]
 
 
 def fit_traceable(
@@ -52,121 +96,113 @@ def fit_traceable(
     sigma: Values = None,
     extra_starts: int | None = None,
     seed: int = 0,
+    loss: str = "squared",
+    weighting: str = "uniform",
+    noise_model: str = "auto",
 ) -> TracedFit:
-    """Fit one curve by least squares, under `jit`, `vmap` and `grad`.
+    """Fit one curve as `jaxpv.fit` does, under `jit`, `vmap`, `grad` and `shard_map`.
 
-    The result can be differentiated to any order with respect to the data, `sigma`, `fixed` and
+    The circuit and the RMSE can be differentiated to any order with respect to the data, `sigma`, `fixed` and
     `bounds`, by the implicit function theorem. A parameter on a bound moves with that bound.
 
-    The arguments are those of `jaxpv.fit`, for one curve whose forward bias is positive. The current
-    may have either sign, and NaN is no point. Values cannot be checked while they are traced, so
-    look at `ok`.
+    The arguments are those of `jaxpv.fit`, for one curve. NaN is no point. Values cannot be checked while they are
+    traced, so look at `ok`.
 
     Args:
-        extra_starts: Random starts to try besides the first guess. By default the circuit's own number,
-            and at least 3.
+        extra_starts: Random starts to try besides the first guess. By default the circuit's own number.
 
     >>> import jaxpv
     >>> voltage, current = jaxpv.example()[0]
-    >>> print(f"{fit_traceable(voltage, current).rmse:.6e}")
-    7.730063e-04
+    >>> fit = fit_traceable(voltage, current, temperature=33)
+    >>> print(f"{fit.rmse:.6e} {fit.stderr.n:.4f} {fit.good}")
+    7.730063e-04 0.0108 True
     """
-    circuit = find_circuit(model)
-    recipe = Recipe(circuit, check_choice("objective", objective, OBJECTIVES))
-    voltage, current = as_values(voltage, "voltage"), as_values(current, "current")
+    circuit, voltage, current = find_circuit(model), as_values(voltage, "voltage"), as_values(current, "current")
     if np.ndim(voltage) != 1 or np.shape(voltage) != np.shape(current):
         raise InputError("fit_traceable takes one curve, as two 1-D arrays of one length. For a batch, use jax.vmap.")
-    limits, limited = read_limits(circuit, fixed, bounds, start, temperature, cells_in_series)
-    count = max(circuit.extra_starts, 3) if extra_starts is None else check_integer("extra_starts", extra_starts, 0)
-    draws = spread_draws(np.random.default_rng(check_integer("seed", seed, 0)), count, len(limits.start))
-    sigma = None if sigma is None else as_values(sigma, "sigma")
-    return call(_fit, (recipe, limited), voltage, current, sigma, limits, draws)
+    choices: dict[str, Any] = {
+        "objective": objective,
+        "loss": loss,
+        "weighting": weighting,
+        "noise_model": noise_model,
+        "seed": seed,
+    }
+    check_options(FitOptions(**choices, sigma=sigma))
+    extra_starts = None if extra_starts is None else check_integer("extra_starts", extra_starts, 0)
+    limits = {"fixed": fixed, "bounds": bounds, "start": start.to_dict() if isinstance(start, Circuit) else start}
+    read_constraints(circuit, np.ones(1), **limits)  # while some values can still be checked
+    limits = {option: {name: _numbers(one) for name, one in (given or {}).items()} for option, given in limits.items()}
+    if sigma is not None:
+        sigma = as_values(sigma, "sigma")
+        sigma = padded_with_gaps(sigma * np.ones(len(voltage), np.float32))
+    points = padded_with_gaps(voltage), padded_with_gaps(current), sigma
+    numbers = _Numbers(*points, as_values(temperature), as_values(cells_in_series), limits)
+    return call(_fit, (circuit, tuple(choices.items()), extra_starts), numbers)
 
 
-def _fit(
-    recipe: Recipe,
-    limited: tuple[int, ...],
-    voltage: Array,
-    current: Array,
-    sigma: Array | None,
-    limits: Limits,
-    draws: Array,
-) -> TracedFit:
-    sweep, index = _as_sweep(voltage, current)
-    sigma = None if sigma is None else jnp.broadcast_to(sigma, voltage.shape)[index]
-    simplest = _from_simplest(recipe, *lax.stop_gradient((sweep, sigma, draws)))
-    lower, upper = with_default_bounds(recipe.circuit, limited, limits, sweep)
-    box = make_coordinates(recipe.circuit, sweep.voltage_scale, sweep.current_scale, lower, upper)
-    problem = Problem(sweep, box, sigma)
-    found, converged = _best_descent(recipe, *lax.stop_gradient((problem, jnp.stack(limits.start), draws, simplest)))
-    free = ~pinned(lax.stop_gradient(box), found)
-    bound = jnp.where(free, 0, jnp.where(found <= box.lower, box.lower, box.upper))
+def _numbers(given: Values) -> Values:
+    """A value, or a pair of bounds, as floats."""
+    if isinstance(given, (tuple, list)) or np.size(given) == 2:
+        return tuple(None if end is None else as_values(end) for end in given)
+    return given if is_traced(given) else as_values(given)
+
+
+def _fit(circuit: type[Circuit], choices: tuple, extra_starts: int | None, numbers: _Numbers) -> TracedFit:
+    def setup_for(numbers: _Numbers) -> Setup:
+        points = TracedPoints.oriented(numbers.voltage, numbers.current)
+        options = FitOptions(**dict(choices), **numbers.limits, method=MultiStart(extra_starts=extra_starts))
+        sigma = None if numbers.sigma is None else numbers.sigma[points.origin]
+        conditions = numbers.temperature.reshape(1), numbers.cells_in_series.reshape(1)
+        curves = Curves(points, {}, np.zeros(1, int), points.counts)
+        return prepare(circuit, Request(curves, options, *conditions, sigma, None))
+
+    setup = setup_for(lax.stop_gradient(numbers))
+    batch = traced_batch(setup.scaled)
+    best = search(setup, batch)
+    outcome = assess(setup, batch, best)
+    outcome = dataclasses.replace(outcome, status=batch.xp.where(setup.status == 0, outcome.status, setup.status))
+    is_fitted = (setup.status == 0) & jnp.isfinite(outcome.mean_square)
+    names = *parameter_units(circuit), *KeyPoints._fields
+    stderr = ByName({name: jnp.where(is_fitted, outcome.stderr[name], np.nan)[0] for name in names})
+    good = is_good(outcome, measure_traced(batch))[0]
+    return TracedFit(*_differentiable(setup_for(numbers), best), outcome.status[0] == 0)._judged(stderr, good)
+
+
+def _differentiable(setup: Setup, best: Best) -> tuple[Circuit, Array]:
+    """The best circuit and its RMSE as functions of the setup: the point at which the cost's gradient is zero."""
+    recipe, batch = setup.recipe, traced_batch(setup.scaled)
+    problem, found, searched = take((batch.problem, best.solution.x, best.box), 0)
+    sweep, box = problem.sweep, problem.coordinates
+    free = ~is_on_bound(searched, found)
+    # A bound that the search has widened is a constant.
+    bound = jnp.where(found <= searched.lower, box.lower, box.upper)
+    is_given = jnp.where(found <= searched.lower, searched.lower == box.lower, searched.upper == box.upper)
+    bound = jnp.where(free, 0, jnp.where(is_given, bound, found))
 
     def stationarity(x: Array) -> Array:
-        return jnp.where(free, jax.grad(lambda x: cost(recipe, jnp.where(free, x, bound), problem))(x), x - bound)
+        weighed = _with_scale_of_loss(setup, problem, jnp.where(free, x, bound))
+        return jnp.where(free, jax.grad(lambda x: cost(recipe, jnp.where(free, x, bound), weighed))(x), x - bound)
 
-    x = lax.custom_root(stationarity, found, _polish, _solve_linear)
-    values = stack(decode(recipe.circuit, box, x))
+    x = lax.custom_root(stationarity, found, _polish if recipe.loss == "squared" else lambda _, x: x, _solve_linear)
     exact = lax.stop_gradient(stack(decode(recipe.circuit, box, x, exact=True)))
-    model = recipe.circuit(*jnp.where(jnp.isinf(exact), exact, values))
-    mean_square = sweep.mean(errors(recipe.objective, model, sweep) ** 2)
-    rmse = jnp.where(mean_square == 0, 0, jnp.sqrt(jnp.where(mean_square == 0, 1, mean_square)))
-    enough = (
-        (sweep.points >= (box.lower < box.upper).sum()) & (jnp.ptp(sweep.current) > 0) & (jnp.ptp(sweep.voltage) > 0)
-    )
-    return TracedFit(model, rmse, converged & enough & jnp.isfinite(rmse))
+    model = recipe.circuit(*jnp.where(jnp.isinf(exact), exact, stack(decode(recipe.circuit, box, x))))
+    mean_square = sweep.mean(errors_of(recipe.objective, model, sweep) ** 2)
+    return model, jnp.where(mean_square == 0, 0, jnp.sqrt(jnp.where(mean_square == 0, 1, mean_square)))
 
 
-def _from_simplest(recipe: Recipe, sweep: Sweep, sigma: Array | None, draws: Array) -> Array | None:
-    """For a composed circuit, its values with the curve of the best fit of its innermost one."""
-    if not (issubclass(recipe.circuit, Composed) and recipe.circuit.contains):
-        return None
-    inner = innermost(recipe.circuit)
-    free = jnp.full(len(inner.parameters()), jnp.nan, sweep.voltage.dtype)
-    box = make_coordinates(inner, sweep.voltage_scale, sweep.current_scale, free, free)
-    x, _ = _best_descent(recipe._replace(circuit=inner), Problem(sweep, box, sigma), free, draws[:3, : free.size])
-    return stack(from_innermost(recipe.circuit, decode(inner, box, x))).astype(x.dtype)
-
-
-def _as_sweep(voltage: Array, current: Array) -> tuple[Sweep, Array]:
-    """The valid points by rising voltage, padded with the last; and where each came from."""
-    valid = jnp.isfinite(voltage) & jnp.isfinite(current)
-    points = valid.sum(dtype=jnp.int32)
-    index = jnp.argsort(jnp.where(valid, voltage, jnp.inf))[jnp.clip(jnp.arange(voltage.size), 0, points - 1)]
-    voltage, current = voltage[index], current[index]
-    volts, amperes = lax.stop_gradient((voltage, current))
-    largest = jnp.abs(amperes).max()
-    is_flat = jnp.ptp(amperes) < 0.3 * largest
-    upside_down = jnp.where(is_flat, amperes.sum() < 0, ((volts - volts.mean()) * amperes).sum() > 0)
-    return Sweep(voltage, jnp.where(upside_down, -current, current), points, *scales_of(volts, amperes)), index
-
-
-def _best_descent(
-    recipe: Recipe, problem: Problem, given: Array, draws: Array, simplest: Array | None = None
-) -> tuple[Array, Array]:
-    def copies(count: int) -> Problem:
-        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (count, *leaf.shape)), problem)
-
-    middle = first_draws(recipe.circuit, (1, given.size))
-    first = guessed_start(
-        recipe.circuit, copies(1), given[None], None if middle is None else jnp.asarray(middle, given.dtype)
-    )
-    starts = jnp.concatenate([first, guessed_start(recipe.circuit, copies(len(draws)), draws * jnp.nan, draws)])
-    if simplest is not None:
-        starts = jnp.concatenate([starts, into_box(recipe.circuit, problem, simplest, given * jnp.nan)[None]])
-    damping = jnp.full(len(starts), INITIAL_DAMPING, starts.dtype)
-    found = descend_group(recipe, copies(len(starts)), starts, damping, jnp.int32(_MAX_STEPS))
-    best = jnp.argmin(found.cost)
-    x, converged = found.x[best], found.status[best] == Status.CONVERGED
-    if issubclass(recipe.circuit, Composed):
-        more = descend_group(recipe, copies(1), x[None], found.damping[best][None], jnp.int32(_MAX_STEPS))
-        is_level = is_crawling(problem.sweep.points, found.cost[best], more.cost[0], _MAX_STEPS)
-        x, converged = more.x[0], (more.status[0] == Status.CONVERGED) | is_level
-    return x[canonical_order(recipe.circuit, problem.coordinates, x)], converged
+def _with_scale_of_loss(setup: Setup, problem: Problem, x: Array) -> Problem:
+    """The problem of the last round of reweighting. The loss's scale follows the errors, and so moves with the data."""
+    recipe, weights = setup.recipe, Reweighting(setup.recipe, traced_batch(setup.scaled))
+    if not weights.scales:
+        return problem
+    model, sigma = decode(recipe.circuit, problem.coordinates, x), divisor(recipe.objective, problem).reshape(1, -1)
+    errors = weighted(recipe.objective, errors_of(recipe.objective, model, problem.sweep), problem)
+    return problem._replace(sigma=(sigma * weights.deviation(errors[None], sigma) * weights.scales[-1])[0])
 
 
 def _solve_linear(linear: Callable[[Array], Array], target: Array) -> Array:
-    return jnp.linalg.solve(jax.jacfwd(linear)(target), target)
+    matrix = jax.vmap(lambda direction: linear(direction + jnp.zeros_like(target)), out_axes=1)
+    return jnp.linalg.solve(matrix(jnp.eye(target.size, dtype=target.dtype)), target)
 
 
 def _polish(stationarity: Callable[[Array], Array], x: Array) -> Array:

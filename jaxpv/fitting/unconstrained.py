@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxpv._runtime.precision import Values, as_values, call, is_traced
 from jaxpv.errors import InputError
-from jaxpv.fitting.engine.coordinates import Coordinates, decode, encode, make_coordinates, stack
+from jaxpv.fitting.problem.coordinates import Coordinates, decode, encode, make_coordinates, stack
 from jaxpv.models import Circuit
 from jaxpv.models.parameters import Parameter
 from jaxpv.models.registry import find_circuit

@@ -35,7 +35,7 @@ class KeyPoints(NamedTuple):
         v_oc: The voltage at open circuit, in V.
         i_mp: The current at the maximum power, in A.
         v_mp: The voltage there, in V.
-        p_mp: That power, in W.
+        p_mp: The maximum power, in W.
         fill_factor: `p_mp / (i_sc·v_oc)`, as a fraction.
     """
 

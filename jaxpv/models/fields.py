@@ -18,6 +18,11 @@ def junction_share(circuit: type[Circuit], saturation_current: Parameter) -> flo
     return circuit.parameters()[str(saturation_current.thermal_voltage)].share
 
 
+def is_shunt(declared: Parameter) -> bool:
+    """Whether a parameter is a resistance that may be infinite."""
+    return declared.unit == "ohm" and declared.coordinate == "reciprocal"
+
+
 def innermost(circuit: type[Circuit]) -> type[Circuit]:
     """The simplest circuit that this one contains, directly or through others; or itself."""
     return innermost(circuit.contains) if circuit.contains else circuit

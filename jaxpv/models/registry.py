@@ -57,7 +57,7 @@ def circuits_of(*models: object) -> list[type[Circuit]]:
 
 
 def circuits_shown(model: object, chosen: Collection[object]) -> list[type[Circuit]]:
-    """Those whose keys the results of a fit have. `chosen` holds the classes or names that its curves got."""
+    """The circuits whose keys a fit's results have. `chosen` holds the classes or names that its curves got."""
     if model != AUTO:
         return circuits_of(model)
     return [one for name, one in CIRCUITS.items() if name in _ALWAYS_SHOWN or name in chosen or one in chosen]

@@ -8,11 +8,23 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpv._runtime.compilation import in_any_lane, materialise
+from jaxpv._runtime.compilation import Tree, in_any_lane, materialise, varying_alike
 
 Equation = Callable[[Array, Any], Array]
 
-_MAX_STEPS = 200
+
+def settle(
+    turn: Callable[[Tree, Array], Tree], first: Tree, is_moving: Callable[[Tree], Array], most: int = 200
+) -> Tree:
+    """The loop of every search for a root: `turn(state, number)` until no entry of the state is moving.
+
+    A turn must leave the settled entries as they are, so that no result depends on its neighbours.
+    """
+
+    def goes_on(carry: tuple[Tree, Array]) -> Array:
+        return in_any_lane(is_moving(carry[0])) & (carry[1] < most)
+
+    return lax.while_loop(goes_on, lambda carry: (turn(*carry), carry[1] + 1), (varying_alike(first), jnp.int32(0)))[0]
 
 
 class _Search(NamedTuple):
@@ -22,7 +34,6 @@ class _Search(NamedTuple):
     last_step: Array
     step_before_last: Array
     done: Array
-    steps: Array
 
 
 def decreasing_root(
@@ -42,7 +53,7 @@ def decreasing_root(
     if shape is None:
         shape = jnp.broadcast_shapes(*(jnp.shape(leaf) for leaf in jax.tree.leaves((data, guess, lower, upper))))
     bracket = [jnp.broadcast_to(jnp.asarray(end, guess.dtype), shape) for end in (guess, lower, upper)]
-    return _root(equation, data, *lax.stop_gradient(bracket))
+    return _root(equation, data, *lax.stop_gradient(varying_alike((bracket, data))[0]))
 
 
 def _value_and_slope(equation: Equation, x: Array, data: object) -> tuple[Array, Array]:
@@ -53,7 +64,7 @@ def _value_and_slope(equation: Equation, x: Array, data: object) -> tuple[Array,
 def _root(equation: Equation, data: object, guess: Array, lower: Array, upper: Array) -> Array:
     eps = float(jnp.finfo(guess.dtype).eps)
 
-    def refine(search: _Search) -> _Search:
+    def refine(search: _Search, _: Array) -> _Search:
         x = search.x
         value, slope = materialise(_value_and_slope(equation, x, data))
         lower = jnp.where(value > 0, x, search.lower)
@@ -68,11 +79,11 @@ def _root(equation: Equation, data: object, guess: Array, lower: Array, upper: A
         step = jnp.abs(proposal - x)
         done = search.done | arrived | ~(step > 2 * eps * jnp.abs(x))
         x = jnp.where(search.done, x, proposal)
-        return _Search(x, lower, upper, step, search.last_step, done, search.steps + 1)
+        return _Search(x, lower, upper, step, search.last_step, done)
 
     far = jnp.full_like(guess, jnp.inf)
-    first = _Search(guess, lower, upper, far, far, jnp.zeros(guess.shape, bool), jnp.int32(0))
-    return lax.while_loop(lambda search: in_any_lane(~search.done) & (search.steps < _MAX_STEPS), refine, first).x
+    first = _Search(guess, lower, upper, far, far, jnp.zeros_like(guess, bool))
+    return settle(refine, first, lambda search: ~search.done).x
 
 
 def middle(lower: Array, upper: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpv._runtime.arrays import namespace_of
 from jaxpv._runtime.precision import Values
-from jaxpv.models.transforms import namespace_of
 
 
 class Sweep(NamedTuple):

@@ -1,14 +1,13 @@
 """The forms in which a solver moves a parameter, once that is divided by the curve's own scale."""
 
 import math
-from types import ModuleType
 from typing import TYPE_CHECKING
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpv._runtime.arrays import namespace_of
 from jaxpv._runtime.precision import Values
 
 if TYPE_CHECKING:
@@ -16,11 +15,6 @@ if TYPE_CHECKING:
 
 SMALLEST = 1e-250
 """What stands for zero under a logarithm."""
-
-
-def namespace_of(*arrays: Values) -> ModuleType:
-    """`jax.numpy` if any is a JAX array, or else `numpy`."""
-    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
 
 
 class Transform:
@@ -75,7 +69,7 @@ class _Logarithm(Transform):
         return xp.log(xp.maximum(value, max(SMALLEST, xp.finfo(value.dtype).tiny)))
 
     def value(self, x: Array, scale: Array, nudge: float = 0.0) -> Array:
-        return scale * jnp.exp(x)
+        return scale * namespace_of(x).exp(x)
 
     def stretch(self, scale: Array) -> Array:
         return jnp.ones_like(scale)

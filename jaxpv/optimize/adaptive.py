@@ -73,13 +73,13 @@ def lehmer_mean(values: Array, weights: Array) -> Array:
 
 
 def cost_of_shrinking(size: int, final_size: int) -> Cost:
-    """That of a population which shrinks linearly in its evaluations, and so geometrically in its generations."""
+    """The cost of a population that shrinks linearly in its evaluations, and so geometrically in its generations."""
     last = min(final_size, size)
     return Cost(size, last, size if last == size else (size - last) / math.log(size / last))
 
 
 def shrinking(arena: Arena, size: int, final_size: int) -> tuple[Array, Array]:
-    """That population's members now, and the share of its evaluations that is spent."""
+    """A shrinking population's members now, and the share of its evaluations that is spent."""
     last = min(final_size, size)
     members = size * (last / size) ** arena.progress
     return jnp.round(members).astype(jnp.int32), arena.progress if last == size else (size - members) / (size - last)

@@ -44,7 +44,7 @@ class Arena:
         lower: The box.
         upper: See `lower`.
         generation: The generation's number, from 0.
-        progress: That number over the run's planned generations, from 0 to 1.
+        progress: The generation's number over the run's planned generations, from 0 to 1.
         tally: The best point so far and its value, whichever member found it.
     """
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxpv._runtime import linalg
-from jaxpv.optimize.levenberg_marquardt import Quadratic, Solution, Status, is_negligible, is_pressed
+from jaxpv.optimize.levenberg_marquardt import Quadratic, Solution, Status, is_held_by_a_bound, is_negligible
 
 if TYPE_CHECKING:
     import optax
@@ -80,7 +80,7 @@ def descend_with(
         """The matrix that turns round coordinates into a step, and the gain that the curvature promises."""
         _, gradient, hessian = progress.model
         curvature = linalg.diagonal(hessian)
-        free = ~is_pressed(progress.x, gradient, *box) & (curvature > 0)
+        free = ~is_held_by_a_bound(progress.x, gradient, *box) & (curvature > 0)
         # No step should change an unknown by much more than its own size.
         restraint = progress.damping * curvature + jnp.abs(gradient) / (1 + jnp.abs(progress.x))
         factor = jnp.linalg.cholesky(linalg.restrict(hessian + jnp.diag(restraint), free))

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxpv._runtime import linalg
-from jaxpv._runtime.compilation import Tree, in_any_lane, materialise
+from jaxpv._runtime.compilation import Tree, in_any_lane, materialise, varying_alike
 from jaxpv._runtime.precision import Values, as_values, call, holds_jax_arrays
 from jaxpv.errors import InputError
 
@@ -133,7 +133,7 @@ def begin(x: Array, rules: Rules, damping: Array | float = INITIAL_DAMPING) -> S
     """The state whose `trial` is the start."""
     x = jnp.clip(x, rules.lower, rules.upper)
     zero = jnp.zeros_like(x[0])
-    return State(
+    first = State(
         x=x,
         model=Quadratic(zero + jnp.inf, jnp.zeros_like(x), jnp.zeros((len(x), *x.shape), x.dtype)),
         trial=x,
@@ -145,6 +145,7 @@ def begin(x: Array, rules: Rules, damping: Array | float = INITIAL_DAMPING) -> S
         steps=zero.astype(jnp.int32),
         status=jnp.full(zero.shape, Status.OUT_OF_STEPS, jnp.int32),
     )
+    return varying_alike(first)
 
 
 def is_running(state: State, rules: Rules) -> Array:
@@ -192,7 +193,7 @@ def conclude(state: State) -> Solution:
     return Solution(state.x.T, cost, gradient, hessian, state.status, state.steps, state.damping)
 
 
-def is_pressed(x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+def is_held_by_a_bound(x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
     """Which unknowns lie on a bound that the gradient pushes them against."""
     return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
 
@@ -226,7 +227,7 @@ def _bounded_step(x: Array, model: Quadratic, damping: Array, rules: Rules) -> t
         promise = jnp.where(is_first, -0.5 * (gradient * step).sum(0), promise)
         return point, free & ~is_clipped, promise, jnp.array(False), is_first & in_any_lane(is_clipped)
 
-    free = ~is_pressed(x, gradient, lower, upper) & (damping > 0)
+    free = ~is_held_by_a_bound(x, gradient, lower, upper) & (damping > 0)
     first: tuple[Array, ...] = x, free, jnp.zeros_like(x[0]), jnp.array(True), jnp.array(True)
     point, _, promise, *_ = lax.while_loop(lambda carry: carry[-1], solve, first)
     return point, promise

@@ -30,7 +30,7 @@ class Best(NamedTuple):
         evaluations: How many were spent.
         history: The best value at 100 steps through the budget, which grow geometrically.
         history_evaluations: The evaluations at those steps.
-        evaluations_to_target: Those spent when the generation that reached the target ended, or -1.
+        evaluations_to_target: The evaluations spent when the generation that reached the target ended, or -1.
     """
 
     x: Values

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from jaxpv.options.declaration import COUNT, NAME, NUMBER, Flag, option
-from jaxpv.options.parsing import assignments, one_range, parse_range
+from jaxpv.options.parsing import assignments, one_range, parameter_names, parse_range
 
 if TYPE_CHECKING:
     import jax
@@ -45,6 +45,16 @@ def bounds() -> Any:
     parse = functools.partial(assignments, "--bound", parse=parse_range, form="n=1:2")
     text = "Ranges for parameters, such as n=1:2. Either end may be left open. In Python as {'n': (1, None)}."
     return option(None, text, Flag(list[str], "NAME=LOW:HIGH", "bound", parse))
+
+
+def shared() -> Any:
+    text = "The parameters that the curves have in common, or all, for a joint fit."
+    return option(None, text, Flag(list[str], "NAME", parse=parameter_names))
+
+
+def group() -> Any:
+    text = "Share only among curves alike in this key, such as source. In Python also labels."
+    return option(None, text, Flag(str, "KEY"))
 
 
 def noise_model() -> Any:

@@ -1,15 +1,13 @@
-"""Declaring an option once. Its keyword, its default, its documentation and its flag all follow from that."""
+"""Declaring an option once. Its documentation and its flag follow from that, and a test holds keywords to it."""
 
 import dataclasses
-import functools
 import inspect
 import textwrap
-from collections.abc import Callable
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
-Arguments = ParamSpec("Arguments")
-Call = TypeVar("Call")
-Result = TypeVar("Result")
+Options = TypeVar("Options")
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 class Flag(NamedTuple):
@@ -49,22 +47,17 @@ def values_of(options: Any) -> dict[str, Any]:
     return {field.name: getattr(options, field.name) for field in dataclasses.fields(options) if field.metadata}
 
 
-def called_like(
-    call: Callable[Arguments, Call],
-) -> Callable[[Callable[[Call], Result]], Callable[Arguments, Result]]:
-    """Give a function of one dataclass the signature of that dataclass, and add its options to the docstring."""
+def options_among(kind: type[Options], arguments: Mapping[str, Any]) -> Options:
+    """Such a dataclass from a function's `locals()`, which have an argument for each of its fields."""
+    return kind(**{field.name: arguments[field.name] for field in dataclasses.fields(kind)})  # type: ignore[arg-type]
 
-    def decorate(function: Callable[[Call], Result]) -> Callable[Arguments, Result]:
-        @functools.wraps(function)
-        def public(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-            return function(call(*positional, **keywords))
 
-        kind: Any = call
-        kind.__init__.__qualname__ = function.__name__  # for the message about a wrong keyword
-        returned = inspect.signature(function).return_annotation
-        public.__signature__ = inspect.signature(call).replace(return_annotation=returned)  # type: ignore[attr-defined]
-        public.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("    {options}", _documentation(kind))
-        return public
+def documented(kind: type) -> Callable[[Function], Function]:
+    """Put the text of each of a dataclass's options into a function's docstring, in place of {options}."""
+
+    def decorate(function: Function) -> Function:
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("    {options}", _documentation(kind))
+        return function
 
     return decorate
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from jaxpv.options import common
 from jaxpv.options.common import ByParameter, DeviceChoice, Model, Ranges, VoltageRange
 from jaxpv.options.declaration import COUNT, NAME, NUMBER, SWITCH, Flag, Unset, option
-from jaxpv.options.parsing import assignments, parameter_names
+from jaxpv.options.parsing import assignments
 
 if TYPE_CHECKING:
     from jaxpv.models import Circuit
@@ -51,14 +51,8 @@ class FitOptions:
     sigma: ArrayLike | None = option(None, "The noise of each point, in the objective's unit.", NUMBER)
     sigma_voltage: ArrayLike | None = option(None, "The noise of the voltage in V, beside sigma.", NUMBER)
     absolute_sigma: bool = option(False, "Take error bars from sigma as it is, not scaled to the residuals.", SWITCH)
-    shared: str | Sequence[str] | None = option(
-        None,
-        "The parameters that the curves have in common, or all, for a joint fit.",
-        Flag(list[str], "NAME", parse=parameter_names),
-    )
-    group: ArrayLike | None = option(
-        None, "Share only among curves alike in this key, such as source. In Python also labels.", Flag(str, "KEY")
-    )
+    shared: str | Sequence[str] | None = common.shared()
+    group: ArrayLike | None = common.group()
     evaluations: int | None = option(None, "A population method's budget for each curve; by default 50,000.", COUNT)
     polish: bool = option(True, "Finish a population method with Levenberg-Marquardt.", SWITCH)
     start_only: bool = option(False, "Give the method's start without fitting.", SWITCH)

@@ -1,7 +1,7 @@
 """The options of `jaxpv.sample`."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -37,10 +37,12 @@ class SampleOptions:
     draws: int = option(2000, "For each chain, after its warm-up.", COUNT)
     warmup: int = option(500, "The steps in which each chain adapts.", COUNT)
     target_acceptance: float = option(
-        0.85, "That of the first attempt. After divergences it is raised to 0.99.", NUMBER
+        0.85, "The first attempt's share of accepted steps. After divergences it is raised to 0.99.", NUMBER
     )
     device: DeviceChoice = common.device()
     progress: bool = common.progress()
     seed: int = common.seed()
     noise_model: str = common.noise_model()
     voltage_range: VoltageRange | None = common.voltage_range()
+    shared: str | Sequence[str] | None = common.shared()
+    group: ArrayLike | None = common.group()

@@ -12,27 +12,41 @@ from jaxpv.curves import Curves
 from jaxpv.curves.compliance import without_compliance
 from jaxpv.curves.container import Unread, as_stored
 from jaxpv.errors import InputError
-from jaxpv.options.declaration import called_like
+from jaxpv.options.declaration import documented, options_among
 from jaxpv.reading.block import Block
 from jaxpv.reading.finish import curves_of
 from jaxpv.reading.formats.archives import unpacked
-from jaxpv.reading.options import ReadOptions
+from jaxpv.reading.options import ColumnChoice, ReadOptions
 from jaxpv.reading.side_tables.conditions import Conditions
-from jaxpv.reading.sources import Paths, Source, find_sources
+from jaxpv.reading.sources import Paths, Readable, Source, find_sources
 from jaxpv.reading.structure.loading import blocks_of
 
 Result = TypeVar("Result")
 _REPORTS = 10
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Call(ReadOptions):
-    paths: Paths
-    progress: bool = dataclasses.field(default=False, kw_only=True)
-
-
-@called_like(_Call)
-def read(call: _Call) -> Curves:
+@documented(ReadOptions)
+def read(
+    paths: Paths,
+    *,
+    voltage_column: ColumnChoice = None,
+    current_column: ColumnChoice = None,
+    curve_column: ColumnChoice = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    area: float | None = None,
+    irradiance: float | None = None,
+    conditions: "Readable | None" = None,
+    sheet: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    split_sweeps: bool = True,
+    keep_compliance: bool = False,
+    orientation: str | None = None,
+    layout: str | None = None,
+    progress: bool = False,
+) -> Curves:
     """Find the curves in files as instruments and spreadsheets write them.
 
     No option is needed for an ordinary file; each overrides what the reader would find by itself.
@@ -49,9 +63,10 @@ def read(call: _Call) -> Curves:
     Raises:
         InputError: If no file gave a curve, or an option is wrong.
     """
-    curves = read_sources(find_sources(call.paths), call, call.progress)
+    options = options_among(ReadOptions, locals())
+    curves = read_sources(find_sources(paths), options, progress)
     for unread in curves.unread:
-        warnings.warn(str(unread), stacklevel=3)
+        warnings.warn(str(unread), stacklevel=2)
     return curves
 
 

@@ -88,7 +88,7 @@ class Whole(NamedTuple):
     """What a part of a long table must know of all of it, to be read as it is there.
 
     Attributes:
-        first_line: That of the table's first row.
+        first_line: The line of the table's first row.
         conditions: For each column that may hold one, the numbers that decide whether it does.
     """
 
@@ -106,7 +106,7 @@ class Block:
         lines: Each row's line in the file, from 1.
         place: The sheet, or the path in a JSON file.
         sections: The first is the block's own start.
-        statements: Those of the whole sheet.
+        statements: The statements of the whole sheet.
         units: By position, those that the cells or the format give. They win over the header's.
         partitions: The columns that folders give, as in `temperature=65/`. No curve spans two of their values.
         notices: The warnings for all its curves.
@@ -180,7 +180,7 @@ class Rows(NamedTuple):
         lines: Each row's line in the file, from 1.
         place: The sheet, or the path in a JSON file.
         decimal: The decimal mark, if the user gave it.
-        statements: Those that hold for the rows, in place of any among them.
+        statements: The statements that hold for the rows, in place of any among them.
     """
 
     cells: Sequence[Sequence[Cell]]

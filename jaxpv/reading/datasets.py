@@ -33,7 +33,7 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 def dataset_roots(files: Mapping[str, File]) -> dict[str, str]:
-    """Of some files by name, those that are parts of a table, each with the name of the table's folder."""
+    """The files that are parts of a table, each with the name of the table's folder."""
     by_folder: dict[tuple[str, str], dict[str, str]] = {}
     for name in files:
         link, archive = split_chain(name)
@@ -125,7 +125,7 @@ class Dataset:
         return dataclasses.replace(self, parts=tuple(part.absolute() for part in self.parts))
 
     def stat(self) -> Stat:
-        """Of all parts together."""
+        """The size and time of all parts together."""
         stats = [(one.st_size, one.st_mtime_ns) for one in (part.stat() for part in self.parts)]
         return Stat(sum(size for size, _ in stats), zlib.crc32(repr(stats).encode()))
 

@@ -60,7 +60,7 @@ def _as_number(name: str, stated: Any, source: str) -> float:
 
 
 def _columns_of(name: str, part: Found) -> list[int]:
-    """Those whose label names the condition, other than the curves' own."""
+    """The columns whose label names the condition, other than the curves' own."""
     taken = {k for pair in part.layout.pairing.pairs for k in pair[:2]}
     return [
         k for k, label in enumerate(part.block.labels) if k not in taken and (condition_of(label) or [""])[0] == name
@@ -75,7 +75,7 @@ def _has_only_bare_temperatures(part: Found) -> bool:
 
 
 def _by_name_if_hot(celsius: np.ndarray, source: str) -> tuple[np.ndarray, np.ndarray]:
-    """Those that could be in kelvin are, if the file's name says so. Also gives which are still in doubt."""
+    """The temperatures, taken as kelvin where the file's name says so; and which are still in doubt."""
     celsius, is_doubtful = celsius.copy(), (celsius >= LIQUID_NITROGEN) & (celsius <= HOTTEST_CELL)
     named = np.array([celsius_by_name(number, source) for number in celsius[is_doubtful].tolist()])
     celsius[is_doubtful] = np.where(np.isnan(named), celsius[is_doubtful], named)

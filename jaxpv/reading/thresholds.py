@@ -3,11 +3,11 @@
 FEWEST_POINTS = 5
 """A curve with fewer shows no shape."""
 FEWEST_COLUMNS = 5
-"""Of a table in which a row is a curve."""
+"""A table in which a row is a curve has at least so many columns."""
 MOST_TOTALS = 4
 """Rows of sums and means under a table."""
 ROWS_TRIED = 9
-"""Those that stand for all, where a row is a curve."""
+"""So many rows stand for all, where a row is a curve."""
 
 STEADY, KELVIN_A_UNIT = 0.03, 50.0
 """A condition is as good as constant within this fraction of itself, or for a temperature of so many kelvin."""

@@ -8,13 +8,15 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxpv._runtime.elementwise import elementwise
 from jaxpv._runtime.precision import Values, as_values, is_traced
 from jaxpv.errors import InputError
 from jaxpv.models import BishopDiode, Circuit, Law
 from jaxpv.models.laws import law_name
-from jaxpv.models.laws.law import STANDARD_IRRADIANCE, translate
+from jaxpv.models.laws.law import STANDARD_IRRADIANCE, has_pvlib_names, translate
+from jaxpv.models.laws.roles import limiting_photocurrent
 from jaxpv.models.thermal import HOTTEST, ZERO_CELSIUS
 from jaxpv.reference import pan_writing
 from jaxpv.reference.alignment import aligned
@@ -38,20 +40,25 @@ def is_unphysical(n: Values) -> Values:
 
 def has_doubtful_alpha(module: "Reference") -> bool:
     """Whether one module's photocurrent falls with heat, or rises by over 0.25 %/K."""
-    return not 0 <= getattr(module.law, "alpha_sc", 0.0) / module.model.photocurrent <= 0.0025
+    relative = getattr(module.law, "alpha_sc", 0.0) / limiting_photocurrent(module.model)
+    return bool(relative < 0 or relative > 0.0025)
 
 
 @elementwise
 def _translate(model: Circuit, law: Law, irradiance: Values, temperature: Values) -> Circuit:
     light = jnp.where(irradiance < 0, jnp.where(irradiance < _DARKEST, jnp.nan, 0), irradiance)
-    return translate(model, law, light, temperature)
+    # A gap gets harmless conditions where derivatives pass, so that a sum which leaves it out has a finite gradient.
+    is_gap = jnp.isnan(light + temperature)
+    harmless = translate(model, law, jnp.where(is_gap, STANDARD_IRRADIANCE, light), jnp.where(is_gap, 25, temperature))
+    as_given = translate(*lax.stop_gradient((model, law, light, temperature)))
+    return jax.tree.map(lambda gap, known: jnp.where(is_gap, gap, known), as_given, harmless)
 
 
 class Reference(eqx.Module, Tabular):
     """A module at 1000 W/m² and a reference temperature. It is a pytree, so it passes through `jit` and `grad`.
 
     Attributes:
-        model: The circuit at those conditions: a `SingleDiode`, or for a thin film a `BishopDiode`.
+        model: The circuit at those conditions, of any kind. A thin film's is a `BishopDiode`.
         law: What carries it to others.
 
     >>> from jaxpv.models import DeSoto, SingleDiode
@@ -113,7 +120,7 @@ class Reference(eqx.Module, Tabular):
         return subcircuits(jax.tree.map(np.atleast_1d, self.at(irradiance, temperature)), name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows of `to_frame` as .csv, .json, .parquet or .xlsx; or, under PVsyst's law, a .PAN file."""
+        """Write the rows of `to_frame` for `jaxpv.read_reference`; or, under PVsyst's law, a .PAN file."""
         if Path(path).suffix.lower() == PAN_SUFFIX:
             pan_writing.write_pan(self.model, self.law, self.at, Path(path), self._pan_text())
         else:
@@ -156,5 +163,13 @@ class Reference(eqx.Module, Tabular):
         names = self._module_names()
         words = {"name": names, "warnings": self.warnings, "law": law_name(type(self.law))}
         columns = {name: np.asarray(value, None if name == "name" else object) for name, value in words.items()}
-        columns |= self.model.to_dict() | self.to_pvlib()
-        return {name: np.broadcast_to(values, names.shape).ravel() for name, values in columns.items()}
+        return {
+            name: np.broadcast_to(values, names.shape).ravel() for name, values in (columns | self._numbers()).items()
+        }
+
+    def _numbers(self) -> dict[str, Values]:
+        """All that `jaxpv.read_reference` needs, and the same under pvlib's names if it has the circuit."""
+        fields = {name: getattr(self.law, name) for name in self.law.coefficients()} | {
+            "temp_ref": self.law.temperature
+        }
+        return self.model.to_dict() | (self.to_pvlib() if has_pvlib_names(type(self.model)) else {}) | fields

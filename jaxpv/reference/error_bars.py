@@ -11,26 +11,25 @@ _MOST_LEVERAGE = 0.95
 
 
 def standard_errors(
-    misses: np.ndarray, jacobian: np.ndarray, slopes: np.ndarray, offsets: np.ndarray, measured: Measurements
+    scores: np.ndarray, curvatures: np.ndarray, slopes: np.ndarray, variance: float, measured: Measurements
 ) -> np.ndarray:
     """The largest of some jackknife estimates.
 
     Args:
-        misses: The weighted errors, of which `offsets` gives each measurement's first.
-        jacobian: Their derivatives, with a row for each free coordinate.
-        slopes: Likewise those of the figures whose errors are wanted.
-        offsets: With the end as its last entry.
-        measured: Those that were used.
+        scores: By (measurement, free unknown), the gradient of each one's cost.
+        curvatures: The second derivatives likewise.
+        slopes: By (free unknown, figure), the derivatives of the figures whose errors are wanted.
+        variance: The variance of a single weighted error.
+        measured: The measurements that were used.
     """
-    norms = np.linalg.norm(jacobian, axis=1, keepdims=True) + 1e-100
-    rows, slopes, count = jacobian / norms, slopes / norms, len(offsets) - 1
-    scores = np.add.reduceat(rows * misses, offsets[:-1], axis=1).T
-    curvatures = np.stack([np.add.reduceat(rows * row, offsets[:-1], axis=1).T for row in rows], axis=1)
-    curvature = curvatures.sum(axis=0) + 1e-14 * np.eye(len(rows))
+    count, unknowns = scores.shape
+    norms = np.sqrt(np.einsum("mkk->k", curvatures)) + 1e-100
+    scores, curvatures, slopes = scores / norms, curvatures / norms / norms[:, None], slopes / norms[:, None]
+    curvature = curvatures.sum(axis=0) + 1e-14 * np.eye(unknowns)
 
     def jackknife(groups: np.ndarray) -> np.ndarray:
         size = groups.max() + 1
-        score, own = np.zeros((size, len(rows))), np.zeros((size, *curvature.shape))
+        score, own = np.zeros((size, unknowns)), np.zeros((size, *curvature.shape))
         np.add.at(score, groups, scores)
         np.add.at(own, groups, curvatures)
         shifts = np.linalg.solve(curvature - _MOST_LEVERAGE * own, score[..., None])[..., 0] @ slopes
@@ -38,8 +37,7 @@ def standard_errors(
 
     variances = [jackknife(np.arange(count))]
     if count < _FEW:
-        mean_square = misses @ misses / max(misses.size - len(rows), 1)
-        variances.append((slopes * np.linalg.solve(curvature, slopes)).sum(axis=0) * mean_square)
+        variances.append((slopes * np.linalg.solve(curvature, slopes)).sum(axis=0) * variance)
     if count > 4 * _CELLS**2:
         variances.append(jackknife(_CELLS * _tier(measured.irradiance) + _tier(own_temperature(measured))))
     return np.sqrt(np.max(variances, axis=0))

@@ -1,7 +1,6 @@
 """`jaxpv.fit_reference`."""
 
 import numpy as np
-from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxpv.curves import Curves
@@ -9,21 +8,33 @@ from jaxpv.curves.arrays import per_curve
 from jaxpv.curves.container import CurveData, as_curves, points_of
 from jaxpv.curves.points import Points
 from jaxpv.errors import InputError
-from jaxpv.fitting.api import fit
+from jaxpv.fitting.api import fit, fit_request
+from jaxpv.fitting.prepare.physical import with_physical_bounds
+from jaxpv.fitting.prepare.request import Request
+from jaxpv.fitting.prepare.sharing import read_groups
+from jaxpv.fitting.problem.coordinates import decode, encode, make_coordinates, stack
 from jaxpv.fitting.result import Fit
-from jaxpv.models import Circuit, DeSoto, Law
+from jaxpv.fitting.solvers.descent import evaluate
+from jaxpv.models import Circuit, DeSoto, Law, SingleDiode
+from jaxpv.models.fields import innermost
 from jaxpv.models.laws import find_law
 from jaxpv.models.laws.law import SILICON_BAND_GAP, SILICON_BAND_GAP_SLOPE
+from jaxpv.models.registry import find_circuit
+from jaxpv.options.fit import FitOptions
 from jaxpv.reference import screening
 from jaxpv.reference.alignment import aligned
 from jaxpv.reference.arguments import check_celsius, held_fields, one_cell_count
+from jaxpv.reference.groups import stacked
 from jaxpv.reference.measurements import Measurements, checked
-from jaxpv.reference.result import ReferenceFit, result_of
-from jaxpv.reference.search import Task, search
+from jaxpv.reference.result import ReferenceFit, result_of, unfitted
+from jaxpv.reference.search import Task, scales_of, search, single_diode_like
 
 _DISAGREEMENT = (0.05, 0.1)
 _DUSK = 0.05
-"""Of the highest Isc. Curves far below it count less, since a sensor's offset and the spectrum spoil them."""
+"""Curves far below this fraction of the highest Isc count less, since a sensor's offset and the spectrum spoil them."""
+_CURVES_TRIED = 3
+_LIKE_A_FACTOR_OF_E = 50.0
+"""So many kelvin change a curve's shape about as much as a factor of e in the light."""
 _VOLTAGE_DOUBT = 0.3
 """The relative error of a curve's voltages, which its temperature causes, over that of its currents."""
 
@@ -40,6 +51,8 @@ def fit_reference(
     band_gap_slope: float = SILICON_BAND_GAP_SLOPE,
     law: str | type[Law] = "desoto",
     thin_film: bool | None = None,
+    model: str | type[Circuit] = "single",
+    group: ArrayLike | None = None,
 ) -> ReferenceFit:
     """Fit a law's parameters at 1000 W/m² and 25 °C to all points of all curves of one device.
 
@@ -57,38 +70,51 @@ def fit_reference(
         band_gap_slope: Its relative change in 1/K, under De Soto's law.
         law: "desoto", "cec", "pvsyst", or a subclass of `jaxpv.models.Law`.
         thin_film: Whether PVsyst's law has its recombination term. By default, if the data clearly need it.
+        model: Any circuit, by name or class. With `cells_in_series`, the ideality factors of any but the single
+            diode stay between 0.8 and 7.
+        group: A key of the curves' details, or a label for each curve. The result then has one module for each label,
+            in rising order, and indexes by label or position.
     """
-    kind, (curves, _) = find_law(law), as_curves(voltage, current)
+    circuit, kind, (curves, _) = find_circuit(model), find_law(law), as_curves(voltage, current)
     slope = None if band_gap_slope == SILICON_BAND_GAP_SLOPE else band_gap_slope
     held = held_fields(kind, alpha_sc=alpha_sc, band_gap=band_gap, band_gap_slope=slope)
     given, _ = aligned({"irradiance": irradiance, "temperature": temperature}, may_reorder=False)
     light, celsius = (_condition(curves, name, values) for name, values in given.items())
     check_celsius(celsius)
-    cells = one_cell_count(curves.details.get("cells_in_series") if cells_in_series is None else cells_in_series)
-
+    cells = curves.details.get("cells_in_series", np.nan) if cells_in_series is None else cells_in_series
+    if circuit is not SingleDiode and thin_film:
+        raise InputError('thin_film adds a term to the single diode. Leave out model, or give model="bishop" alone.')
+    thin_film = thin_film if circuit is SingleDiode else False
+    names, membership = read_groups(curves, group)
     single = fit(curves, noise_model="independent")
-    measured = _screened(single, light, celsius)
-    rows, used = np.flatnonzero(measured.reason == 0), measured.used()
-    if not rows.size:
-        raise InputError(
-            "No curve is lit, can be fitted, and has a known irradiance and temperature: "
-            f"{measured.describe_left_out()}."
-        )
-    points, own = points_of(curves).take(rows), single[rows].values
-    task = Task(
-        used,
-        _misses,
-        (points.spread(used.irradiance), points.spread(used.temperature)),
-        (points.voltage, points.current, _weights(points, used, own)),
-        points.offsets,
-        [_start(used, own)],
-        kind,
-        cells,
-        held,
-        thin_film,
-        {"alpha_sc": 0.0, "band_gap": SILICON_BAND_GAP} if issubclass(kind, DeSoto) else {},
-    )
-    return result_of(search(task), measured, points, cells)
+
+    def fit_module(rows: np.ndarray) -> ReferenceFit | Measurements:
+        """The module of some curves; or if none is usable, why not."""
+        count = one_cell_count(np.asarray(cells)[rows] if np.shape(cells) == light.shape else cells)
+        measured = _screened(single[rows], light[rows], celsius[rows])
+        if measured.reason.all():
+            return measured
+        own, used = single[rows[measured.reason == 0]], measured.used()
+        points, start = points_of(own.curves), _start(used, own.values)
+        placeholders = {"alpha_sc": 0.0, "band_gap": SILICON_BAND_GAP} if issubclass(kind, DeSoto) else {}
+        data = used, points, _sigma(points, used, own.values), evaluate, points.voltage.size
+        task = Task(*data, [start], SingleDiode, kind, count, held, thin_film, placeholders)
+        if circuit is not SingleDiode:
+            # Starting at the best single diode makes sure that a circuit which contains it fits no worse.
+            starts = [search(task).model] if innermost(circuit) is SingleDiode else []
+            task = task._replace(
+                circuit=circuit, starts=[*starts, *_starts_from_curves(circuit, own.curves, used, count)]
+            )
+        return result_of(search(task), measured, points, count)
+
+    found = [fit_module(np.flatnonzero(membership == k)) for k in range(len(names))]
+    fitted = [one for one in found if isinstance(one, ReferenceFit)]
+    if not fitted:
+        reasons = _screened(single, light, celsius).describe_left_out()
+        raise InputError(f"No curve is lit, can be fitted, and has a known irradiance and temperature: {reasons}.")
+    if group is None:
+        return fitted[0]
+    return stacked(names, [one if isinstance(one, ReferenceFit) else unfitted(fitted[0], one) for one in found])
 
 
 def _condition(curves: Curves, name: str, given: ArrayLike | None) -> np.ndarray:
@@ -112,15 +138,28 @@ def _screened(single: Fit, irradiance: np.ndarray, temperature: np.ndarray) -> M
     return screening.without_disagreeing(screening.without_shaded(measured, single.rmse), *_DISAGREEMENT)
 
 
-def _start(measured: Measurements, own: dict[str, np.ndarray]) -> tuple[float, float, float]:
+def _start(measured: Measurements, own: dict[str, np.ndarray]) -> SingleDiode:
     """From the curves' own single diodes, of which the brighter know Rs best."""
     ohms, is_bright = measured.v_oc / measured.i_sc, measured.suns >= np.median(measured.suns)
-    series = own["resistance_series"] / (ohms * measured.suns)
-    steepness = measured.v_oc / own["nNsVth"]
-    return np.median(series[is_bright]), np.median(ohms / own["resistance_shunt"]), np.median(steepness[is_bright])
+    series, steepness = own["resistance_series"] / (ohms * measured.suns), measured.v_oc / own["nNsVth"]
+    conductance = np.median(ohms / own["resistance_shunt"])
+    return single_diode_like(measured, np.median(series[is_bright]), conductance, np.median(steepness[is_bright]))
 
 
-def _weights(points: Points, measured: Measurements, own: dict[str, np.ndarray]) -> np.ndarray:
+def _starts_from_curves(
+    circuit: type[Circuit], curves: Curves, measured: Measurements, cells: int | None
+) -> list[Circuit]:
+    """The fits of the curves that are nearest to the reference, each stretched to the reference's Voc and Isc."""
+    rows = np.argsort(np.hypot(np.log(measured.suns), measured.warmer / _LIKE_A_FACTOR_OF_E))[:_CURVES_TRIED]
+    options = FitOptions(temperature=measured.temperature[rows], cells_in_series=cells or 1, noise_model="independent")
+    request = with_physical_bounds(circuit, Request.checked(curves[rows], options), everywhere=True)
+    values, unbounded = stack(fit_request(request, circuit).model), np.full(len(circuit.parameters()), np.nan)
+    reference = make_coordinates(circuit, *scales_of(measured), unbounded, unbounded)
+    own = make_coordinates(circuit, measured.v_oc[rows], measured.i_sc[rows], values * np.nan, values * np.nan)
+    return [decode(circuit, reference, x) for x in encode(circuit, own, values) if not np.isnan(x).any()]
+
+
+def _sigma(points: Points, measured: Measurements, own: dict[str, np.ndarray]) -> np.ndarray:
     """Each curve counts alike, whatever its current and its number of points; and its steep part counts less."""
     circuit = {name: points.spread(values) for name, values in own.items()}
     junction = points.voltage + points.current * circuit["resistance_series"]
@@ -130,9 +169,4 @@ def _weights(points: Points, measured: Measurements, own: dict[str, np.ndarray])
     slope = conductance / (1 + conductance * circuit["resistance_series"])
     level = np.hypot(measured.i_sc, _DUSK * measured.i_sc.max())
     doubt = np.hypot(points.spread(level), _VOLTAGE_DOUBT * slope * circuit["v_oc"])
-    return 1 / (doubt * points.spread(np.sqrt(points.counts)))
-
-
-def _misses(circuits: Circuit, observed: tuple[Array, Array, Array]) -> Array:
-    voltage, current, weights = observed
-    return weights * (circuits.solve_current_near(voltage, current) - current)
+    return doubt * points.spread(np.sqrt(points.counts))

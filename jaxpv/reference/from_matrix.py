@@ -1,28 +1,34 @@
 """`jaxpv.fit_matrix`."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxpv.curves.points import Points, offsets_of
 from jaxpv.errors import InputError
-from jaxpv.models import Circuit, Law
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.batching.kernels import for_each_curve, needs
+from jaxpv.fitting.problem.coordinates import decode
+from jaxpv.fitting.problem.objective import Problem, Recipe
+from jaxpv.models import Circuit, Law, SingleDiode
 from jaxpv.models.laws import find_law
+from jaxpv.optimize.levenberg_marquardt import Quadratic, Solution, Status, gauss_newton
 from jaxpv.reading.side_tables.matrices import read_matrix
 from jaxpv.reading.sources import Readable
 from jaxpv.reference.arguments import check_celsius, held_fields, one_cell_count
 from jaxpv.reference.measurements import checked
 from jaxpv.reference.result import ReferenceFit, result_of
 from jaxpv.reference.screening import without_disagreeing
-from jaxpv.reference.search import Task, search
+from jaxpv.reference.search import Task, search, single_diode_like
 
 _WEIGHTS = {"i_sc": 1.0, "v_oc": 1.0, "v_mp": 1.0, "p_mp": 4.0}
-"""Of the relative errors. The power is what a yield model needs."""
+"""The weights of the relative errors. The power is what a yield model needs."""
 _DISAGREEMENT = (0.4, 0.4)
 """Only a slip in typing. The Isc of a thin film at 100 W/m² can be a fifth below the line."""
 _FEWEST_CONDITIONS = 3
-_ROWS_A_BLOCK = 32
-"""Rows are padded to a multiple, so that a matrix of another size needs no compiling."""
+_ROWS_AT_ONCE = 32
 _STARTS = [(0.05, 0.02, 22.0), (0.15, 0.1, 12.0)]
 
 
@@ -63,20 +69,31 @@ def fit_matrix(
             "below i_sc and v_mp below v_oc. For one condition, use jaxpv.from_datasheet."
         )
 
-    place = np.arange(count + -count % _ROWS_A_BLOCK)
-    rows = np.minimum(place, count - 1)
-    targets = np.column_stack([getattr(used, name)[rows] for name in _WEIGHTS])
-    weights = np.outer(place < count, list(_WEIGHTS.values()))
-    conditions, offsets = (used.irradiance[rows], used.temperature[rows]), len(_WEIGHTS) * np.arange(count + 1)
-    found = search(
-        Task(used, _misses, conditions, (targets, weights), offsets, _STARTS, kind, cells, held, thin_film, {})
-    )
     zero = np.zeros(count)
     voltage, current = np.column_stack([zero, used.v_mp, used.v_oc]), np.column_stack([used.i_sc, used.i_mp, zero])
-    return result_of(found, measured, Points(voltage.ravel(), current.ravel(), offsets_of([3] * count)), cells)
+    points = Points(voltage.ravel(), current.ravel(), offsets_of([3] * count))
+    starts = [single_diode_like(used, *start) for start in _STARTS]
+    evaluate = functools.partial(_evaluate, np.column_stack([getattr(used, name) for name in _WEIGHTS]))
+    task = Task(
+        used, points, None, evaluate, len(_WEIGHTS) * count, starts, SingleDiode, kind, cells, held, thin_film, {}
+    )
+    return result_of(search(task), measured, points, cells)
 
 
-def _misses(circuits: Circuit, observed: tuple[Array, Array]) -> Array:
-    targets, weights = observed
-    points = circuits.solve_key_points()
-    return (weights * (jnp.stack([getattr(points, name) for name in _WEIGHTS], axis=-1) / targets - 1)).ravel()
+def _evaluate(targets: np.ndarray, recipe: Recipe, batch: Batch, x: np.ndarray) -> Solution:
+    """Each row's cost, which takes the place of a curve's."""
+    cost, gradient, hessian = batch.run(_key_point_cost, recipe.circuit, x, targets, group=_ROWS_AT_ONCE)
+    status = np.full(len(x), Status.CONVERGED)
+    return Solution(x, cost, gradient, hessian, status, np.ones_like(status), np.zeros_like(cost))
+
+
+@needs(points=False, weights=False)
+@for_each_curve
+def _key_point_cost(circuit: type[Circuit], problem: Problem, x: Array, targets: Array) -> Quadratic:
+    def errors(x: Array) -> Array:
+        points = decode(circuit, problem.coordinates, x).solve_key_points()
+        return jnp.stack(
+            [weight * (getattr(points, name) / targets[k] - 1) for k, (name, weight) in enumerate(_WEIGHTS.items())]
+        )
+
+    return gauss_newton(errors, x)

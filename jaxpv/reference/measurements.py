@@ -34,7 +34,7 @@ class Measurements(NamedTuple):
         return self.i_mp * self.v_mp
 
     def used(self) -> "Measurements":
-        """Those that are not left out."""
+        """The measurements that are not left out."""
         return Measurements(*(values[self.reason == 0] for values in self))
 
     def without(self, reason: str, applies: np.ndarray) -> Self:

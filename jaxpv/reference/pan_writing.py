@@ -69,7 +69,7 @@ def _says(text: str, value: float) -> bool:
 
 
 def _circuit_entries(model: Any, law: PVsyst, at: At) -> dict[str, float]:
-    """Those from which the circuit follows."""
+    """The entries from which the circuit follows."""
     points, named = at().key_points(), {name: np.ravel(value)[0] for name, value in law.to_pvlib(model).items()}
     i_sc, v_oc = np.ravel(points.i_sc)[0], np.ravel(points.v_oc)[0]
     expected = built_in_voltage(v_oc, named["cells_in_series"]) if math.isfinite(v_oc) else math.nan

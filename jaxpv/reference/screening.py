@@ -6,7 +6,7 @@ from jaxpv.models import DeSoto
 from jaxpv.reference.measurements import Measurements
 
 _SHADED_ERROR = 0.01
-"""Of Isc. A curve that one diode misses by this, and by several times the usual, is shaded in part."""
+"""A curve that one diode misses by this fraction of Isc, and by several times the usual, is shaded in part."""
 _UNUSUAL = 4
 
 

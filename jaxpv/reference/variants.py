@@ -27,7 +27,7 @@ class Variant(NamedTuple):
 def variants(
     law: type[Law], held: Mapping[str, float], thin_film: bool | None, cell_voltage: float, fill_factor: float
 ) -> list[Variant]:
-    """Those to try, given what the user holds. PVsyst's band gap is that of a technology, so a PAN file can say it."""
+    """The variants to try, given what the user holds. PVsyst's band gap is a technology's, so a PAN file can say it."""
     if not issubclass(law, PVsyst):
         if thin_film:
             raise InputError('The thin-film term is part of PVsyst\'s law. Give law="pvsyst", or --law pvsyst.')

@@ -12,7 +12,7 @@ from jaxpv.storage.write import RESULT_SUFFIXES, VERSION_KEY
 _MARK_BYTES = 65536
 _KEY = VERSION_KEY.encode()
 _TELLING_KEYS = (b"warnings", b"voltage_V", b"diverging", b"algorithm")
-"""Of results, simulated curves, draws and studies."""
+"""A key each that marks results, simulated curves, draws and studies."""
 _AS_LAST_KEY = {
     ".csv": rb"\A[^\n]*,%b\r?\n" % _KEY,
     ".json": rb'\A\[\r?\n\{[^\n]*, "%b": \d+\},?\r?\n' % _KEY,

@@ -17,7 +17,7 @@ from jaxpv.errors import InputError, import_extra
 _SCHEME = re.compile(r"([a-z][a-z0-9+]+)://?(?!/)|(file):/+")
 _TIME_KEYS = ("mtime", "LastModified", "last_modified", "updated", "ETag", "created")
 _RARER_TIME_KEYS = ("modify", "date_time", "CRC")
-"""Those of FTP and of zip archives."""
+"""The keys under which FTP and zip archives tell a file's age."""
 
 _listing_round = 0
 

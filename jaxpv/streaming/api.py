@@ -16,7 +16,7 @@ from jaxpv.storage.write import REPORT_SUFFIXES, RESULT_SUFFIXES, write_report
 from jaxpv.streaming.job import Totals
 from jaxpv.streaming.run import Streaming, streamed
 from jaxpv.streaming.runners import Scheduler
-from jaxpv.views.reports import fit_report
+from jaxpv.views.fits.report import fit_report
 
 
 def fit_files(

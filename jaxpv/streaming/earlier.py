@@ -49,7 +49,7 @@ class Growth(NamedTuple):
 
     @property
     def rows_kept(self) -> int:
-        """Those that are not out of date."""
+        """How many rows are not out of date."""
         return sum(record.rows for record in self.records if str(record.stamp) not in self.successors)
 
 

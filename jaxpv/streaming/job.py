@@ -33,7 +33,7 @@ class Totals:
 
     Attributes:
         curves: The rows that were written, without those that an append kept.
-        ok: Those whose status is "ok".
+        ok: How many curves have the status "ok".
         codes: How many curves have each other status, and each warning.
         unread: The files, or parts of files, that gave no curves.
     """

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from jaxpv.curves import Curves
 from jaxpv.fitting.assess.quality import grade
-from jaxpv.fitting.engine.physical import IDEALITY
+from jaxpv.fitting.prepare.physical import IDEALITY
 from jaxpv.models import KeyPoints
 from jaxpv.optimize.algorithms import ALGORITHMS, ONCE_MISCOMPILED
 from jaxpv.reading.datasets import Dataset

@@ -64,7 +64,7 @@ class Origins:
     """The options and inputs of a run, as they are before it reads them.
 
     Attributes:
-        options: Those that the rows depend on, as JSON holds them. Where they are computed is no part of that.
+        options: The options that the rows depend on, as JSON holds them. Where they are computed is none.
         stamps: By the input's name.
     """
 

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from jaxpv._runtime.progress import progress_bar
 from jaxpv.curves import Curves
+from jaxpv.curves.container import points_to_show
 from jaxpv.curves.parts import is_within, only
 from jaxpv.curves.points import offsets_of
 from jaxpv.errors import InputError, check_integer
@@ -33,7 +34,7 @@ from jaxpv.streaming.merging import Merger
 from jaxpv.streaming.migration import migrated_record
 from jaxpv.streaming.origins import Origins
 from jaxpv.streaming.runners import Scheduler, open_runner
-from jaxpv.views.shown import Shown
+from jaxpv.views.fits.shown import Shown
 
 
 class Streaming(NamedTuple):
@@ -59,7 +60,7 @@ class Run:
 
     @property
     def totals(self) -> Totals:
-        """Of the finished chunks."""
+        """The totals of the finished chunks."""
         return sum((self.done[place] for place in self.chunks if place in self.done), Totals())
 
     def tables(self) -> Iterator[pa.Table]:
@@ -106,7 +107,7 @@ class Run:
         settings = {**self.job.reading.given(), **values_of(self.job.fitting)}
         given = {name: value for name, value in settings.items() if value is not None and name != "device"}
         circuits = circuits_shown(self.job.fitting.model, set(columns["model"]))
-        return Shown(columns, self.curves_at, circuits, given, self.totals.unread)
+        return Shown(columns, points_to_show(self.curves_at), circuits, given, self.totals.unread)
 
 
 @contextlib.contextmanager

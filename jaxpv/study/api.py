@@ -1,8 +1,10 @@
 """`jaxpv.compare`."""
 
-import dataclasses
 import itertools
+import os
 from collections.abc import Mapping, Sequence
+
+from numpy.typing import ArrayLike
 
 from jaxpv._runtime.devices import confined_to, find_devices
 from jaxpv._runtime.progress import progress_bar
@@ -10,8 +12,9 @@ from jaxpv.curves import Curves
 from jaxpv.errors import InputError, check_choice, check_integer, snapshot
 from jaxpv.optimize import ALGORITHMS, Algorithm
 from jaxpv.optimize.population import Limits, find_algorithm, plan_run
+from jaxpv.options.common import DEFAULT_EVALUATIONS, ByParameter, DeviceChoice, Model, Ranges
 from jaxpv.options.compare import CompareOptions
-from jaxpv.options.declaration import called_like
+from jaxpv.options.declaration import documented, options_among
 from jaxpv.study.baseline import Baseline
 from jaxpv.study.checkpoint import Checkpoint, fingerprint
 from jaxpv.study.problems import Task, built_in, make_tasks
@@ -28,14 +31,30 @@ Entrant = str | Algorithm | type[Algorithm]
 Algorithms = Entrant | Sequence[Entrant] | Mapping[str, Entrant] | None
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Call(CompareOptions):
-    problems: str | Curves | Sequence[str | Curves] = "rtc-france"
-    algorithms: Algorithms = None
-
-
-@called_like(_Call)
-def compare(call: _Call) -> Study:
+@documented(CompareOptions)
+def compare(
+    problems: str | Curves | Sequence[str | Curves] = "rtc-france",
+    algorithms: Algorithms = None,
+    *,
+    runs: int = 51,
+    evaluations: int = DEFAULT_EVALUATIONS,
+    budgets: str = "equal",
+    model: "Model | None" = None,
+    objective: str | None = None,
+    loss: str = "squared",
+    temperature: ArrayLike | None = None,
+    cells_in_series: ArrayLike | None = None,
+    fixed: ByParameter | None = None,
+    bounds: Ranges | None = None,
+    tolerance: float = 1e-05,
+    baseline: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    device: DeviceChoice = None,
+    progress: bool = False,
+    seed: int = 0,
+    search: Mapping[str, str] | None = None,
+    preset: str | None = None,
+) -> Study:
     """Run optimizers many times on the same problems, with the same boxes, objective and keys, and no polish.
 
     Args:
@@ -44,31 +63,32 @@ def compare(call: _Call) -> Study:
         algorithms: Names or `Algorithm`s, or a dictionary of them by label. By default all, or Olikh's 14.
         {options}
     """
-    check_choice("budgets", call.budgets, ("equal", "olikh"))
+    options = options_among(CompareOptions, locals())
+    check_choice("budgets", budgets, ("equal", "olikh"))
     for name, least in (("runs", 1), ("evaluations", 1), ("seed", 0)):
-        check_integer(name, getattr(call, name), least)
-    if not call.tolerance >= 0:
-        raise InputError(f"tolerance must be 0 or more, not {call.tolerance}.")
-    entrants, devices = _entrants(call.algorithms, call.budgets, call.baseline), find_devices(call.device)
-    with confined_to(call.device):
-        tasks = make_tasks(call.problems, call)
+        check_integer(name, getattr(options, name), least)
+    if not tolerance >= 0:
+        raise InputError(f"tolerance must be 0 or more, not {tolerance}.")
+    entrants, devices = _entrants(algorithms, budgets, baseline), find_devices(device)
+    with confined_to(device):
+        tasks = make_tasks(problems, options)
     jobs = [
-        (task, label, *_job(task, entrant, call.evaluations, call.budgets))
+        (task, label, *_job(task, entrant, evaluations, budgets))
         for task, (label, entrant) in itertools.product(tasks, entrants.items())
     ]
 
-    stored, results = Checkpoint(call.checkpoint), {}
-    with confined_to(call.device), progress_bar(len(jobs), call.progress, "Comparing") as advance:
+    stored, results = Checkpoint(checkpoint), {}
+    with confined_to(device), progress_bar(len(jobs), progress, "Comparing") as advance:
         for task, label, algorithm, limits in jobs:
             advance(0, f"{label} on {task.name}")
-            key = _fingerprint(task, algorithm, limits, call)
+            key = _fingerprint(task, algorithm, limits, options)
             results[task.name, label] = stored.parts.get(key) or run_task(
-                task, algorithm, limits, task.target(call.tolerance), call.runs, call.seed, devices
+                task, algorithm, limits, task.target(tolerance), runs, seed, devices
             )
             if key not in stored.parts:
                 stored.add(key, task.name, label, results[task.name, label])
             advance(1)
-    return Study(tasks, list(entrants), results, _settings(call, entrants))
+    return Study(tasks, list(entrants), results, _settings(options, entrants))
 
 
 def _fingerprint(task: Task, algorithm: Algorithm | Baseline, limits: Limits, options: CompareOptions) -> str:
@@ -99,7 +119,7 @@ def count_problems(problems: Sequence[str | Curves]) -> int:
 
 
 def labels_of(algorithms: Algorithms, budgets: str, baseline: bool) -> list[str]:
-    """Those of the algorithms that `compare` would run."""
+    """The labels of the algorithms that `compare` would run."""
     return list(_entrants(algorithms, budgets, baseline))
 
 

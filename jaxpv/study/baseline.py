@@ -9,12 +9,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxpv._runtime import linalg
-from jaxpv.fitting.engine.objective import Recipe
-from jaxpv.fitting.engine.search_box import SearchBox
+from jaxpv.fitting.prepare.search_box import SearchBox
+from jaxpv.fitting.problem.objective import Recipe
 from jaxpv.models import Sweep
 from jaxpv.optimize import Best, population
 from jaxpv.optimize import levenberg_marquardt as lm
-from jaxpv.study.losses import misses_at, summed_loss
+from jaxpv.study.losses import residuals_at, summed_loss
 
 _BASELINE_STEPS = 200
 _ROUNDINGS = (0.3, 3e-2, 3e-3, 3e-4, 3e-5)
@@ -40,12 +40,12 @@ def multi_start(
     """One run."""
     width, size = box.upper - box.lower, box.lower.size
 
-    def misses(fraction: Array) -> Array:
-        return misses_at(recipe, sweep, box, box.lower + fraction * width)
+    def residuals(fraction: Array) -> Array:
+        return residuals_at(recipe, sweep, box, box.lower + fraction * width)
 
     starts = jax.random.uniform(key, (size, baseline.starts))
     rules = lm.Rules(0 * starts, 0 * starts + 1, baseline.steps, reach=0.1)
-    ends, steps = (_least_squares if recipe.loss == "squared" else _least_absolute)(misses, starts, rules)
+    ends, steps = (_least_squares if recipe.loss == "squared" else _least_absolute)(residuals, starts, rules)
     points = box.lower + ends * width
     values = jnp.nan_to_num(
         jax.vmap(functools.partial(summed_loss, recipe, sweep, box))(points), nan=jnp.inf, posinf=jnp.inf
@@ -64,27 +64,27 @@ def multi_start(
     )
 
 
-def _least_squares(misses: Callable[[Array], Array], starts: Array, rules: lm.Rules) -> tuple[Array, Array]:
+def _least_squares(residuals: Callable[[Array], Array], starts: Array, rules: lm.Rules) -> tuple[Array, Array]:
     """Each descent's end, and its steps."""
-    found = lm.descend(lambda x, _: lm.gauss_newton(misses, x), starts, starts[0], rules)
+    found = lm.descend(lambda x, _: lm.gauss_newton(residuals, x), starts, starts[0], rules)
     return found.x, found.steps
 
 
-def _least_absolute(misses: Callable[[Array], Array], starts: Array, rules: lm.Rules) -> tuple[Array, Array]:
+def _least_absolute(residuals: Callable[[Array], Array], starts: Array, rules: lm.Rules) -> tuple[Array, Array]:
     """Least squares for up to half the steps. The rounded losses share what that leaves."""
 
     def linearise(x: Array, corner: Array) -> lm.Quadratic:
-        r, jacobian = lm.with_jacobian(misses, x)
+        r, jacobian = lm.with_jacobian(residuals, x)
         size = jnp.hypot(r, corner)
         curvature = ((corner / size) ** 2 + 0.01) / size
         return lm.Quadratic(size.sum(), (jacobian * r / size).sum(-1), linalg.gram(jacobian, weight=curvature))
 
     def sharpen(k: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
         x, steps = last
-        corner = jnp.asarray(_ROUNDINGS)[k] * jnp.abs(jax.vmap(misses)(x)).mean(-1) + 1e-100
+        corner = jnp.asarray(_ROUNDINGS)[k] * jnp.abs(jax.vmap(residuals)(x)).mean(-1) + 1e-100
         allowed = (rules.max_steps - steps) // (len(_ROUNDINGS) - k)
         found = lm.descend(linearise, x.T, corner, rules._replace(max_steps=allowed))
         return found.x, steps + found.steps
 
-    first = _least_squares(misses, starts, rules._replace(max_steps=(rules.max_steps + 1) // 2))
+    first = _least_squares(residuals, starts, rules._replace(max_steps=(rules.max_steps + 1) // 2))
     return lax.fori_loop(0, len(_ROUNDINGS), sharpen, first)

@@ -100,4 +100,4 @@ PROBLEMS: dict[str, Callable[[], BuiltIn]] = {
     "olikh": _olikh_single,
     "olikh-set": _olikh_set,
 }
-"""Those whose curves come with jaxpv."""
+"""The problems whose curves come with jaxpv."""

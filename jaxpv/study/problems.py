@@ -5,17 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxpv._runtime.arrays import take
 from jaxpv.curves import Curves
 from jaxpv.curves.container import points_of
 from jaxpv.errors import InputError, check_choice
-from jaxpv.fitting.api import find
-from jaxpv.fitting.engine.batch import take
-from jaxpv.fitting.engine.objective import Recipe, scale_of
-from jaxpv.fitting.engine.physical import with_physical_bounds
-from jaxpv.fitting.engine.request import Request
-from jaxpv.fitting.engine.search_box import SearchBox, search_box
-from jaxpv.fitting.engine.setup import set_up
-from jaxpv.fitting.result import Fit
+from jaxpv.fitting.api import fit_request
+from jaxpv.fitting.prepare.request import Request
+from jaxpv.fitting.prepare.search_box import SearchBox, search_box
+from jaxpv.fitting.prepare.setup import prepare
+from jaxpv.fitting.problem.objective import Recipe, scale_of
 from jaxpv.models import Sweep
 from jaxpv.models.registry import find_circuit
 from jaxpv.options.compare import CompareOptions
@@ -23,7 +21,7 @@ from jaxpv.options.fit import FitOptions
 from jaxpv.study.literature import PRESETS, PROBLEMS, Preset
 
 EXACT = 1e-9
-"""Of a curve's scale. An error below it counts as none."""
+"""An error below this fraction of a curve's scale counts as none."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,7 +94,7 @@ def _tasks_of(curves: Curves, preset: Preset, name: str, options: CompareOptions
     request = Request.checked(
         curves, FitOptions(**shared, objective=objective, bounds={**own_bounds, **(bounds or {})})
     )
-    setup = set_up(circuit, with_physical_bounds(circuit, request))
+    setup = prepare(circuit, request)
     box, string_voltage = search_box(setup), request.string_voltage
     if preset.truth is not None and is_own_box:
         reference, best_error = preset.truth, np.zeros(len(curves))
@@ -104,7 +102,7 @@ def _tasks_of(curves: Curves, preset: Preset, name: str, options: CompareOptions
         # The best fit inside the same box, so that the target can be reached.
         ends = (np.where(box.is_log, np.exp(np.where(box.is_log, end, 0)), end).T for end in box[:2])
         inside = dict(zip(circuit.parameters(), zip(*ends, strict=True), strict=True))
-        fit = Fit(find(request.changed(fixed=None, search=None, bounds=inside), circuit), False)
+        fit = fit_request(request.changed(fixed=None, search=None, bounds=inside), circuit)
         if np.isnan(fit.rmse).any():
             row = int(np.isnan(fit.rmse).argmax())
             raise InputError(

@@ -18,6 +18,7 @@ from jaxpv.study import statistics
 from jaxpv.study.problems import EXACT, Task
 from jaxpv.study.runs import Runs
 from jaxpv.study.targets import budgets_of, default_targets, shares_of
+from jaxpv.views.studies.shown import MeanRanks, ShownProblem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +51,10 @@ class Study:
     def problems(self) -> list[str]:
         """Their names, in order."""
         return [task.name for task in self._tasks]
+
+    def _parts(self) -> list[tuple[Task, dict[str, Runs]]]:
+        """Each problem with its runs by algorithm."""
+        return [(task, {name: self._runs[task.name, name] for name in self.algorithms}) for task in self._tasks]
 
     def _parameters(self, task: Task, runs: Runs) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """Each run's parameters with ideality factors for thermal voltages, and the reference in the same form."""
@@ -218,15 +223,17 @@ class Study:
         budgets, tolerance = budgets_of(list(self._runs.values())), self.settings["tolerance"]
         frames = [
             shares_of(task, results, default_targets(task, tolerance) if given is None else given, budgets)
-            for task, results in parts_of(self)
+            for task, results in self._parts()
         ]
         return pd.concat(frames, ignore_index=True)
 
     def to_latex(self, table: "str | pd.DataFrame" = "summary") -> str:
         """A `tabular` for the booktabs package, of one of its tables by name, or as one of its methods gave it."""
-        from jaxpv.views.latex import study_latex
+        from jaxpv.views.studies.latex import study_latex
 
-        return study_latex(self, table)
+        if isinstance(table, pd.DataFrame):
+            return study_latex(table, self.algorithms, is_summary=False)
+        return study_latex(table_of(self, table), self.algorithms, is_summary=table == "summary")
 
     def plot(self, kind: str = "convergence", *, problem: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw one problem or all, and return the figure.
@@ -235,16 +242,17 @@ class Study:
             kind: "convergence" for the median error against the evaluations; "targets" for the share of runs and
                 targets that are reached; or "ranks" for the mean ranks with their critical difference.
         """
-        from jaxpv.views.convergence import plot_convergence
-        from jaxpv.views.standings import plot_ranks, plot_targets
+        from jaxpv.views.studies.convergence import plot_convergence
+        from jaxpv.views.studies.standings import plot_ranks, plot_targets
 
-        plots = dict(zip(PLOTS, (plot_convergence, plot_targets, plot_ranks), strict=True))
-        return plots[check_choice("kind", kind, PLOTS)](self, problem, ax)
+        if check_choice("kind", kind, PLOTS) == "convergence":
+            return plot_convergence(shown_problems(self), problem, ax)
+        return plot_targets(self, problem, ax) if kind == "targets" else plot_ranks(_mean_ranks(self, problem), ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML file with the tables, the convergence plots and the settings."""
         from jaxpv.storage.write import write_report
-        from jaxpv.views.reports import study_report
+        from jaxpv.views.studies.report import study_report
 
         write_report(path, lambda: study_report(self))
 
@@ -256,9 +264,15 @@ class Study:
         write_results(frame_columns(self.to_frame()), path)
 
 
-def parts_of(study: Study) -> list[tuple[Task, dict[str, Runs]]]:
-    """Each problem with its runs by algorithm."""
-    return [(task, {name: study._runs[task.name, name] for name in study.algorithms}) for task in study._tasks]
+def shown_problems(study: Study) -> list[ShownProblem]:
+    """Each problem with the course of its runs, as views take them."""
+    shown = []
+    for task, results in study._parts():
+        measure = "RMSE" if task.recipe.loss == "squared" else "mean absolute error"
+        histories = {name: (runs.history_evaluations, runs.history) for name, runs in results.items()}
+        about = task.name, measure, task.recipe.objective, task.current_unit
+        shown.append(ShownProblem(*about, task.best_error, task.best_known, histories))
+    return shown
 
 
 def table_of(study: Study, name: str, control: str | None = None, blocks: str = "runs") -> pd.DataFrame:
@@ -276,19 +290,15 @@ def table_of(study: Study, name: str, control: str | None = None, blocks: str = 
     return makers[TABLES.index(check_choice("table", name, TABLES))]()
 
 
-def ranks_of(study: Study, problem: str | None) -> tuple[dict[str, float], int, str]:
-    """The mean ranks, and the number and kind of their blocks: problems if there are several, and else runs."""
+def _mean_ranks(study: Study, problem: str | None) -> MeanRanks:
+    """The mean ranks over the problems if there are several, and else over the runs."""
     if problem is not None:
         task = study._tasks[study.problems.index(check_choice("problem", problem, study.problems))]
         study = dataclasses.replace(study, _tasks=[task])
     blocks = "problems" if len(study.problems) > 1 else "runs"
     table = study._table(blocks=blocks)
-    return dict(zip(study.algorithms, statistics.rank_test(table).mean_ranks, strict=True)), len(table), blocks
-
-
-def can_be_tested(study: Study) -> bool:
-    """Whether it has rivals, and more than one run of each."""
-    return len(study.algorithms) > 1 and len(study.problems) * study.settings["runs"] > 1
+    ranks = dict(zip(study.algorithms, statistics.rank_test(table).mean_ranks, strict=True))
+    return MeanRanks(ranks, len(table), blocks, statistics.critical_difference(*table.shape))
 
 
 def _tied(task: Task, quantity: str, values: np.ndarray) -> np.ndarray:

@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpv._runtime.arrays import take
 from jaxpv._runtime.compilation import is_switched_off
 from jaxpv._runtime.devices import Devices
 from jaxpv._runtime.precision import as_dtype, computing_in
 from jaxpv._runtime.programs import find_program
 from jaxpv._runtime.threads import map_in_threads
-from jaxpv.fitting.engine.batch import take
-from jaxpv.fitting.engine.objective import Recipe, observed
+from jaxpv.fitting.problem.objective import Recipe, observed
 from jaxpv.optimize import Algorithm, population
 from jaxpv.optimize.algorithms import ONCE_MISCOMPILED, SA
 from jaxpv.study.baseline import Baseline, multi_start
-from jaxpv.study.losses import misses_at, summed_loss
+from jaxpv.study.losses import residuals_at, summed_loss
 from jaxpv.study.problems import Task
 
 _NARROW = " narrow vectors"
@@ -50,7 +50,7 @@ def _run_some(recipe: Recipe, algorithm: Algorithm | Baseline, common: tuple, ru
             best = population.run(functools.partial(summed_loss, recipe, sweep, box), algorithm, box[:2], key, limits)
         measured = observed(recipe.objective, sweep)
         counts = sweep.measured & (measured != 0)
-        rmspe = jnp.sqrt(jnp.mean((misses_at(recipe, sweep, box, best.x) / measured) ** 2, where=counts))
+        rmspe = jnp.sqrt(jnp.mean((residuals_at(recipe, sweep, box, best.x) / measured) ** 2, where=counts))
         error, history = (
             jnp.power(value / sweep.points, 0.5 if recipe.loss == "squared" else 1)
             for value in (best.value, best.history)

@@ -29,7 +29,7 @@ class Ranking(NamedTuple):
     """An omnibus test.
 
     Attributes:
-        standard_error: That of the difference of two mean ranks, if all algorithms are alike.
+        standard_error: The standard error of the difference of two mean ranks, if all algorithms are alike.
         scores: What each block gives each algorithm. Their sums over `divisor` are the mean ranks.
     """
 

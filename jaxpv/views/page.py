@@ -11,6 +11,9 @@ from jaxpv._version import SIGNATURE
 from jaxpv.views.provenance import provenance
 from jaxpv.views.terminal import inert
 
+MOST_ROWS = 1500
+"""A report's table has no more."""
+
 
 class Table(NamedTuple):
     """Text under headings. The columns in `text` are flush left, and sort as words.

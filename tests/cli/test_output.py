@@ -30,7 +30,7 @@ def named(tmp_path):
 
 @pytest.fixture
 def no_fitting(monkeypatch):
-    monkeypatch.setattr("jaxpv.fitting.engine.batch.Batch.launch", lambda *_, **__: pytest.fail("it was fitted"))
+    monkeypatch.setattr("jaxpv.fitting.batching.batch.Batch.launch", lambda *_, **__: pytest.fail("it was fitted"))
 
 
 def curves_named(*names):

@@ -152,3 +152,33 @@ def test_one_wrong_irradiance_among_few_is_the_one_left_out():
 
 def test_a_few_kelvin_determine_no_coefficient():
     assert jaxpv.fit_reference(measured(0, coldest=24, hottest=29)).assumed == ("alpha_sc", "band_gap")
+
+
+@pytest.mark.slow
+def test_a_double_diode_gives_the_power_of_the_module_matrix(shared_data):
+    """117.6 W is what IEC 60891's corrections and the single diode agree on, to within half a percent."""
+    curves, _ = module_matrix()
+    single, double = (jaxpv.fit_reference(curves, cells_in_series=36, model=name) for name in ("single", "double"))
+    assert double.ok and type(double.model) is jaxpv.DoubleDiode
+    assert double.values.p_mp == pytest.approx(117.6, rel=0.01)
+    assert (double.warnings, double.values.n_2) == ("unphysical_ideality", pytest.approx(7))
+    assert 1.1 < double.values.n_1 < 1.18, "the slope of Voc against ln Isc gives 1.14 to 1.16"
+    assert 0 < double.stderr.p_mp < 1 and double.rmse < 1.02 * single.rmse
+
+
+def test_each_group_gets_its_module_and_one_without_a_usable_curve_says_so(tmp_path):
+    parts = measured(0, count=20), measured(1, count=30, module=TRUTH | {"R_s": 0.5}), measured(2, count=2)
+    curves, labels = jaxpv.Curves.concatenate(parts), ["west"] * 20 + ["east"] * 30 + ["night"] * 2
+    irradiance = np.append(curves.details["irradiance"][:50], [np.nan, np.nan])
+    found = jaxpv.fit_reference(curves, irradiance=irradiance, cells_in_series=54, group=labels)
+    assert found.to_frame()[["name", "status"]].to_numpy().tolist() == [
+        ["east", "ok"],
+        ["night", "no_usable_curve"],
+        ["west", "ok"],
+    ]
+    np.testing.assert_allclose(found.values.resistance_series, [0.5, np.nan, 0.33], rtol=1e-7)
+    assert found["west"].to_pvlib()["a_ref"] == pytest.approx(1.39)
+    found.save(tmp_path / "modules.csv")
+    np.testing.assert_allclose(
+        jaxpv.read_reference(tmp_path / "modules.csv").at(600, 50).key_points(), found.at(600, 50).key_points()
+    )

@@ -1,14 +1,8 @@
-"""The experimental compiler options change no result, and the riskiest never meets a user's code."""
+"""The experimental compiler options change no result, and jaxpv works without any private part of JAX."""
 
-import dataclasses
-import functools
-
-import jax
 import jax.numpy as jnp
 import jaxlib
 import numpy as np
-import numpyro.distributions as dist
-import optax
 import pytest
 
 import jaxpv
@@ -16,14 +10,11 @@ from bench.composed_curves import MAKERS, composed_curves
 from jaxpv._runtime import compilation
 from jaxpv.models.fields import from_innermost
 from jaxpv.models.registry import CIRCUITS
-from jaxpv.optimize import Algorithm, least_squares, minimize
 from tests.devices import CELL, cell_curve
 from tests.processes import result_of
 from tests.runtime import elementwise
 
 pytestmark = pytest.mark.slow
-
-WIDE = "xla_cpu_prefer_vector_width"
 
 
 def test_users_circuits_and_objectives_equal_numpy():
@@ -35,7 +26,7 @@ def test_users_circuits_and_objectives_equal_numpy():
 def every_kind_of_program():
     x, (voltage, current) = np.linspace(-0.36, 30, 4096), cell_curve(noise=1e-3, repeats=64)
     results = {
-        "options": compilation.compiler_options("cpu", is_own=True),
+        "options": compilation.compiler_options("cpu"),
         "lower W": jaxpv.special.lambertw(-x / 90, -1),
     }
     for function in (jaxpv.special.lambertw, jaxpv.special.wright_omega, jaxpv.special.g):
@@ -65,11 +56,11 @@ def every_kind_of_program():
 
 
 def test_results_are_the_same_without_the_options():
-    tuned, plain = (
-        result_of("tests.runtime.test_compiler", "every_kind_of_program", JAXPV_XLA_OPTIONS=switch)
-        for switch in ("on", "off")
-    )
-    assert {WIDE, "xla_disable_hlo_passes"} <= set(tuned.pop("options")), f"test them on jaxlib {jaxlib.__version__}"
+    """The reference is not optimised at all, which also compiles it in a third of the time."""
+    unoptimised = {"JAXPV_XLA_OPTIONS": "off", "XLA_FLAGS": "--xla_backend_optimization_level=0"}
+    tuned = result_of("tests.runtime.test_compiler", "every_kind_of_program", JAXPV_XLA_OPTIONS="on")
+    plain = result_of("tests.runtime.test_compiler", "every_kind_of_program", **unoptimised)
+    assert "xla_disable_hlo_passes" in tuned.pop("options"), f"test them on jaxlib {jaxlib.__version__}"
     assert plain.pop("options") == {}
     for name, values in plain.items():
         # An optimum is only found to the square root of rounding.
@@ -86,80 +77,6 @@ def test_eblshade_solves_olikhs_curve():
     assert result_of("tests.runtime.test_compiler", "eblshade_successes") >= 9
 
 
-class Reached(Exception):
-    pass
-
-
-def mark(x):
-    """Stands in a user's code."""
-    if isinstance(x, jax.core.Tracer):
-        raise Reached
-    return x
-
-
-class Subclassed(jaxpv.SingleDiode):
-    def solve_current(self, voltage):
-        return super().solve_current(mark(voltage))
-
-
-@dataclasses.dataclass(frozen=True)
-class Still(Algorithm):
-    def step(self, arena, state):
-        return state.improved_by(mark(state.x), arena.evaluate(state.x))
-
-
-@functools.wraps(jaxpv.special.g)
-def under_our_name(x, data):
-    return mark(x)
-
-
-class Marked(dist.Normal):
-    def log_prob(self, value):
-        return super().log_prob(mark(value))
-
-
-def marking(updates, state, params=None, **_):
-    return mark(-updates), state
-
-
-CURVE = cell_curve(30, 1e-3)
-WORK = {
-    "circuit": lambda: Subclassed(**CELL).current(0.5),
-    "circuit on JAX arrays": lambda: Subclassed(**CELL).current(jnp.ones(2)),
-    "fit": lambda: jaxpv.fit(*CURVE, model=Subclassed),
-    "traceable fit": lambda: jaxpv.fit_traceable(*CURVE, model=Subclassed),
-    "objective": lambda: minimize(lambda x: mark(x).sum(), [0], [1]),
-    "residuals": lambda: least_squares(under_our_name, [1.0]),
-    "algorithm": lambda: jaxpv.fit(*CURVE, method=Still()),
-    "study": lambda: jaxpv.compare("olikh", Still()),
-    "optax": lambda: jaxpv.fit(*CURVE, method=optax.GradientTransformationExtraArgs(lambda x: (), marking)),
-    "prior": lambda: jaxpv.sample(*CURVE, priors={"n": Marked(1.5, 0.2)}),
-}
-
-
-@pytest.mark.parametrize("name", WORK)
-def test_wide_vectors_never_meet_a_users_code(monkeypatch, name):
-    """It stops where the user's code is first traced, and looks at the options of the program that holds it."""
-    jit = jax.jit
-
-    def watched_jit(function, **settings):
-        @functools.wraps(function)
-        def traced(*arguments):
-            try:
-                return function(*arguments)
-            except Reached as reached:
-                reached.options = settings.get("compiler_options")
-                raise
-
-        return jit(traced, **settings)
-
-    monkeypatch.setattr(jax, "jit", watched_jit)
-    monkeypatch.setattr("jaxpv._runtime.precision.tuned_jit", compilation.tuned_jit.__wrapped__)
-    with pytest.raises(Reached) as reached:
-        WORK[name]()
-    assert reached.value.options and WIDE not in reached.value.options
-
-
 @pytest.fixture
 def fresh_options():
     compilation.options_in_force.cache_clear()
@@ -173,11 +90,11 @@ def test_a_jaxlib_that_cannot_have_the_options_says_so(monkeypatch, caplog, fres
         monkeypatch.setattr(jaxlib, "__version__", "9.0.0")
     else:
         monkeypatch.setitem(compilation.OPTIONS, "unknown", compilation.Option("xla_no_such_option", 1))
-    assert compilation.compiler_options("cpu", is_own=True) == compilation.compiler_options("cpu", is_own=False) == {}
+    assert compilation.compiler_options("cpu") == compilation.compiler_options("cpu", is_hot=False) == {}
     assert caplog.text.count("runs without them") == 1
 
 
 def test_a_mistyped_switch_is_refused(monkeypatch, fresh_options):
     monkeypatch.setenv("JAXPV_XLA_OPTIONS", "of")
     with pytest.raises(jaxpv.InputError, match="on, off"):
-        compilation.compiler_options("cpu", is_own=True)
+        compilation.compiler_options("cpu")

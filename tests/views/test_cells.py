@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import jaxpv
+from jaxpv.fitting.result import shown_of
 from jaxpv.views.cells.sections import cell_sections
-from jaxpv.views.shown import shown_of
 from tests.views.labs import VOLTAGE, sweep, write_lab, write_sweeps
 
 WEAK, STRONG = sweep(shunt=200), sweep(shunt=2000)

@@ -6,27 +6,26 @@ from jaxpv.curves.shape import shape_notice, sound_points
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.assess.physics import has_implausible_value, has_unphysical_ideality
 from jaxpv.fitting.assess.quality import DESCRIBES, local_error
-from jaxpv.fitting.engine.request import Request
-from jaxpv.fitting.noise.screening import is_coloured
-from jaxpv.models.transforms import transform_of
+from jaxpv.fitting.noise.screening import needs_noise_model
+from jaxpv.models.fields import is_shunt
 from jaxpv.verdicts import Notice, flagged
 
 _FAINT_SHUNT = 0.05
 _FAR_PAST_V_OC = 3.0
-"""Of the largest current over Isc."""
+"""A sweep goes far past Voc if its largest current is so many times Isc."""
 
 
-def diagnose(request: Request, outcome: Outcome) -> np.ndarray:
+def diagnose(outcome: Outcome) -> np.ndarray:
     """Each curve's warnings as bits."""
     at_bound, undetermined = _notable(outcome)
     with np.errstate(all="ignore"):
         return (
-            _of_residuals(request, outcome)
+            _of_residuals(outcome)
             | flagged(has_unphysical_ideality(outcome), Notice.UNPHYSICAL_IDEALITY)
             | flagged(has_implausible_value(outcome), Notice.UNPHYSICAL_PARAMETER)
             | flagged(at_bound, Notice.AT_BOUND)
             | flagged(undetermined, Notice.UNDETERMINED)
-            | flagged((outcome.status == 0) & ~outcome.solved.converged, Notice.ABOVE_MINIMUM)
+            | flagged((outcome.status == 0) & ~outcome.converged, Notice.ABOVE_MINIMUM)
         )
 
 
@@ -36,43 +35,40 @@ def _notable(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
     A source at zero is none, nor is a shunt or a breakdown that the sweep cannot see, nor a saturation current, for
     which its ideality factor speaks. The keys `at_bound` and `undetermined` still name them.
     """
-    spread, declared = outcome.solved.summary.spread, outcome.circuit.parameters()
-    is_source, is_shunt, is_saturation = np.array(
-        [
-            (one.is_source, one.unit == "ohm" and transform_of(one).reverses, bool(one.thermal_voltage))
-            for one in declared.values()
-        ]
+    declared = outcome.circuit.parameters()
+    is_source, is_lone_shunt, is_saturation = np.array(
+        [(one.is_source, is_shunt(one), bool(one.thermal_voltage)) for one in declared.values()]
     ).T
     # Among several shunts, one that is not seen says that its part is not needed.
-    is_shunt &= is_shunt.sum() == 1
-    is_infinite = is_shunt & np.isinf([outcome.figures[name] for name in declared]).T
+    is_lone_shunt &= is_lone_shunt.sum() == 1
+    is_infinite = is_lone_shunt & np.isinf([outcome.figures[name] for name in declared]).T
     # A shunt's coordinate is the share of the curve's current that it would carry at the highest voltage.
-    is_faint = is_shunt & (outcome.solved.x < _FAINT_SHUNT)
+    is_faint = is_lone_shunt & (outcome.x < _FAINT_SHUNT)
     at_bound, undetermined = (
-        spread.at_bound & ~is_source & ~is_infinite,
-        spread.undetermined & ~is_saturation & ~is_faint & (outcome.box.lower < outcome.box.upper),
+        outcome.at_bound & ~is_source & ~is_infinite,
+        outcome.undetermined & ~is_saturation & ~is_faint & outcome.box.is_movable,
     )
     return at_bound.any(axis=1), undetermined.any(axis=1)
 
 
-def _of_residuals(request: Request, outcome: Outcome) -> np.ndarray:
-    """Those that the device has found, and for the few curves with a misfit, what its shape says."""
-    notices = outcome.solved.summary.symptoms.notices.astype(np.int64)
+def _of_residuals(outcome: Outcome) -> np.ndarray:
+    """The warnings that the device has found, and for the few curves with a misfit, what its shape says."""
+    notices = np.array(outcome.symptoms.notices, np.int64)
     patterned, has_diode = notices & Notice.STRUCTURED_RESIDUALS.value > 0, notices & Notice.NO_DIODE.value == 0
-    notices |= flagged(has_diode & ignores_small_currents(request, outcome), Notice.SMALL_CURRENTS_IGNORED)
+    notices |= flagged(has_diode & ignores_small_currents(outcome), Notice.SMALL_CURRENTS_IGNORED)
     rows = np.flatnonzero(patterned | (notices & Notice.OUTLIERS.value > 0))
-    for row, (voltage, current) in zip(rows.tolist(), request.curves[rows] if rows.size else (), strict=True):
+    for row, (voltage, current) in zip(rows.tolist(), outcome.request.curves[rows] if rows.size else (), strict=True):
         sound = sound_points(voltage, current)
         shape = shape_notice(voltage[:sound], current[:sound]) if patterned[row] else Notice(0)
         notices[row] |= (shape | Notice.SAGGING_TAIL if sound < len(voltage) else shape).value
     return notices
 
 
-def ignores_small_currents(request: Request, outcome: Outcome) -> np.ndarray:
+def ignores_small_currents(outcome: Outcome) -> np.ndarray:
     """Whether equal weights have spent the circuit on currents far larger than those that it misses."""
-    if not request.weighs_equally or request.options.objective == "voltage":
+    if not outcome.request.weighs_equally or outcome.request.options.objective == "voltage":
         return np.zeros(len(outcome.status), bool)
     is_wide = outcome.is_dark | (outcome.current_scale > _FAR_PAST_V_OC * outcome.figures["i_sc"])
     # Under white noise, equal weights are the best there are.
-    is_white = ~is_coloured(outcome.solved.summary.colour)
+    is_white = ~needs_noise_model(outcome.screening)
     return is_wide & ~is_white & (local_error(outcome) > 2 * DESCRIBES)

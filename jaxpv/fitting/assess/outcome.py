@@ -1,53 +1,59 @@
-"""One circuit's results for all curves, gathered from its batches."""
+"""One circuit's results for some curves."""
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Self
 
+import jax
 import numpy as np
 
-from jaxpv.fitting.assess.error_bars import Spread, correlations
-from jaxpv.fitting.assess.summary import ErrorMeasures, Summary
+from jaxpv._runtime.arrays import put, take
+from jaxpv.fitting.assess.errors import ErrorMeasures
+from jaxpv.fitting.assess.figures import correlations
 from jaxpv.fitting.assess.symptoms import Symptoms
-from jaxpv.fitting.engine.batch import put, take
-from jaxpv.fitting.engine.constraints import Constraints
-from jaxpv.fitting.engine.coordinates import Coordinates
-from jaxpv.fitting.engine.setup import Setup
-from jaxpv.fitting.noise.screening import Colour
+from jaxpv.fitting.noise.screening import Screening
+from jaxpv.fitting.prepare.request import Request
+from jaxpv.fitting.prepare.setup import Setup
+from jaxpv.fitting.problem.coordinates import Coordinates
 from jaxpv.models import Circuit, KeyPoints
 from jaxpv.models.fields import reported
-from jaxpv.verdicts import STATUSES
 
 
-class Solved(NamedTuple):
-    """One batch's results.
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """Arrays with one entry for each of the request's curves. Those that could not be fitted have NaN.
 
-    `mean_square` and `variance` are those of its weighted residuals. `deviance` is minus twice the logarithm of their
-    likelihood under the curve's noise, up to a constant for each curve.
+    Attributes:
+        rows: Where the curves stand among all those of a `Fit`. They rise.
+        status: Each curve's index in STATUSES.
+        figures: Parameters, ideality factors, key points and derived figures by name.
+        at_bound: By (curve, parameter), as is `undetermined`.
+        covariance: The covariance of the coordinates `x`.
+        mean_square: The mean of the squared weighted errors, without outliers.
+        deviance: Minus twice the logarithm of the errors' likelihood, up to a constant for each curve.
     """
 
+    circuit: type[Circuit] = dataclasses.field(metadata={"static": True})
+    request: Request = dataclasses.field(metadata={"static": True})
     rows: np.ndarray
+    status: np.ndarray
+    is_dark: np.ndarray
+    current_scale: np.ndarray
+    box: Coordinates
     x: np.ndarray
     converged: np.ndarray
     evaluations: np.ndarray
-    mean_square: np.ndarray
-    variance: np.ndarray
-    deviance: np.ndarray
-    summary: Summary
-
-
-@dataclasses.dataclass(frozen=True)
-class Outcome:
-    """Arrays with one entry a curve. `figures` and `stderr` hold parameters, ideality factors and key points."""
-
-    circuit: type[Circuit]
-    status: np.ndarray
     figures: dict[str, np.ndarray]
     stderr: dict[str, np.ndarray]
-    box: Coordinates
-    solved: Solved
-    is_dark: np.ndarray
-    current_scale: np.ndarray
+    at_bound: np.ndarray
+    undetermined: np.ndarray
+    covariance: np.ndarray
+    mean_square: np.ndarray
+    deviance: np.ndarray
+    measures: ErrorMeasures
+    symptoms: Symptoms
+    screening: Screening
 
     @property
     def model(self) -> Circuit:
@@ -57,13 +63,21 @@ class Outcome:
     @property
     def unknowns(self) -> np.ndarray:
         """How many parameters were free."""
-        return (self.box.lower < self.box.upper).sum(axis=1)
+        return self.box.is_movable.sum(axis=1)
 
-    def take(self, rows: np.ndarray) -> "Outcome":
-        """That of some curves."""
-        figures, stderr = ({name: values[rows] for name, values in one.items()} for one in (self.figures, self.stderr))
-        others = take((self.box, self.solved, self.is_dark, self.current_scale), rows)
-        return Outcome(self.circuit, self.status[rows], figures, stderr, *others)
+    def take(self, places: np.ndarray) -> Self:
+        """The results at some of its own places."""
+        if np.array_equal(places, np.arange(len(self.rows))):
+            return self
+        return dataclasses.replace(take(self, places), request=self.request.take(places))
+
+    def at(self, rows: np.ndarray) -> Self:
+        """The results for some of its `rows`."""
+        return self.take(np.searchsorted(self.rows, rows))
+
+    def placed(self, rows: np.ndarray, request: Request | None = None) -> Self:
+        """The same results for curves that stand at other rows, and perhaps as the answer to another request."""
+        return dataclasses.replace(self, rows=rows, request=request or self.request)
 
     def named(self, flags: np.ndarray) -> np.ndarray:
         """The parameters that each row of flags marks, joined by semicolons."""
@@ -76,95 +90,58 @@ class Outcome:
 
     def correlation(self, names: Sequence[str]) -> np.ndarray:
         """(curve, name, name); NaN where a quantity is absent, fixed or has no error bar."""
-        declared = self.circuit.parameters()
-        position = {name: k for k, name in enumerate([*declared, *_consequences(self.circuit)])}
-        position |= {one.ideality: position[name] for name, one in declared.items() if one.ideality}
-        matrix = correlations(self.circuit, self.box, self.solved.x, self.solved.summary.spread.covariance)
+        position = {name: k for k, name in enumerate(figure_names(self.circuit))}
+        position |= {one.ideality: position[name] for name, one in self.circuit.parameters().items() if one.ideality}
+        matrix = correlations(self.circuit, self.box, self.x, self.covariance)
         order = [position.get(name, 0) for name in names]
         stderr = np.stack([self.stderr.get(name, np.zeros(len(matrix))) for name in names], axis=1)
         known = (stderr > 0) & (stderr < np.inf)
         return np.where(known[:, None] & known[..., None], matrix[:, order][..., order], np.nan)
 
 
-def assemble(setup: Setup, parts: Sequence[Solved]) -> Outcome:
-    """Put the batches in the order of the curves, and give each curve its status."""
-    circuit, options = setup.recipe.circuit, setup.request.options
-    count, size = setup.constraints.lower.shape
-    status, kept = setup.status.copy(), []
-    for part in parts:
-        numbers = np.vstack([part.summary.figures[:, size:].T, *part.summary.measures])
-        usable = np.isfinite(numbers).all(axis=0) & ~np.isnan(part.summary.figures).any(axis=1)
-        kept.append(part if usable.all() else take(part, usable))
-        reasons = [STATUSES.index("no_finite_fit"), STATUSES.index("not_converged")]
-        status[part.rows] = np.select([~usable, ~part.converged & options.polish], reasons)
-
-    solved = _in_place(kept, count, circuit)
-    _mark_unseen(solved.summary.spread, setup.unseen & (status == 0)[:, None])
-    summary, declared = solved.summary, circuit.parameters()
-    values = _snap_to_bounds(
-        summary.figures[:, :size], setup.constraints, 1e-12 if options.precision != "float32" else 2e-5
-    )
-    figures, stderr = (
-        dict(zip(declared, values.T, strict=True)),
-        dict(zip(declared, summary.spread.stderr.T, strict=False)),
-    )
-    idealities = {one.ideality: name for name, one in declared.items() if one.ideality}
-    for ideality, name in idealities.items():
-        string_voltage = declared[name].cells * setup.request.string_voltage
-        figures[ideality], stderr[ideality] = _ideality(figures[name], string_voltage), stderr[name] / string_voltage
-    figures |= dict(zip(_consequences(circuit), summary.figures[:, size:].T, strict=True))
-    stderr |= dict(zip(_consequences(circuit), summary.spread.stderr[:, size:].T, strict=True))
-
-    scaled = setup.scaled
-    return Outcome(circuit, status, figures, stderr, scaled.coordinates, solved, setup.is_dark, scaled.current_scale)
+def figure_names(circuit: type[Circuit]) -> list[str]:
+    """The names of what `find_figures` gives, in its order."""
+    return [*circuit.parameters(), *KeyPoints._fields, *circuit.derived_units]
 
 
-def _consequences(circuit: type[Circuit]) -> list[str]:
-    """The figures that follow the parameters in a summary."""
-    return [*KeyPoints._fields, *circuit.derived_units]
+def gathered(setup: Setup, batches: Sequence[Outcome]) -> Outcome:
+    """The outcomes of a setup's batches in the order of its curves. One with no finite fit keeps only its status."""
+    is_finite = [np.isfinite(one.mean_square) for one in batches]
+    if len(batches) == 1 and is_finite[0].sum() == len(setup.status):
+        return batches[0]
+    everyone = _blank(setup)
+    for one, is_kept in zip(batches, is_finite, strict=True):
+        put(everyone, one.rows[is_kept], take(one, is_kept))
+        everyone.status[one.rows] = one.status
+    return everyone
 
 
-def _mark_unseen(spread: Spread, unseen: np.ndarray) -> None:
-    """A parameter that was held because the sweep cannot see it is undetermined, not fixed."""
-    if unseen.any():
-        spread.undetermined[unseen] = True
-        spread.stderr[:, : unseen.shape[1]][unseen] = np.inf
+def _blank(setup: Setup) -> Outcome:
+    circuit, (count, size) = setup.recipe.circuit, setup.constraints.lower.shape
 
-
-def _in_place(parts: Sequence[Solved], count: int, circuit: type[Circuit]) -> Solved:
-    """One row a curve, which is blank if no part has it."""
-    if len(parts) == 1 and len(parts[0].rows) == count:
-        return parts[0]
-    solved = _blank(count, circuit)
-    for part in parts:
-        put(solved, part.rows, part)
-    return solved
-
-
-def _blank(count: int, circuit: type[Circuit]) -> Solved:
     def missing(*shape: int) -> np.ndarray:
         return np.full((count, *shape), np.nan)
 
-    size = len(circuit.parameters())
-    figures = size + len(_consequences(circuit))
-    spread = Spread(missing(figures), np.zeros((count, size), bool), np.zeros((count, size), bool), missing(size, size))
-    measures = ErrorMeasures(*(missing() for _ in ErrorMeasures._fields))
-    symptoms = Symptoms(np.zeros(count, np.int32), missing(), missing(), missing())
-    colour = Colour(*(missing() for _ in Colour._fields))
-    summary, progress = Summary(missing(figures), spread, measures, symptoms, colour), np.zeros(count, np.int64)
-    return Solved(np.arange(count), missing(size), progress > 0, progress, missing(), missing(), missing(), summary)
-
-
-def _snap_to_bounds(values: np.ndarray, constraints: Constraints, tolerance: float) -> np.ndarray:
-    """Undo the rounding of the way through coordinates, so that a fixed or bounded value comes back as given."""
-    for bound in (constraints.lower, constraints.upper):
-        if not np.isnan(bound).all():
-            values = np.where(np.isclose(values, bound, rtol=tolerance, atol=0), bound, values)
-    return values
-
-
-def _ideality(thermal: np.ndarray, string_voltage: np.ndarray) -> np.ndarray:
-    ideality = thermal / string_voltage
-    with np.errstate(over="ignore"):
-        as_typed = ideality.round(12)
-    return np.where(as_typed * string_voltage == thermal, as_typed, ideality)
+    names = {*figure_names(circuit), *circuit.names()}
+    return Outcome(
+        circuit,
+        setup.request,
+        np.arange(count),
+        setup.status.copy(),
+        setup.is_dark.copy(),
+        setup.scaled.current_scale.copy(),
+        jax.tree.map(np.copy, setup.scaled.coordinates),
+        x=missing(size),
+        converged=np.zeros(count, bool),
+        evaluations=np.zeros(count, np.int64),
+        figures={name: missing() for name in names},
+        stderr={name: missing() for name in names},
+        at_bound=np.zeros((count, size), bool),
+        undetermined=np.zeros((count, size), bool),
+        covariance=missing(size, size),
+        mean_square=missing(),
+        deviance=missing(),
+        measures=ErrorMeasures(*(missing() for _ in ErrorMeasures._fields)),
+        symptoms=Symptoms(np.zeros(count, np.int32), missing(), missing(), missing()),
+        screening=Screening(*(missing() for _ in Screening._fields)),
+    )

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from jaxpv._runtime.arrays import namespace_of
+from jaxpv._runtime.precision import Values
 from jaxpv.fitting.assess.outcome import Outcome
-from jaxpv.fitting.engine.physical import IDEALITY
+from jaxpv.fitting.prepare.physical import IDEALITY
 
 USUAL_IDEALITY = 3.0
 """One above this is possible, but more often the sign of a wrong circuit."""
@@ -14,13 +16,14 @@ _OUTRUNS = 1.1
 def idealities(outcome: Outcome, field: str = "figures") -> np.ndarray:
     """All the ideality factors, or their `stderr`, as (factor, curve)."""
     names = [one.ideality for one in outcome.circuit.parameters().values() if one.ideality]
-    return np.reshape([getattr(outcome, field)[name] for name in names], (len(names), len(outcome.status)))
+    factors = namespace_of(outcome.x).asarray([getattr(outcome, field)[name] for name in names])
+    return factors.reshape(len(names), len(outcome.status))
 
 
 def has_unphysical_ideality(outcome: Outcome) -> np.ndarray:
     """Whether any is outside the physical range."""
-    values = idealities(outcome)
-    return np.logical_or.reduce((values < IDEALITY[0] * (1 - _ROUNDING)) | (values > IDEALITY[1] * (1 + _ROUNDING)))
+    values: Values = idealities(outcome)
+    return ((values < IDEALITY[0] * (1 - _ROUNDING)) | (values > IDEALITY[1] * (1 + _ROUNDING))).any(axis=0)
 
 
 def has_implausible_value(outcome: Outcome) -> np.ndarray:
@@ -28,13 +31,13 @@ def has_implausible_value(outcome: Outcome) -> np.ndarray:
 
     One without an error bar may belong to a bypass that is never used. It is used if the curve outruns a source.
     """
-    beyond, declared = np.zeros(len(outcome.status), bool), outcome.circuit.parameters()
+    xp, beyond, declared = namespace_of(outcome.x), np.zeros(len(outcome.status), bool), outcome.circuit.parameters()
     for name, one in declared.items():
         if one.most_plausible < np.inf:
-            weakest = np.min([outcome.figures[key] for key in declared if declared[key].is_source], 0, initial=np.inf)
-            is_used = outcome.figures["i_sc"] > _OUTRUNS * weakest
-            margin = np.where(is_used & np.isinf(outcome.stderr[name]), 0, outcome.stderr[name])
-            beyond |= outcome.figures[name] - margin > one.most_plausible
+            sources = xp.asarray([outcome.figures[key] for key in declared if declared[key].is_source])
+            is_used = outcome.figures["i_sc"] > _OUTRUNS * sources.min(axis=0, initial=np.inf)
+            margin = xp.where(is_used & xp.isinf(outcome.stderr[name]), 0, outcome.stderr[name])
+            beyond = beyond | (outcome.figures[name] - margin > one.most_plausible)
     return beyond
 
 
@@ -43,10 +46,10 @@ def is_physical(outcome: Outcome) -> np.ndarray:
     return ~has_unphysical_ideality(outcome) & ~has_implausible_value(outcome)
 
 
-def is_pressed(outcome: Outcome) -> np.ndarray:
+def is_ideality_at_bound(outcome: Outcome) -> np.ndarray:
     """Whether an ideality factor is physical only because a bound at the end of that range holds it."""
-    at_end = np.isclose(idealities(outcome)[..., None], IDEALITY, rtol=_ROUNDING).any(axis=-1)
-    return np.logical_or.reduce(at_end & (idealities(outcome, "stderr") > 0))
+    at_end = (abs(idealities(outcome)[..., None] / np.array(IDEALITY) - 1) <= _ROUNDING).any(axis=-1)
+    return (at_end & (idealities(outcome, "stderr") > 0)).any(axis=0)
 
 
 def shows_a_diode(outcome: Outcome) -> np.ndarray:

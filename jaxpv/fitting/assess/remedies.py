@@ -3,23 +3,22 @@
 import numpy as np
 
 from jaxpv.curves.shape import sound_points
-from jaxpv.fitting.assess.findings import Findings
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.assess.physics import USUAL_IDEALITY, idealities, is_physical
 from jaxpv.fitting.assess.quality import DESCRIBES, local_error
-from jaxpv.fitting.noise.screening import is_coloured
+from jaxpv.fitting.noise.screening import needs_noise_model
 from jaxpv.models.registry import AUTO
 from jaxpv.verdicts import Notice, flagged
 
 _CURABLE = Notice.STRUCTURED_RESIDUALS | Notice.SMALL_CURRENTS_IGNORED | Notice.OUTLIERS | Notice.SAGGING_TAIL
 
 
-def remedies(findings: Findings, model: str) -> np.ndarray:
+def remedies(outcome: Outcome, notices: np.ndarray, model: str) -> np.ndarray:
     """Such as "try --model contact"; empty where none is needed or known. `model` is as the user named it."""
-    request, flags = findings.request, np.full(len(findings.notices), "", object)
-    is_missed = findings.pick(_has_a_telling_misfit)
-    is_quiet = (findings.notices & _CURABLE.value == 0) & (not request.options.start_only)
-    notices = findings.notices | flagged(is_missed & is_quiet, Notice.STRUCTURED_RESIDUALS)
+    request, flags = outcome.request, np.full(len(notices), "", object)
+    is_missed = _has_a_telling_misfit(outcome)
+    is_quiet = (notices & _CURABLE.value == 0) & (not request.options.start_only)
+    notices = notices | flagged(is_missed & is_quiet, Notice.STRUCTURED_RESIDUALS)
     is_curable = (notices & _CURABLE.value > 0) & (notices & Notice.NO_DIODE.value == 0)
     for bits in np.unique(notices[is_curable]).tolist():
         flags[notices == bits] = _for_all(Notice(bits), model, request.options.loss)
@@ -34,7 +33,7 @@ def _has_a_telling_misfit(outcome: Outcome) -> np.ndarray:
     """One that is too small for a warning can still keep a fit from being good, or hide in a lone diode's large n."""
     factors = idealities(outcome)
     is_strained = (factors > USUAL_IDEALITY).any(axis=0) & (len(factors) == 1) & is_physical(outcome)
-    return ((local_error(outcome) > DESCRIBES) | is_strained) & is_coloured(outcome.solved.summary.colour)
+    return ((local_error(outcome) > DESCRIBES) | is_strained) & needs_noise_model(outcome.screening)
 
 
 def _for_all(notice: Notice, model: str, loss: str) -> str:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpv._runtime.arrays import AnyArray
 from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.linalg import sum_of
-from jaxpv._runtime.precision import Values
-from jaxpv.fitting.engine.objective import Problem, observed
+from jaxpv.fitting.problem.objective import Problem, observed
 from jaxpv.models import Sweep
 from jaxpv.verdicts import Notice
 
@@ -33,14 +33,14 @@ class Symptoms(NamedTuple):
         in_dark: Its mean magnitude relative to the current, as far as that is clear of its noise.
     """
 
-    notices: Values
-    size: Values
-    in_light: Values
-    in_dark: Values
+    notices: AnyArray
+    size: AnyArray
+    in_light: AnyArray
+    in_dark: AnyArray
 
 
 class _Statistics(NamedTuple):
-    """Those of one curve's errors, relative to Isc, or to a tenth of the largest current if that is more.
+    """Statistics of one curve's errors, relative to Isc, or to a tenth of the largest current if that is more.
 
     Attributes:
         size: Their root mean square.
@@ -48,34 +48,36 @@ class _Statistics(NamedTuple):
         likeness: The correlation between neighbours.
         largest: The largest magnitude.
         bend: The curve's root mean square distance from a straight line, over its range of currents.
-        line_ratio: That distance over the circuit's own.
+        line_ratio: The distance from that line, over the circuit's own.
         spike: The most by which one stands out from both its neighbours, beyond what the steps beside them explain.
         roughness: How far one usually lies from the mean of its neighbours.
         quiet: The same through a mean of square roots, which several spikes hardly raise.
     """
 
-    size: Values
-    overall: Values
-    likeness: Values
-    largest: Values
-    bend: Values
-    line_ratio: Values
-    spike: Values
-    roughness: Values
-    quiet: Values
+    size: AnyArray
+    overall: AnyArray
+    likeness: AnyArray
+    largest: AnyArray
+    bend: AnyArray
+    line_ratio: AnyArray
+    spike: AnyArray
+    roughness: AnyArray
+    quiet: AnyArray
 
 
-def find_symptoms(objective: str, problem: Problem, misses: Array, slopes: Array, i_sc: Array) -> Symptoms:
+def find_symptoms(objective: str, problem: Problem, errors: Array, slopes: Array) -> Symptoms:
     """The symptoms of one curve, whose errors are 0 in the padding."""
     sweep = problem.sweep
     voltage, current = sweep.normalised()
+    is_forward = sweep.measured & (sweep.voltage >= jnp.minimum(sweep.voltage[-1], 0))
+    i_sc = jnp.where(is_forward, sweep.current - errors, 0).max()  # the circuit's, as far as the sweep shows it
     reference = jnp.maximum(jnp.minimum(i_sc, sweep.current_scale), 0.1 * sweep.current_scale)
     reference, scale = (sweep.voltage_scale,) * 2 if objective == "voltage" else (reference, sweep.current_scale)
     if problem.sigma is None and problem.floor is None:
-        relative = misses * (1 / reference)
+        relative = errors * (1 / reference)
     else:
         # A weighted fit may let large currents go, and a robust one lets its outliers go.
-        relative = misses / jnp.maximum(reference, jnp.abs(observed(objective, sweep)))
+        relative = errors / jnp.maximum(reference, jnp.abs(observed(objective, sweep)))
         relative = relative if problem.sigma is None else jnp.where(jnp.isinf(problem.sigma), 0, relative)
     relative = materialise(relative)
     mean_square = sweep.mean(relative**2)
@@ -86,7 +88,7 @@ def find_symptoms(objective: str, problem: Problem, misses: Array, slopes: Array
     )
     variance = sweep.mean(along**2)
     off_line = jnp.sqrt(jnp.maximum(variance - sweep.mean(across * along) ** 2 / sweep.mean(across**2), 0))
-    own = jnp.sqrt(sweep.mean(misses**2)) / sweep.current_scale
+    own = jnp.sqrt(sweep.mean(errors**2)) / sweep.current_scale
     line_ratio = off_line / own if objective == "current" else jnp.full_like(own, jnp.inf)
 
     rise, fall = relative[1:-1] - relative[:-2], relative[1:-1] - relative[2:]
@@ -94,7 +96,7 @@ def find_symptoms(objective: str, problem: Problem, misses: Array, slopes: Array
     height = jnp.where(is_inner & (rise * fall > 0), jnp.minimum(jnp.abs(rise), jnp.abs(fall)), 0)
     spike = (height[1:-1] - 2 * jnp.maximum(jnp.abs(rise[:-2]), jnp.abs(fall[2:]))).max()
     kinks = jnp.where(is_inner, jnp.abs(rise + fall) / 2, 0)
-    of_current = misses / slopes if objective == "voltage" else misses
+    of_current = errors / slopes if objective == "voltage" else errors
     of_current = materialise(
         of_current if problem.sigma is None else jnp.where(jnp.isinf(problem.sigma), 0, of_current)
     )
@@ -134,7 +136,7 @@ def _notices(found: _Statistics, points: Array) -> Array:
     return sum_of(jnp.where(holds, jnp.int32(notice.value), 0) for notice, holds in conditions.items())
 
 
-def _local_errors(sweep: Sweep, misses: Array, off_chord: Array) -> tuple[Array, Array]:
+def _local_errors(sweep: Sweep, errors: Array, off_chord: Array) -> tuple[Array, Array]:
     """`in_light` and `in_dark`, for errors of the current."""
     size = materialise(jnp.abs(sweep.current))
     light = jnp.where(sweep.voltage >= jnp.minimum(sweep.voltage[-1], 0), sweep.current, 0).max()
@@ -143,6 +145,6 @@ def _local_errors(sweep: Sweep, misses: Array, off_chord: Array) -> tuple[Array,
     noise = (weight * off_chord).sum() / weight.sum()
     # Its neighbours stand in for a point where the current passes through zero.
     around = jnp.maximum(size[1:-1], jnp.minimum(size[:-2], size[2:]))
-    in_dark = jnp.abs(misses[1:-1]) / jnp.maximum(around, _CLEAR_OF_NOISE * noise + 1e-30 * sweep.current_scale)
-    in_light = jnp.where(misses == 0, 0, misses / jnp.maximum(light, size))
+    in_dark = jnp.abs(errors[1:-1]) / jnp.maximum(around, _CLEAR_OF_NOISE * noise + 1e-30 * sweep.current_scale)
+    in_light = jnp.where(errors == 0, 0, errors / jnp.maximum(light, size))
     return jnp.sqrt(sweep.mean(in_light**2)), in_dark.sum() / sweep.points.astype(size.dtype)

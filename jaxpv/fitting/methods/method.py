@@ -4,12 +4,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from jaxpv._runtime.lanes import fetch
-from jaxpv._runtime.precision import Values
 from jaxpv.errors import InputError
-from jaxpv.fitting.engine.batch import Batch
-from jaxpv.fitting.engine.setup import Setup
-from jaxpv.fitting.engine.starts import first_draws, guessed_start
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.prepare.setup import Setup
+from jaxpv.fitting.solvers.starts import first_draws, guessed_start
 from jaxpv.models import Circuit
 from jaxpv.optimize import Solution
 from jaxpv.options.fit import FitOptions
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Method:
-    """A way to find each curve's best coordinates. A subclass writes `solve`; the pipeline owns everything else.
+    """A way to find each curve's best coordinates. A subclass writes `solve`; the search owns everything else.
 
     Reweighting, mixed precision, joint fits, error bars and warnings then work with it.
     """
@@ -44,14 +42,10 @@ class Method:
 
     def start(self, setup: Setup, batch: Batch, given: np.ndarray) -> np.ndarray:
         """Each lane's first coordinates. `given` holds the values that are already chosen, and NaN for the others."""
-        return fetch(launch_start(setup, batch, given))
+        # It sees all points only if it is the result.
+        circuit, seen = setup.recipe.circuit, batch if setup.request.options.start_only else batch.thinned()
+        return seen.run(guessed_start, circuit, given, first_draws(circuit, given.shape))
 
     def solve(self, setup: Setup, batch: Batch, start: np.ndarray) -> Solution:
         """The best fit that it finds for each lane, in NumPy arrays."""
         raise NotImplementedError(f"{type(self).__name__} must define solve(self, setup, batch, start).")
-
-
-def launch_start(setup: Setup, batch: Batch, given: np.ndarray) -> Values:
-    """The circuit's own start, left on the devices. It sees all points only if it is the result."""
-    circuit, seen = setup.recipe.circuit, batch if setup.request.options.start_only else batch.thinned()
-    return seen.launch(guessed_start, circuit, given, first_draws(circuit, given.shape))

@@ -1,146 +1,135 @@
 """Finding each curve's best fit: a descent from its start, and a race of random starts where that may not do."""
 
-import jax
+import dataclasses
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxpv._runtime import linalg
-from jaxpv._runtime.lanes import fetch
-from jaxpv._runtime.precision import Values
-from jaxpv.fitting.engine.batch import Batch, put, take
-from jaxpv.fitting.engine.coordinates import of_diodes, pinned
-from jaxpv.fitting.engine.descent import descend, finish, finish_while_gaining, launch_descent
-from jaxpv.fitting.engine.kernels import for_each_curve, needs
-from jaxpv.fitting.engine.misses import residuals_of
-from jaxpv.fitting.engine.objective import Problem, Recipe
-from jaxpv.fitting.engine.setup import Setup
-from jaxpv.fitting.engine.starts import guessed_start, spread_draws
+from jaxpv._runtime.arrays import choose, take
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.batching.kernels import for_each_curve, needs
 from jaxpv.fitting.methods.method import Method
-from jaxpv.models import Circuit
+from jaxpv.fitting.prepare.setup import Setup
+from jaxpv.fitting.problem.coordinates import is_on_bound, of_diodes
+from jaxpv.fitting.problem.objective import Problem, Recipe
+from jaxpv.fitting.solvers.descent import descend, finish, unstarted
+from jaxpv.fitting.solvers.residuals import weighted_errors
+from jaxpv.fitting.solvers.starts import guessed_start, spread_draws
 from jaxpv.models.transforms import transform_of
 from jaxpv.optimize import Solution, Status
 
-_QUICK_STEPS = 12
 # Clean single-diode curves take 3 or 4 steps, and one hopeless curve holds up its whole group until the limit.
-_STEPS_FROM_A_GOOD_START = (3, 12, 27)
-_DAMPING_AT_A_GOOD_START = 1e-5
+_FIRST_STEPS = (3, 12, 27)
+_STEPS_BESIDE_RIVALS = (3, 9)
+"""Where random starts follow in any case, the first descent goes on only if it beats them."""
+_FIRST_DAMPING = 1e-5
+_RACE_STEPS = 15
+_FINAL_STEPS = (15, 50)
 _STARTS_IN_DOUBT = 8
 _LOOSE = 0.4
+"""A coordinate is loose if its error bar exceeds this fraction of its size."""
 _LOOSE_IN_VOLTAGE = 4.0
 """The flat part of a lit curve leaves large errors of the voltage, which make even its best fit look loose. This holds
 if it has `_DENSE` points, and its descent was quick and met no bound."""
 _DENSE = 50
-_HEAT_STEPS = 15
-_FINAL_STEPS = (15, 50)
 
 
+@dataclasses.dataclass(frozen=True)
 class MultiStart(Method):
-    """Levenberg-Marquardt from the circuit's own start, and from random ones where that may not do."""
+    """Levenberg-Marquardt from the circuit's own start, and from random ones.
+
+    Attributes:
+        extra_starts: How many random starts every curve gets; by default the circuit's own number, or none if the user
+            gave a whole start. A curve whose fit is in doubt then gets more.
+    """
+
+    extra_starts: int | None = dataclasses.field(default=None, kw_only=True)
 
     @property
     def name(self) -> str:
         return "lm"
 
     def solve(self, setup: Setup, batch: Batch, start: np.ndarray) -> Solution:
-        return search(setup.recipe, batch, start, setup.request.options.seed, trust_start=setup.has_full_start)
+        recipe, rng = setup.recipe, np.random.default_rng(setup.request.options.seed)
+        usual, size = recipe.circuit.extra_starts, len(recipe.circuit.parameters())
+        count = self.extra_starts if self.extra_starts is not None else 0 if setup.has_full_start else usual
+        best = descend(recipe, batch, start, *(_STEPS_BESIDE_RIVALS if count else _FIRST_STEPS), damping=_FIRST_DAMPING)
+        best, in_doubt = _checked(recipe, batch, best, spread_draws(rng, count, size))
+        more = spread_draws(rng, max(4 * usual, _STARTS_IN_DOUBT), size)
+        in_doubt |= best.status != Status.CONVERGED
+        best = batch.revise(in_doubt, lambda doubtful, best: _race(recipe, more, doubtful, best)[0], best)
+        return finish(recipe, batch, best)
 
 
-class OneDescent(MultiStart):
-    """The descent from the circuit's own start alone, however doubtful its end."""
-
-    def solve(self, setup: Setup, batch: Batch, start: np.ndarray) -> Solution:
-        return fetch(launch_descent(setup.recipe, batch, start, _STEPS_FROM_A_GOOD_START, _DAMPING_AT_A_GOOD_START))
-
-
-def search(recipe: Recipe, batch: Batch, start: np.ndarray, seed: int, trust_start: bool = False) -> Solution:
-    """The best fit found for each lane. With `trust_start`, other starts are tried only in doubt."""
-    rng, extra = np.random.default_rng(seed), recipe.circuit.extra_starts
-    if not extra or trust_start:
-        return settle(recipe, batch, *fetch(from_a_good_start(recipe, batch, start)[:2]), rng)
-    best = descend(recipe, batch, start, _QUICK_STEPS)
-    best, is_confirmed = _race(recipe, batch, best, spread_draws(rng, extra, start.shape[1]))
-    in_doubt = ~is_confirmed | _is_untypical(recipe.circuit, best.x) | _leaves_a_pattern(recipe, batch, best.x)
-    return settle(recipe, batch, best, in_doubt, rng)
+def _checked(recipe: Recipe, batch: Batch, first: Solution, draws: np.ndarray) -> tuple[Solution, np.ndarray]:
+    """The best of the first fit and its rivals, and whether it is in doubt. Without rivals, its error bars tell."""
+    if not len(draws):
+        return first, batch.run(_is_loose, recipe.plain, first._replace(gradient=None), batch.counts)
+    best, is_confirmed = _race(recipe, draws, batch, first)
+    return best, ~is_confirmed | _is_untypical(recipe, best.x) | _leaves_a_pattern(recipe, batch, best.x)
 
 
-def from_a_good_start(recipe: Recipe, batch: Batch, start: Values) -> tuple[Solution, Values, Values]:
-    """Each lane's descent, whether another start might do better, and the variance of its residuals.
-
-    They may be left on the devices.
-    """
-    found = launch_descent(recipe, batch, start, _STEPS_FROM_A_GOOD_START, _DAMPING_AT_A_GOOD_START)
-    in_doubt, variance = batch.launch(_looseness, recipe.plain, found._replace(gradient=None), batch.counts)
-    return found, in_doubt, variance
-
-
-def settle(recipe: Recipe, batch: Batch, best: Solution, in_doubt: np.ndarray, rng: np.random.Generator) -> Solution:
-    """Race further starts where the best fit is in doubt or unfinished, and finish the winners."""
-    extra, lanes = recipe.circuit.extra_starts, np.flatnonzero(in_doubt | (best.status != Status.CONVERGED))
-    if lanes.size:
-        draws = spread_draws(rng, max(4 * extra, _STARTS_IN_DOUBT), best.x.shape[1])
-        put(best, lanes, _race(recipe, batch.select(lanes), take(best, lanes), draws)[0])
-    return (finish if extra or recipe.optimizer else finish_while_gaining)(recipe, batch, best)
-
-
-def _is_untypical(circuit: type[Circuit], x: np.ndarray) -> np.ndarray:
-    """Whether a diode has become far steeper than diodes are, which is how most false minima look."""
-    steepest = [
-        2 / one.typical[0] if one.ideality and transform_of(one).reverses else np.inf
-        for one in circuit.parameters().values()
-    ]
-    return np.asarray((x > steepest).any(axis=1))
-
-
-@needs(points=False, weights=False)
-@for_each_curve
-def _looseness(recipe: Recipe, problem: Problem, found: Solution, points: Array) -> tuple[Array, Array]:
-    """Whether a diode's coordinate is on a bound or uncertain by a good part of its own size; and the variance."""
-    circuit, box, x = recipe.circuit, problem.coordinates, found.x
-    movable = box.lower < box.upper
-    freedom = (points - movable.sum()).astype(x.dtype)
-    variance = 2 * found.cost / jnp.maximum(freedom, 1)
-    inverse = linalg.invert_positive(linalg.restrict(found.hessian, movable))
-    spread = jnp.sqrt(variance * linalg.diagonal(inverse)) / (1 + jnp.abs(x))
-    loosest: Values = _LOOSE
-    if recipe.objective == "voltage":
-        is_source = np.array([one.is_source for one in circuit.parameters().values()])
-        is_ordinary = (is_source & movable).any() & ~(movable & pinned(box, x)).any() & (points >= _DENSE)
-        loosest = jnp.where(is_ordinary & (found.steps <= _HEAT_STEPS), _LOOSE_IN_VOLTAGE, _LOOSE)
-    is_loose = (of_diodes(circuit) & movable & (pinned(box, x) | ~(spread < loosest))).any()
-    return is_loose, jnp.where(freedom > 0, variance, jnp.inf)
-
-
-def _leaves_a_pattern(recipe: Recipe, batch: Batch, x: np.ndarray) -> np.ndarray:
-    """Whether neighbouring residuals are alike, as they are not when only noise is left."""
-    r, _ = residuals_of(recipe, batch, x)
-    with np.errstate(all="ignore"):
-        above_rounding = np.abs(r).max(axis=1) > 1e4 * np.finfo(batch.dtype).eps
-        return np.asarray(above_rounding & (np.vecdot(r[:, 1:], r[:, :-1]) > 0.1 * np.vecdot(r, r)))
-
-
-def _race(recipe: Recipe, batch: Batch, incumbent: Solution, uniform: np.ndarray) -> tuple[Solution, np.ndarray]:
-    """A short heat from a random start for each row of `uniform`, and a final among each lane's best few.
+def _race(recipe: Recipe, draws: np.ndarray, batch: Batch, incumbent: Solution) -> tuple[Solution, np.ndarray]:
+    """A short descent from a random start for each row of `draws`, and a longer one for each lane's best few.
 
     Returns:
         The better of the winner and the incumbent, and whether a second descent ended as low.
     """
-    lanes, count = np.arange(len(batch)), len(uniform)
-    most = max(batch.scaled.devices.sizes.batch_points * len(batch.scaled.devices) // (batch.width * count), 1)
-    if len(batch) > most:
-        parts = np.array_split(lanes, -(-len(batch) // most))
-        results = [_race(recipe, batch.select(part), take(incumbent, part), uniform) for part in parts]
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves), *results)
-    entrants, draws = batch.select(np.repeat(lanes, count)), np.tile(uniform, (len(batch), 1))
+    return batch.in_parts(len(draws), functools.partial(_race_all, recipe, draws), incumbent)
+
+
+def _race_all(recipe: Recipe, draws: np.ndarray, batch: Batch, incumbent: Solution) -> tuple[Solution, np.ndarray]:
+    xp, lanes, count = batch.xp, np.arange(len(batch)), len(draws)
+    entrants, draws = batch.select(np.repeat(lanes, count)), np.tile(draws, (len(batch), 1))
     starts = entrants.thinned().run(guessed_start, recipe.circuit, draws * np.nan, draws)
-    heat = descend(recipe, entrants, starts, _HEAT_STEPS)
-    finalists = np.argsort(heat.cost.reshape(-1, count), axis=1)[:, : 2 + count // 12]
-    through = (lanes[:, None] * count + finalists).ravel()
-    put(heat, through, finish(recipe, entrants.select(through), take(heat, through), _FINAL_STEPS))
-    costs = heat.cost.reshape(-1, count)
-    lowest, second = np.sort(np.column_stack([incumbent.cost, costs]), axis=1)[:, :2].T
-    winner = take(heat, lanes * count + costs.argmin(axis=1))
-    steps = incumbent.steps + heat.steps.reshape(-1, count).sum(axis=1)
-    better = winner.cost < incumbent.cost * (1 - 1e-9)
-    put(incumbent, better, take(winner, better))
-    return incumbent._replace(steps=steps), second <= lowest * (1 + 1e-6) + 1e-26
+
+    def advance(found: Solution, rules: np.ndarray) -> Solution:
+        ranks = xp.argsort(xp.argsort(found.cost.reshape(-1, count), axis=1, stable=True), axis=1)
+        return finish(recipe, entrants, found, tuple(rules[1:]), wanted=ranks.ravel() < rules[0])
+
+    # Each row has how many go on, and the steps of their stages.
+    rounds = np.array([(count, _RACE_STEPS, 0), (2 + count // 12, *_FINAL_STEPS)])
+    found = entrants.repeat(advance, unstarted(starts), rounds)
+    costs = found.cost.reshape(-1, count)
+    lowest, second = xp.sort(xp.column_stack([incumbent.cost, costs]), axis=1)[:, :2].T
+    winner = take(found, lanes * count + costs.argmin(axis=1))
+    best = choose(winner.cost < incumbent.cost * (1 - 1e-9), winner, incumbent)
+    steps = incumbent.steps + found.steps.reshape(-1, count).sum(axis=1)
+    return best._replace(steps=steps), second <= lowest * (1 + 1e-6) + 1e-26
+
+
+def _is_untypical(recipe: Recipe, x: np.ndarray) -> np.ndarray:
+    """Whether a diode has become far steeper than diodes are, which is how most false minima look."""
+    steepest = [
+        2 / one.typical[0] if one.ideality and transform_of(one).reverses else np.inf
+        for one in recipe.circuit.parameters().values()
+    ]
+    return np.any(x > np.array(steepest), axis=1)
+
+
+@np.errstate(all="ignore")
+def _leaves_a_pattern(recipe: Recipe, batch: Batch, x: np.ndarray) -> np.ndarray:
+    """Whether neighbouring residuals are alike, as they are not when only noise is left."""
+    xp, (errors, _) = batch.xp, weighted_errors(recipe, batch, x)
+    above_rounding = abs(errors).max(axis=1) > 1e4 * np.finfo(batch.dtype).eps
+    return above_rounding & (xp.vecdot(errors[:, 1:], errors[:, :-1]) > 0.1 * xp.vecdot(errors, errors))
+
+
+@needs(points=False, weights=False)
+@for_each_curve
+def _is_loose(recipe: Recipe, problem: Problem, found: Solution, points: Array) -> Array:
+    """Whether a diode's coordinate is on a bound, or uncertain by a good part of its own size."""
+    circuit, box, x = recipe.circuit, problem.coordinates, found.x
+    movable, on_bound = box.is_movable, is_on_bound(box, x)
+    variance = 2 * found.cost / jnp.maximum(points - movable.sum(), 1).astype(x.dtype)
+    inverse = linalg.invert_positive(linalg.restrict(found.hessian, movable))
+    spread = jnp.sqrt(variance * linalg.diagonal(inverse)) / (1 + jnp.abs(x))
+    loosest: Array | float = _LOOSE
+    if recipe.objective == "voltage":
+        is_source = np.array([one.is_source for one in circuit.parameters().values()])
+        is_ordinary = (is_source & movable).any() & ~(movable & on_bound).any() & (points >= _DENSE)
+        loosest = jnp.where(is_ordinary & (found.steps <= _RACE_STEPS), _LOOSE_IN_VOLTAGE, _LOOSE)
+    return (of_diodes(circuit) & movable & (on_bound | ~(spread < loosest))).any()

@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpv._runtime.arrays import take
 from jaxpv.errors import InputError
-from jaxpv.fitting.engine.batch import Batch, take
-from jaxpv.fitting.engine.coordinates import encode
-from jaxpv.fitting.engine.descent import converge, evaluate
-from jaxpv.fitting.engine.kernels import for_each_curve, needs
-from jaxpv.fitting.engine.objective import Problem, Recipe, cost_of
-from jaxpv.fitting.engine.search_box import SearchBox, chosen_scales, search_box
-from jaxpv.fitting.engine.setup import Setup
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.batching.kernels import for_each_curve, needs
 from jaxpv.fitting.methods.method import Method
+from jaxpv.fitting.prepare.search_box import SearchBox, chosen_scales, search_box
+from jaxpv.fitting.prepare.setup import Setup
+from jaxpv.fitting.problem.coordinates import encode
+from jaxpv.fitting.problem.objective import Problem, Recipe, cost_of
+from jaxpv.fitting.solvers.descent import converge, evaluate
 from jaxpv.models import Circuit
 from jaxpv.optimize import Algorithm, Solution, Status, population
 from jaxpv.options.common import DEFAULT_EVALUATIONS

@@ -14,14 +14,14 @@ import numpy as np
 from jax import Array
 
 from jaxpv.errors import InputError
-from jaxpv.fitting.engine.batch import Batch
-from jaxpv.fitting.engine.coordinates import stack
-from jaxpv.fitting.engine.descent import descend, finish
-from jaxpv.fitting.engine.kernels import for_each_curve
-from jaxpv.fitting.engine.objective import Problem
-from jaxpv.fitting.engine.setup import Setup
-from jaxpv.fitting.engine.starts import into_box
+from jaxpv.fitting.batching.batch import Batch
+from jaxpv.fitting.batching.kernels import for_each_curve
 from jaxpv.fitting.methods.method import Method
+from jaxpv.fitting.prepare.setup import Setup
+from jaxpv.fitting.problem.coordinates import stack
+from jaxpv.fitting.problem.objective import Problem
+from jaxpv.fitting.solvers.descent import descend, finish
+from jaxpv.fitting.solvers.starts import into_box
 from jaxpv.models import Circuit, SingleDiode, Sweep, thermal_voltage
 from jaxpv.models.guesses import regress
 from jaxpv.optimize import Solution

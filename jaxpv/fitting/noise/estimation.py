@@ -11,13 +11,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxpv._runtime.arrays import AnyArray
 from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.linalg import invert_positive, sum_of
-from jaxpv._runtime.precision import Values
-from jaxpv.fitting.engine.kernels import needs
-from jaxpv.fitting.engine.objective import Misses, Problem
+from jaxpv.fitting.batching.kernels import needs
 from jaxpv.fitting.noise.linearised import linearise_errors
 from jaxpv.fitting.noise.process import Noise, covariance_of_sums, kalman_filter, products, smoothed, surprises
+from jaxpv.fitting.problem.objective import Problem, Residuals
 
 _STEPS = 14
 _PRESENCE = (0.05, 0.05, 0.05, 0.1, 0.05, -0.7)
@@ -36,16 +36,16 @@ class Estimate(NamedTuple):
     """What one curve's errors say of its noise.
 
     Attributes:
-        noise: That of the errors, in units of the curve's scale.
+        noise: The errors' noise, in units of the curve's scale.
         misfit: The part of the weighted sum of squares that this noise cannot explain.
-        meat: The covariance of the cost's gradient, for the sandwich formula. The misfit counts as one measurement.
+        gradient_covariance: For the sandwich formula. The misfit counts in it as one measurement.
         deviance: Minus twice the logarithm of the likelihood, up to a constant for each curve.
     """
 
     noise: Noise
-    misfit: Values
-    meat: Values
-    deviance: Values
+    misfit: AnyArray
+    gradient_covariance: AnyArray
+    deviance: AnyArray
 
 
 class _Series(NamedTuple):
@@ -68,11 +68,11 @@ class _Series(NamedTuple):
 
 @needs(box=False)
 def estimate_noise(
-    objective: str, problem: Problem, misses: Misses, is_free: Array, has_sigma: Array, members: Array
+    objective: str, problem: Problem, residuals: Residuals, is_free: Array, has_sigma: Array, members: Array
 ) -> Estimate:
     """The kernel, for arrays by lane. The doubt about a drift averages out over a joint fit's `members`."""
-    misses = misses._replace(jacobian=jnp.where(is_free[..., None], misses.jacobian, 0))
-    linear = jax.vmap(functools.partial(linearise_errors, objective), out_axes=-1)(problem, misses, has_sigma)
+    residuals = residuals._replace(jacobian=jnp.where(is_free[..., None], residuals.jacobian, 0))
+    linear = jax.vmap(functools.partial(linearise_errors, objective), out_axes=-1)(problem, residuals, has_sigma)
     errors, jacobian, weight, shapes = materialise(linear)
     series = _orthogonal(errors, jacobian, weight, shapes)
     position, log_level, deviance = _minimise(series)
@@ -88,8 +88,8 @@ def estimate_noise(
     misfit = jnp.clip(2 * (squares - _CHANCE_SQUARES * expected), 0, squares)
     covariance += misfit * jnp.eye(len(covariance))[..., None]
     factor = products(basis, jacobian)
-    meat = jnp.einsum("apl,abl,bql->pql", factor, covariance, factor)
-    return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), Estimate(widened, misfit, meat, deviance))
+    estimate = Estimate(widened, misfit, jnp.einsum("apl,abl,bql->pql", factor, covariance, factor), deviance)
+    return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), estimate)
 
 
 def _orthogonal(errors: Array, jacobian: Array, weight: Array, shapes: Array) -> _Series:
@@ -111,8 +111,10 @@ def _orthogonal(errors: Array, jacobian: Array, weight: Array, shapes: Array) ->
 
 
 def _sizes_at(position: Array) -> Array:
-    """Those of the white parts and of the drift's, from the logarithms of the white variances, of the variances of
-    the drift's steps, and of its length."""
+    """The variances of the white parts and of the drifting ones.
+
+    `position` holds the logarithms of the white variances, of the variances of the drift's steps, and of its length.
+    """
     white, steps = jnp.split(jnp.exp(position[:-1]), 2)
     return materialise(jnp.stack([white, steps / -jnp.expm1(-2 * jnp.exp(-position[-1]))]))
 

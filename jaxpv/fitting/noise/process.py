@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpv._runtime.compilation import materialise, scan_in_one_kernel
-from jaxpv._runtime.precision import Values
 
 
 class Noise(NamedTuple):
@@ -19,9 +18,9 @@ class Noise(NamedTuple):
     The e are independent, and u is a first-order autoregression whose neighbours correlate at `memory`.
     """
 
-    white: Values
-    drift: Values
-    memory: Values
+    white: Array
+    drift: Array
+    memory: Array
 
 
 class Filter(NamedTuple):
@@ -30,11 +29,11 @@ class Filter(NamedTuple):
     `variance` is that of each error, given the errors before it, and `doubt` that of its u.
     """
 
-    carry: Values
-    gain: Values
-    drift: Values
-    variance: Values
-    doubt: Values
+    carry: Array
+    gain: Array
+    drift: Array
+    variance: Array
+    doubt: Array
 
 
 def kalman_filter(noise: Noise, is_seen: Array) -> Filter:

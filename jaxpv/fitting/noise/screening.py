@@ -6,10 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxpv._runtime.arrays import AnyArray
 from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.precision import Values
-from jaxpv.fitting.engine.objective import Problem, weighted
 from jaxpv.fitting.noise.linearised import shapes_of, weights_of
+from jaxpv.fitting.problem.objective import Problem, Residuals, weighted
 
 _RUN = 8
 """Every padded width is a multiple of it."""
@@ -22,52 +23,53 @@ _SUSPICIOUS = 2.3
 _LEAST_FREEDOM = 6
 
 
-class Colour(NamedTuple):
+class Screening(NamedTuple):
     """How far residuals are from white noise, in about its standard deviations; 0 if they are rounding errors.
 
     Attributes:
-        pattern: In how alike neighbours are.
+        autocorrelation: In how alike neighbours are.
         unevenness: In how their size goes along the curve.
         log_variances: The summed logarithms of the variances that the weights stand for, in the curve's scale.
     """
 
-    pattern: Values
-    unevenness: Values
-    log_variances: Values
+    autocorrelation: AnyArray
+    unevenness: AnyArray
+    log_variances: AnyArray
 
 
-def find_colour(objective: str, problem: Problem, misses: Array, slopes: Array, unknowns: Array) -> Colour:
-    """That of one curve, whose errors are 0 in the padding."""
-    weight = materialise(weights_of(objective, problem, misses))
-    r = materialise(weighted(objective, misses, problem))
+def screen(objective: str, problem: Problem, residuals: Residuals, unknowns: Array) -> Screening:
+    """Test one curve's errors, which are 0 in the padding."""
+    errors, slopes, _ = residuals
+    weight = materialise(weights_of(objective, problem, errors))
+    r = materialise(weighted(objective, errors, problem))
     points = jnp.where(weight > 0, 1, jnp.zeros_like(r)).sum()
     freedom, squares = points - unknowns, (r * r).sum()
     likeness = ((r[1:] * r[:-1]).sum() + 0.5 * (r[2:] * r[:-2]).sum()) / squares
-    near = likeness * jnp.sqrt(points / 1.25) + pattern_of_a_fit(unknowns, points)
+    near = likeness * jnp.sqrt(points / 1.25) + autocorrelation_of_a_fit(unknowns, points)
     runs = (r.reshape(-1, _RUN).sum(1) ** 2).sum() / _RUN * freedom / squares
     far = _deviations(runs, jnp.maximum(points / _RUN - 0.5 * unknowns, 1))
 
     def excess(shape: Array) -> Array:
-        """Of the squares where this shape is large."""
+        """The excess of the squares where this shape is large."""
         share = materialise(shape * (1 / shape.sum()))
         count = 1 / jnp.maximum((share**2).sum() - 1 / points, 1e-4)
         return _deviations(count * (share * r * r).sum() * points / squares, count)
 
-    shapes = materialise(shapes_of(objective, problem.sweep, misses, slopes))
+    shapes = materialise(shapes_of(objective, problem.sweep, errors, slopes))
     # Noise in proportion to the current shows in the calm around Voc. The offset is from simulated white noise.
     calm = -excess(jnp.where(weight > 0, 1 / (shapes[1] + 0.1), 0)) + unknowns * lax.rsqrt(points) - 0.15
     uneven = jnp.stack([calm, *(excess(shape * weight**2) - _HEAVY_TAIL for shape in shapes)])
     is_resolved = squares > (weight**2).sum() * jnp.maximum(1e-11, 30 * jnp.finfo(r.dtype).eps) ** 2
     alike = jnp.maximum(near, far) - _FOR_FEW_POINTS / points
     can_tell = is_resolved & (freedom >= _LEAST_FREEDOM)
-    pattern, unevenness = (jnp.where(can_tell, one, 0) for one in (alike, jnp.nanmax(uneven)))
+    autocorrelation, unevenness = (jnp.where(can_tell, one, 0) for one in (alike, jnp.nanmax(uneven)))
     is_uniform = problem.sigma is None and problem.floor is None
     log_variances = jnp.zeros_like(points) if is_uniform else -2 * jnp.log(jnp.where(weight > 0, weight, 1)).sum()
-    return Colour(pattern, unevenness, log_variances)
+    return Screening(autocorrelation, unevenness, log_variances)
 
 
-def pattern_of_a_fit(unknowns: Values, points: Values) -> Values:
-    """How much a fit lowers the pattern: it takes the smoothest parts out of the noise, so neighbours differ more."""
+def autocorrelation_of_a_fit(unknowns: AnyArray, points: AnyArray) -> AnyArray:
+    """How much a fit lowers the autocorrelation: it takes the smoothest parts out of the noise."""
     return 1.25 * unknowns / points**0.5
 
 
@@ -76,9 +78,9 @@ def _deviations(chi_square: Array, freedom: Array) -> Array:
     return jnp.sqrt(2 * chi_square) - jnp.sqrt(2 * freedom - 1)
 
 
-def is_coloured(colour: Colour) -> np.ndarray:
+def needs_noise_model(screening: Screening) -> Values:
     """Which curves' residuals are no white noise of one size."""
-    return np.fmax(colour.pattern, colour.unevenness) > _SUSPICIOUS
+    return (screening.autocorrelation > _SUSPICIOUS) | (screening.unevenness > _SUSPICIOUS)
 
 
 def chi_square_limit(freedom: np.ndarray, chance: float) -> np.ndarray:

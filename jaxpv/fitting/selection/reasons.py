@@ -9,7 +9,7 @@ from jaxpv.fitting.selection.standings import VISIBLY_BETTER, Standing, earns_it
 from jaxpv.fitting.selection.suggestions import suggestion_for
 
 _ABOUT_AS_WELL, _AS_ROUGHLY = 1.5, 3.0
-"""Of the error. The second holds among circuits that describe a curve which none of them explains in full."""
+"""How many times the winner's error a rival may have. The second holds where no circuit explains a curve in full."""
 
 NOTHING_LEFT = "The {} model leaves nothing but noise to explain."
 HOPELESS = "The curve shows no diode, so none but the {} model was tried."
@@ -20,7 +20,7 @@ def explain(table: Standing, names: Sequence[str], best: np.ndarray, is_dark: np
     """The keys `reason`, `n_spread` and `resistance_series_spread`."""
     curves = np.arange(len(best))
     leeway = np.where(table.describes & table.leaves_a_pattern[best, curves], _AS_ROUGHLY, _ABOUT_AS_WELL)
-    is_rival = (table.error <= leeway * table.error[best, curves]) & table.is_physical & ~table.is_pressed
+    is_rival = (table.error <= leeway * table.error[best, curves]) & table.is_physical & ~table.is_at_bound
     is_rival[best, curves] = True
     has_earned = earns_its_parameters(table)
     table = table._replace(error=table.error * np.where(is_dark, DARK_LEEWAY, 1))

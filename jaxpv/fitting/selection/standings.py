@@ -7,11 +7,11 @@ import jax
 import numpy as np
 
 from jaxpv.curves.container import points_of
-from jaxpv.fitting.assess.findings import Part
-from jaxpv.fitting.assess.physics import USUAL_IDEALITY, idealities, is_physical, is_pressed
+from jaxpv.fitting.assess.outcome import Outcome
+from jaxpv.fitting.assess.physics import USUAL_IDEALITY, idealities, is_ideality_at_bound, is_physical
 from jaxpv.fitting.assess.quality import DESCRIBES, error_of, local_error
-from jaxpv.fitting.engine.physical import IDEALITY, has_uncounted_cells
-from jaxpv.fitting.noise.screening import is_coloured
+from jaxpv.fitting.noise.screening import needs_noise_model
+from jaxpv.fitting.prepare.physical import IDEALITY, has_uncounted_cells
 
 _ERROR_COUNTS_AS = 16
 """Points. The likelihood is that of the best fit under the noise model, but the user gets the least-squares one."""
@@ -21,10 +21,10 @@ drift lends the best of the other circuits as much in one curve of a hundred."""
 _STRONG = 6.0
 """A lead that Kass and Raftery (1995) call strong evidence. It serves where the user vouches for independent noise."""
 VISIBLY_BETTER, _FAR_BETTER = 0.9, 1 / 3
-"""Of the error."""
-_WHEN_PRESSED = 30.0
+"""A circuit is visibly, or far, better if its error is at most this fraction of another's."""
+_WHEN_AT_BOUND = 30.0
 _WHEN_UNUSUAL = 7.0
-"""Each unit beyond the first costs the second, so that an odd second diode loses a tie."""
+"""The penalty for each unit of ideality above 3, so that an odd second diode loses a tie."""
 _RESOLUTION = 1e-7
 """No measurement resolves less than this fraction of its scale; below it the fits differ by rounding."""
 _CLEAR_PATTERN = 3.0
@@ -47,7 +47,7 @@ class Standing(NamedTuple):
     handicap: np.ndarray
     error: np.ndarray
     is_physical: np.ndarray
-    is_pressed: np.ndarray
+    is_at_bound: np.ndarray
     leaves_a_pattern: np.ndarray
     n: np.ndarray
     resistance_series: np.ndarray
@@ -58,43 +58,42 @@ class Standing(NamedTuple):
         return (self.error <= DESCRIBES) & self.is_physical
 
 
-def leaves_a_pattern(part: Part) -> np.ndarray:
+def leaves_a_pattern(outcome: Outcome) -> np.ndarray:
     """Whether a fit's errors are more than independent noise, or too few to tell and large."""
-    _, request, outcome = part
-    summary, is_far = outcome.solved.summary, local_error(outcome) > DESCRIBES
-    is_few = points_of(request.curves).counts - outcome.unknowns < _FEW_SPARE_POINTS
+    is_far = local_error(outcome) > DESCRIBES
+    is_few = points_of(outcome.request.curves).counts - outcome.unknowns < _FEW_SPARE_POINTS
     # A misfit of a few steep points passes for a noisy voltage.
-    is_doubtful = is_far & (is_few | is_coloured(summary.colour))
-    return ((summary.colour.pattern > _CLEAR_PATTERN) | is_doubtful) & (summary.symptoms.size > _RESOLUTION)
+    is_doubtful = is_far & (is_few | needs_noise_model(outcome.screening))
+    return ((outcome.screening.autocorrelation > _CLEAR_PATTERN) | is_doubtful) & (outcome.symptoms.size > _RESOLUTION)
 
 
-def standing_of(part: Part, i_sc: np.ndarray, rarity: float = 0.0) -> Standing:
-    """That of one circuit on the curves that it was tried on, whose measured Isc is given."""
-    _, request, outcome = part
-    points, unknowns, solved = points_of(request.curves).counts, outcome.unknowns, outcome.solved
+def standing_of(outcome: Outcome, i_sc: np.ndarray, rarity: float = 0.0) -> Standing:
+    """The standing of one circuit on the curves that it was tried on, whose measured Isc is given."""
+    request = outcome.request
+    points, unknowns = points_of(request.curves).counts, outcome.unknowns
     factors = idealities(outcome) if idealities(outcome).size else np.full((1, len(points)), np.nan)
     with np.errstate(all="ignore"):
         # Each circuit has its own outliers, so the robust losses are compared by their mean error.
-        deviance = (
-            solved.deviance if request.options.loss == "squared" else 2 * points * np.log(solved.summary.measures.mabe)
-        )
-        deviance = deviance + 2 * points * np.log(np.maximum(1, _RESOLUTION / solved.summary.symptoms.size))
+        deviance = outcome.deviance if request.options.loss == "squared" else 2 * points * np.log(outcome.measures.mabe)
+        deviance = deviance + 2 * points * np.log(np.maximum(1, _RESOLUTION / outcome.symptoms.size))
         criterion = deviance + unknowns * np.log(points) * points / np.maximum(points - unknowns - 1, 0)
         # Without the number of cells, only the ratios of the ideality factors are known.
         are_alike = ~(factors.max(axis=0) / factors.min(axis=0) > IDEALITY[1] / IDEALITY[0])
-        error = error_of(outcome, request, i_sc)
+        error = error_of(outcome, i_sc)
         criterion += 2 * _ERROR_COUNTS_AS * np.log(np.maximum(error, _RESOLUTION))
-    is_uncounted, has_pattern = has_uncounted_cells(request), leaves_a_pattern(part)
+    is_uncounted, has_pattern = has_uncounted_cells(request), leaves_a_pattern(outcome)
     margin = np.where(has_pattern, _AGAINST_DRIFT, _AGAINST_NOISE + _FOR_FEW_POINTS / points)
     physical = np.where(is_uncounted, are_alike, is_physical(outcome))
     oddness = np.where(is_uncounted, 0, np.nan_to_num(factors.max(axis=0) - USUAL_IDEALITY).clip(0, 4))
     return Standing(
         criterion,
         margin if request.estimates_noise else np.full(len(points), _STRONG),
-        rarity + _WHEN_PRESSED * (is_pressed(outcome) | ~physical | ~solved.converged) + _WHEN_UNUSUAL * oddness,
+        rarity
+        + _WHEN_AT_BOUND * (is_ideality_at_bound(outcome) | ~physical | ~outcome.converged)
+        + _WHEN_UNUSUAL * oddness,
         error,
         physical,
-        is_pressed(outcome),
+        is_ideality_at_bound(outcome),
         has_pattern,
         factors[0],
         outcome.figures.get("resistance_series", np.full(len(points), np.nan)),
@@ -116,7 +115,7 @@ def table_of(standings: Sequence[tuple[np.ndarray, Standing]], count: int) -> St
 def earns_its_parameters(table: Standing) -> np.ndarray:
     """Whether each circuit beats the first by more than noise would let it, or matches it and alone is physical."""
     lead = table.criterion[0] - table.criterion
-    is_sound = table.is_physical & ~table.is_pressed
+    is_sound = table.is_physical & ~table.is_at_bound
     is_visible = (table.error < VISIBLY_BETTER * table.error[0]) | (lead > 4 * table.margin)
     has_earned = ((lead > table.margin) & is_visible) | (is_sound & ~table.is_physical[0] & (lead > -_STRONG))
     has_earned[0] = True

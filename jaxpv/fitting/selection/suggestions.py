@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxpv.curves.container import points_of
 from jaxpv.fitting.assess.diagnoses import diagnose
-from jaxpv.fitting.assess.findings import Part
+from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.models.sweep import has_reverse_bias, voltage_scale_of
 from jaxpv.verdicts import Notice
 
@@ -37,10 +37,10 @@ class Signs(NamedTuple):
     is_described: np.ndarray
 
 
-def read_signs(part: Part) -> Signs:
-    """From the curves and the fits of the simplest circuit."""
-    _, request, outcome = part
-    notices, points = diagnose(request, outcome), points_of(request.curves)
+def read_signs(outcome: Outcome) -> Signs:
+    """The signs in the curves, and in the fits of the simplest circuit."""
+    request = outcome.request
+    notices, points = diagnose(outcome), points_of(request.curves)
     (first, last), v_oc, cells = points.ends(), outcome.figures["v_oc"], request.cells_in_series
     is_dented = notices & (Notice.S_SHAPE | Notice.STEPS).value > 0
     is_module = (cells >= 3) | (v_oc > _LEAST_VOLTS_OF_A_MODULE)
@@ -103,5 +103,5 @@ SUGGESTIONS = {
 
 
 def suggestion_for(name: str) -> Suggestion:
-    """That of a circuit in the registry."""
+    """The suggestion for a circuit in the registry."""
     return SUGGESTIONS.get(name, Suggestion(LAST_ROUND, lambda signs: np.ones(len(signs.best), bool), "its own parts"))

@@ -90,7 +90,7 @@ def is_plain(cell: Cell) -> bool:
 
 
 def conductance(cell: Cell) -> Array:
-    """That of its shunts."""
+    """The summed conductance of its shunts."""
     return sum((1 / part.resistance for part in cell.parts if type(part) is Shunt), jnp.zeros_like(cell.resistance))
 
 

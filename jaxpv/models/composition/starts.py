@@ -61,14 +61,16 @@ def with_fitted_amplitudes(circuit: type[Circuit], values: dict[str, Array], swe
         pairs = zip(names, factors, strict=True)
         return values | {name: values[name] * (1 / by if declared[name].unit == "ohm" else by) for name, by in pairs}
 
-    def misses(factors: Array, current: Array) -> Array:
+    def residuals(factors: Array, current: Array) -> Array:
         return circuit(**scaled(factors)).equation(sweep.voltage, current) / sweep.current_scale
 
     if not names:
         return values
     ones = jnp.ones(len(names), sweep.current.dtype)
-    miss, steepness = jax.jvp(lambda current: misses(ones, current), (sweep.current,), (jnp.ones_like(sweep.current),))
-    columns = jax.jacfwd(misses)(ones, sweep.current).T
+    miss, steepness = jax.jvp(
+        lambda current: residuals(ones, current), (sweep.current,), (jnp.ones_like(sweep.current),)
+    )
+    columns = jax.jacfwd(residuals)(ones, sweep.current).T
     # This turns the miss of the equation into about that of the current.
     weight = jnp.where(sweep.measured, 1 / jnp.abs(steepness * sweep.current_scale), 0)
     is_used = jnp.abs(columns).max(axis=1) > 0

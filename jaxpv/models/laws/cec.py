@@ -7,6 +7,7 @@ from jax import Array
 from jaxpv._runtime.precision import Values
 from jaxpv.models.laws.desoto import DeSoto
 from jaxpv.models.laws.law import coefficient
+from jaxpv.models.laws.roles import photocurrents
 
 
 class CEC(DeSoto):
@@ -19,8 +20,8 @@ class CEC(DeSoto):
     adjust: Values = coefficient("%", default=0.0)
 
     def changes(self, reference: Any, suns: Array, warmer: Array) -> dict[str, Array]:
-        photocurrent = suns * (reference.photocurrent + self.alpha_sc * (1 - self.adjust / 100) * warmer)
-        return super().changes(reference, suns, warmer) | {"photocurrent": photocurrent}
+        rise = self.alpha_sc * (1 - self.adjust / 100) * warmer
+        return super().changes(reference, suns, warmer) | photocurrents(reference, suns, rise)
 
     def to_pvlib(self, reference: Any) -> dict[str, Values]:
         return super().to_pvlib(reference) | {"Adjust": self.adjust}

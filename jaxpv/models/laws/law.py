@@ -9,7 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpv._runtime.precision import Values, as_values
+from jaxpv.errors import InputError
 from jaxpv.models.circuit import Circuit
+from jaxpv.models.circuits.single_diode import SingleDiode
 from jaxpv.models.parameters import METADATA_KEY
 
 STANDARD_IRRADIANCE = 1000.0
@@ -77,6 +79,8 @@ class Law(eqx.Module):
 
     def to_pvlib(self, reference: Any) -> dict[str, Values]:
         """The keywords of pvlib's function for this law."""
+        if not has_pvlib_names(type(reference)):
+            raise InputError(f"pvlib has no {type(reference).__name__}. Its functions take the single diode.")
         return {
             "I_L_ref": reference.photocurrent,
             "I_o_ref": reference.saturation_current,
@@ -89,6 +93,11 @@ class Law(eqx.Module):
         """What each field declares, in order."""
         fields = dataclasses.fields(cls)
         return {field.name: field.metadata[METADATA_KEY] for field in fields if METADATA_KEY in field.metadata}
+
+
+def has_pvlib_names(circuit: type[Circuit]) -> bool:
+    """Whether a circuit has the five fields of the single diode."""
+    return SingleDiode.parameters().keys() <= circuit.parameters().keys()
 
 
 def translate(reference: Circuit, law: Law, irradiance: Array, temperature: Array) -> Circuit:

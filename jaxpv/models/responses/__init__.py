@@ -25,8 +25,13 @@ _WRITTEN_OUT: dict[type[Circuit], tuple[Callable[..., Response], Callable[..., R
 }
 
 
+def overwrites_its_input(circuit: type[Circuit]) -> bool:
+    """Whether the circuit's inner loop does so, which needs XLA's newer code generator to be vectorised."""
+    return circuit not in _WRITTEN_OUT and hasattr(circuit, "network")
+
+
 def response_of(circuit: Circuit, solved: str, voltage: Array, current: Array) -> Response | None:
-    """That of the "current" or the "voltage" for one curve's points, by rising voltage. None if there is no loop."""
+    """The "current" or the "voltage" at one curve's points, by rising voltage. None if the circuit has no loop."""
     if solved not in ("current", "voltage"):
         return None
     if type(circuit) in _WRITTEN_OUT:

@@ -5,19 +5,18 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxpv._runtime.compilation import in_any_lane, materialise
+from jaxpv._runtime.compilation import materialise
 from jaxpv.models.composition import cell as one
 from jaxpv.models.parts import Cell, Diode, Part, ReversedDiode
 from jaxpv.models.responses.slopes import Slopes, slopes_of_loss
 from jaxpv.models.responses.steps import NEAR, along_an_exponential, short_of_a_pole
-from jaxpv.models.roots import middle
+from jaxpv.models.roots import middle, settle
 from jaxpv.special.solver import solve_junction
 
 _PATIENCE = 8
 """After so many turns, every other one halves the bracket."""
-_MOST_TURNS = 200
 
 
 class _Search(NamedTuple):
@@ -27,7 +26,6 @@ class _Search(NamedTuple):
     lower: Array
     upper: Array
     moved: Array
-    turns: Array
 
 
 def of_one_cell(cell: Cell, resistance: Array, voltage: Array, measured: Array) -> Array:
@@ -107,7 +105,7 @@ def _root(
     (low, high), eps = materialise(one.domain(cell)), float(jnp.finfo(start.dtype).eps)
     has_poles = any(type(part).domain is not Part.domain for part in cell.parts)
 
-    def turn(search: _Search) -> _Search:
+    def turn(search: _Search, turns: Array) -> _Search:
         x = search.x
         value, slope, curvature = excess(x)
         value, per_slope = materialise((value, 1 / slope))
@@ -124,13 +122,12 @@ def _root(
         goal = jnp.clip(
             x + step, jnp.where(x > likely[0], likely[0], -jnp.inf), jnp.where(x < likely[1], likely[1], jnp.inf)
         )
-        is_due = (search.turns >= _PATIENCE) & (search.turns % 2 == 0)
+        is_due = (turns >= _PATIENCE) & (turns % 2 == 0)
         is_taken = (goal > lower) & (goal < upper) & ((moved <= NEAR) | ~is_due)
         x = jnp.where(is_taken & (moved > 0), goal, jnp.where(moved > NEAR, middle(lower, upper), x))
-        return _Search(x, lower, upper, moved, search.turns + 1)
+        return _Search(x, lower, upper, moved)
 
     start = jnp.clip(jnp.nan_to_num(start), *likely)
     start = jnp.where(start >= high, 0.99 * high, jnp.where(start <= low, 0.99 * low, start))
     lower, upper, moved = (jnp.full_like(start, value) for value in (low, high, 1))
-    first = _Search(start, lower, upper, moved, jnp.int32(0))
-    return lax.while_loop(lambda search: in_any_lane(search.moved > NEAR) & (search.turns < _MOST_TURNS), turn, first).x
+    return settle(turn, _Search(start, lower, upper, moved), lambda search: search.moved > NEAR).x

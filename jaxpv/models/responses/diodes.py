@@ -5,18 +5,19 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxpv._runtime.compilation import in_any_lane, materialise
+from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.linalg import sum_of
 from jaxpv.models.circuit import Circuit
 from jaxpv.models.responses.response import Response
 from jaxpv.models.responses.steps import along_an_exponential
+from jaxpv.models.roots import settle
 from jaxpv.special.arithmetic import small_expm1
 from jaxpv.special.solver import rough_junction, solve_junction
 
 _NEAR = 0.03
-"""Of a thermal voltage. After a Halley step this short, and a Newton step, 5e-12 of one is left at most."""
+"""Stop at a Halley step below this fraction of a thermal voltage. A Newton step then leaves 5e-12 of one at most."""
 _MOST_STEPS = 60
 
 
@@ -56,12 +57,12 @@ class _Junction(NamedTuple):
         return sum_of([self.conductance * voltage, *(flow - one.saturation for one, flow in pairs)])
 
     def derivative(self, forward: list[Array], order: int = 1) -> Array:
-        """That of `drawn`."""
+        """A derivative of `drawn` by the voltage."""
         terms = [flow * one.steepness**order for one, flow in zip(self.diodes, forward, strict=True)]
         return sum_of([*terms, self.conductance] if order == 1 else terms)
 
     def partials(self, voltage: Array, forward: list[Array], factor: Array) -> dict[str, Array]:
-        """Those of `drawn`, times a factor."""
+        """The derivatives of `drawn` by its parameters, times a factor."""
         partials = {self.shunt_name: factor * voltage}
         for one, flow in zip(self.diodes, forward, strict=True):
             partials[one.saturation_name] = factor * (flow - one.saturation)
@@ -96,17 +97,13 @@ def _iterate(
 ) -> tuple[Array, Array, Any]:
     """The first point from which the step is short, that step, and what else `look` found there."""
 
-    def again(carry: tuple[Array, Array, Any, Array]) -> tuple[Array, Array, Any, Array]:
-        x, step, found, turns = carry
+    def again(state: tuple[Array, Array, Any], _: Array) -> tuple[Array, Array, Any]:
+        x, step, found = state
         x = materialise(jnp.where(is_far(step, found), _below(x + step, ceiling), x))
-        return x, *look(x), turns + 1
+        return x, *look(x)
 
     start = materialise(_below(start, ceiling))
-    x, step, found, _ = lax.while_loop(
-        lambda carry: in_any_lane(is_far(*carry[1:3])) & (carry[3] < _MOST_STEPS),
-        again,
-        (start, *look(start), jnp.int32(0)),
-    )
+    x, step, found = settle(again, (start, *look(start)), lambda state: is_far(*state[1:]), _MOST_STEPS)
     return x, jnp.where(is_far(step, found), jnp.nan, step), found
 
 

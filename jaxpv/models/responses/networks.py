@@ -110,7 +110,7 @@ def _partials(
     weights: Sequence[Array],
     per_volt: Array | float,
 ) -> dict[str, Array]:
-    """Those of a value that follows each cell's current by its weight, and the voltage lost on the way `per_volt`."""
+    """The partials of a value that follows each cell's current by its weight, and the voltage lost `per_volt`."""
 
     def effect(name: str, value: Array) -> Array:
         changed = copy.copy(circuit)

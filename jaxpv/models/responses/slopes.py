@@ -13,7 +13,7 @@ Slopes = tuple[Array, Array, Array]
 
 
 def slopes_of_loss(cell: Cell, junction: Array) -> Slopes:
-    """Those of `cell.loss`."""
+    """The value, slope and curvature of `cell.loss`."""
     each = [_slopes_of(part, junction) for part in cell.parts if type(part) is not Source]
     value, slope, curvature = (-sum_of(terms) for terms in zip(*each, strict=True))
     return value, slope, curvature

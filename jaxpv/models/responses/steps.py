@@ -10,7 +10,7 @@ from jaxpv._runtime.compilation import materialise
 from jaxpv.special.arithmetic import rough_exp, rough_log
 
 NEAR = 0.02
-"""Of the length in which the slope changes. After a step this short, and a Newton step, about 1e-12 of that is left."""
+"""Stop at a step below this fraction of slope/curvature. A Newton step then leaves about 1e-12 of that length."""
 
 
 def along_an_exponential(newton: Array, bend: Array, most_fall: float = 1e-3) -> Array:

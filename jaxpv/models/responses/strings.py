@@ -7,27 +7,27 @@ import functools
 from collections.abc import Sequence
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxpv._runtime.compilation import in_any_lane, materialise
+from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.linalg import sum_of
 from jaxpv.models.composition import cell as one
 from jaxpv.models.parts import Cell, Diode
 from jaxpv.models.responses.steps import along_an_exponential
+from jaxpv.models.roots import settle
 from jaxpv.special.arithmetic import rough_log
 from jaxpv.special.solver import rough_junction
 
 _NEAR = 1e-3
-"""Of a thermal voltage. After a step this short and another, 1e-13 of one is left."""
+"""Stop at a step below this fraction of a thermal voltage. Another step then leaves 1e-13 of one."""
 _PATIENCE = 10
 """After so many turns each step is Newton's, which is slow but sure."""
-_MOST_TURNS = 200
 
 
 def of_single_diodes(
     cells: Sequence[Cell], active: Sequence[Array], resistance: Array, across: Array, measured: Array
 ) -> list[Array]:
-    """Those of the `active` cells, which share a voltage with a resistance; 0 for the others."""
+    """The junction voltages of the `active` cells, which share a voltage with a resistance; 0 for the others."""
     diodes = [next(part for part in cell.parts if type(part) is Diode) for cell in cells]
     constants = [
         materialise(
@@ -64,8 +64,8 @@ def of_single_diodes(
         [jnp.fmin(jnp.maximum(alone(k, supply[k] + sunk), across), alone(k, supply[k] + backwards)) for k in each]
     )
 
-    def turn(state: tuple[list[Array], Array, Array]) -> tuple[list[Array], Array, Array]:
-        junctions, moved, turns = state
+    def turn(state: tuple[list[Array], Array], turns: Array) -> tuple[list[Array], Array]:
+        junctions, moved = state
         forward = materialise([jnp.exp(log_saturation[k] + steepness[k] * junctions[k]) for k in each])
         drawn = [forward[k] - saturation[k] + shunt[k] * junctions[k] for k in each]
         ohms = materialise([jnp.where(active[k], 1 / (forward[k] * steepness[k] + shunt[k] + least), 0) for k in each])
@@ -84,10 +84,8 @@ def of_single_diodes(
             goal = junctions[k] + jnp.where(is_bent, along_an_exponential(step, bend), step)
             further.append(jnp.where(moved > _NEAR, jnp.clip(goal, lowest, highest[k]), junctions[k]))
         size = sum_of(jnp.abs(step) * steep for step, steep in zip(steps, steepness, strict=True))
-        return further, jnp.where(moved > _NEAR, size, 0), turns + 1
+        return further, jnp.where(moved > _NEAR, size, 0)
 
-    first = [rough(k, measured) for k in each], jnp.ones_like(measured), jnp.int32(0)
-    junctions, moved, _ = lax.while_loop(
-        lambda state: in_any_lane(state[1] > _NEAR) & (state[2] < _MOST_TURNS), turn, first
-    )
+    first = [rough(k, measured) for k in each], jnp.ones_like(measured)
+    junctions, moved = settle(turn, first, lambda state: state[1] > _NEAR)
     return materialise([jnp.where(moved > _NEAR, jnp.nan, junction) for junction in junctions])

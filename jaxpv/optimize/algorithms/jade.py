@@ -14,7 +14,7 @@ from jaxpv.optimize.arena import Arena
 class State(NamedTuple):
     pool: adaptive.Pool
     means: Array
-    """Of F and of CR."""
+    """The means of F and of CR."""
 
 
 @dataclasses.dataclass(frozen=True)

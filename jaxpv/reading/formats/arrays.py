@@ -91,7 +91,7 @@ def _with_curves_as_rows(group: Mapping[Any, Any]) -> Mapping[Any, Any]:
 
 
 def _axis_of_sweep(voltage: np.ndarray, current: np.ndarray) -> int:
-    """That along which the voltage moves; or, if lengths don't tell, along which the current changes most smoothly."""
+    """The axis along which the voltage moves; or, if lengths don't tell, the current changes most smoothly."""
     axes = range(current.ndim)
     if voltage.ndim > 1:
         spans = (np.fmax.reduce(voltage, axis) - np.fmin.reduce(voltage, axis) for axis in range(voltage.ndim))

@@ -156,7 +156,7 @@ def _arrays_in(nodes: Iterable[Any]) -> list[Any]:
 
 
 def _column_names(dataset: Any) -> list[str]:
-    """Those that an attribute gives the columns of a 2-D array."""
+    """The names that an attribute gives the columns of a 2-D array."""
     for key in filter(dataset.attrs.__contains__, ("columns", "column_names", "labels", "names", "header")):
         names = [
             one.decode(errors="replace") if isinstance(one, bytes) else str(one) for one in np.ravel(dataset.attrs[key])
@@ -167,7 +167,7 @@ def _column_names(dataset: Any) -> list[str]:
 
 
 def _attributes(node: Any) -> dict[str, Any]:
-    """Those that are a number or a text."""
+    """A node's attributes that are a number or a text."""
     found = {}
     for name in node.attrs:
         kind = node.attrs.get_id(name)

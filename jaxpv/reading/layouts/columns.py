@@ -126,7 +126,7 @@ def _reversed(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
 
 
 def _named_conditions(labels: tuple[Label, Label], has_own_voltage: bool) -> tuple[tuple[str, float], ...]:
-    """Those over a curve's columns. The current's come last, and so win."""
+    """The conditions that the labels of a curve's columns state. The current's come last, and so win."""
     return (*labels[0].conditions * has_own_voltage, *labels[1].conditions)
 
 

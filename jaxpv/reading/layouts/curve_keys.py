@@ -114,7 +114,7 @@ def drifts(block: Block, key: int, voltage: np.ndarray) -> bool:
 
 
 def naming_keys(keys: Sequence[int], partitions: Sequence[int], codes: np.ndarray) -> list[int]:
-    """Of the keys that vary, those that names need. `codes` has a row for each curve and a column for each key."""
+    """The varying keys that the curves' names need. `codes` has a row for each curve and a column for each key."""
     varying = [j for j in range(len(keys)) if (codes[:, j] != codes[0, j]).any()]
     own = [j for j in varying if keys[j] not in partitions]
     is_enough = own and len(own) < len(varying) and len(np.unique(codes[:, own], axis=0)) == len(codes)

@@ -38,7 +38,7 @@ class Found:
         rows: The block's row of each point, or of each curve if a curve is a row.
         names: One a curve; may be empty.
         reading: Which columns and units were taken, for `jaxpv inspect`.
-        labels: Of the voltage and the current.
+        labels: The labels of the voltage and the current.
         fewest_points: A curve with fewer is none.
         conditions: The block's columns that hold one, in jaxpv's units.
         place: If its curves run down columns, where they stand among the block's.

@@ -8,7 +8,7 @@ from jaxpv.reading.thresholds import FEWEST_POINTS
 _SAMPLE_ROWS = 20_000
 _PROFILE = np.linspace(0, 1, 33)
 _STEP_JITTER = 0.06
-"""Of the usual step. At least `_EVEN_STEPS` of all must be that even, and span `_EVEN_SPAN` of the range."""
+"""An even step is within this fraction of the usual. `_EVEN_STEPS` of all must be, over `_EVEN_SPAN` of the range."""
 _EVEN_STEPS, _EVEN_SPAN = 0.75, 0.6
 ROUNDING, STRAIGHT = 2e-3, 0.03
 """How far, as a fraction of its size, a copy lies from its original; and a straight line from the best."""

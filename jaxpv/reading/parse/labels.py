@@ -20,7 +20,7 @@ class Label(NamedTuple):
         name: What is left when quantity and unit are taken out, such as a pixel's name.
         words: All its words, in lower case.
         text: As it stands in the file.
-        conditions: Those that it gives a value, as "25 °C" does.
+        conditions: The conditions that it gives a value, as "25 °C" does.
     """
 
     role: str = UNKNOWN

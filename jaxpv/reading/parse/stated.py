@@ -21,7 +21,7 @@ class Statement(NamedTuple):
         label: The words that say what it is of, if it has any.
         column: The cell of its line in which the label stands.
         reach: The last cell of its line that holds anything.
-        doubt: Of several that say one thing, the one with the least counts.
+        doubt: Among statements of one thing, the one with the least doubt counts.
     """
 
     line: int

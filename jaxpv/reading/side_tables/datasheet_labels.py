@@ -70,7 +70,7 @@ def meaning(label: str) -> tuple[str | None, str]:
 
 
 def meanings(labels: Sequence[str]) -> list[tuple[str | None, str]]:
-    """Those of a whole header. In Sandia's model `Aisc` is relative, and `N` is no circuit's ideality."""
+    """The meaning of each label of a header. In Sandia's model `Aisc` is relative, and `N` is no circuit's ideality."""
     words = [_squeezed(_SAM_PREFIX.sub("", label)) for label in labels]
     found = list(map(meaning, labels))
     if _SANDIA.isdisjoint(words):

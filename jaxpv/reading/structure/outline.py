@@ -54,7 +54,7 @@ class Excerpt(NamedTuple):
 
 
 def excerpt(data: bytes, dialect: Dialect) -> Excerpt | None:
-    """Of a stretch of whole lines; None if a line of it is not one row."""
+    """The excerpt of a stretch of whole lines; None if a line of it is not one row."""
     lines = Lines.of(data)
     count, filled = len(lines.is_filled), np.flatnonzero(lines.is_filled)
     is_regular = dialect.regular_rows(data, lines) is not None

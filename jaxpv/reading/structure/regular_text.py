@@ -56,7 +56,7 @@ class Dialect(NamedTuple):
 
     @classmethod
     def of(cls, block: Block, separator: str, options: ReadOptions) -> Self | None:
-        """That of some rows; None if their cells have units, or numbers that only the whole column could settle."""
+        """The form of some rows; None if cells have units, or numbers that only the whole column could settle."""
         numeric = block.of_kind(cells.NUMBER)[:50]
         marks = cells.decimal_marks(cell for k in numeric for cell in block.columns[k].values or ())
         decimal = options.decimal or ("," if marks == {","} else ".")

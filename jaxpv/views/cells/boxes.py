@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxpv.errors import InputError, check_choice
-from jaxpv.views.batch_plots import Series, finish_axis
 from jaxpv.views.cells.names import FORWARD, REVERSE, as_label
 from jaxpv.views.cells.pixels import Pixels
 from jaxpv.views.figures import COLOURS, GREY, Style, plain
-from jaxpv.views.shown import Shown
+from jaxpv.views.fits.batch_plots import Series, finish_axis
+from jaxpv.views.fits.shown import Shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

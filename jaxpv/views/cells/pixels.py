@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpv.curves.container import directions_of
 from jaxpv.tabular import Columns
 from jaxpv.views.cells import names
 from jaxpv.views.cells.names import FORWARD, REVERSE
 from jaxpv.views.cells.places import places_of
-from jaxpv.views.shown import Shown
+from jaxpv.views.fits.shown import Shown
 
 MOST_CURVES = 20_000
 """More are no lab's cells, and reading their names would take long."""
@@ -17,7 +16,7 @@ MOST_CURVES = 20_000
 _ALIKE = 1.3
 """Two sweeps that only their order makes a pair differ by less than this factor in Isc and in Voc."""
 _STRAY_LIGHT, _STRAY_DENSITY = 0.3, 5e-3
-"""Of the others' largest Isc, and in A/cm². A curve with more is lit, whatever its name says."""
+"""A curve is lit, whatever its name, if its Isc exceeds this fraction of the others' largest, or so many A/cm²."""
 
 
 class Pixels(NamedTuple):
@@ -72,7 +71,7 @@ def _add_by_order(shown: Shown, direction: np.ndarray, own: np.ndarray, is_lit: 
     is_pair = (is_pair | (own[first] == own[second])) & (columns["source"][first] == columns["source"][second])
     if not is_pair.any():
         return
-    ways = directions_of(shown.curves_at(rows))
+    ways = shown.curves_at(rows).directions
     for k in np.flatnonzero(is_pair & (ways[:-1] * ways[1:] < 0)).tolist():
         if not direction[first[k]]:
             direction[[first[k], second[k]]] = (FORWARD, REVERSE) if ways[k] > 0 else (REVERSE, FORWARD)

@@ -5,12 +5,12 @@ import numpy as np
 from jaxpv.views.cells.boxes import groups_of, in_natural_order
 from jaxpv.views.cells.hysteresis import find_pairs, hysteresis_index
 from jaxpv.views.cells.pixels import MOST_CURVES, Pixels, pixels_of, users_key
-from jaxpv.views.curve_table import units_of
 from jaxpv.views.figures import as_image
-from jaxpv.views.fit_plots import plot_boxes
+from jaxpv.views.fits.curve_table import units_of
+from jaxpv.views.fits.plots import plot_boxes
+from jaxpv.views.fits.shown import Shown
 from jaxpv.views.numbers import quantity
 from jaxpv.views.page import Picture, Section, Table
-from jaxpv.views.shown import Shown
 from jaxpv.views.terminal import Row, row_at
 
 _HIGHEST_CELL_VOLTAGE = 5.0

@@ -47,7 +47,7 @@ def plot_reference(performance: Callable[..., "pd.DataFrame"], measured: "pd.Dat
 
 
 def _line_temperatures(temperatures: np.ndarray) -> np.ndarray:
-    """Those of a matrix, or else round ones across the range."""
+    """The temperatures of a matrix, or else round ones across the range."""
     levels = np.unique(np.round(temperatures))
     if len(levels) <= _MOST_LINES:
         return levels

@@ -2,24 +2,33 @@
 
 import math
 
-from jaxpv.models import Law, SingleDiode
+from jaxpv.models import BishopDiode, Circuit, Law, SingleDiode
 from jaxpv.models.registry import parameter_units
 from jaxpv.tabular import Columns
 from jaxpv.views.numbers import quantity, unit_names
 from jaxpv.views.terminal import Row, aligned, inert, row_at, wrapped
 
-_CIRCUIT = {name: unit_names("A")[unit] for name, unit in parameter_units(SingleDiode).items()}
-_UNDER_PVLIB_NAME = {"n": "gamma_ref", "band_gap": "EgRef"}
+_UNDER_PVLIB_NAME = {"n": "gamma_ref"}
 _WITH_PREFIXES = ("A", "V", "W", "Ω", "A/K")
 
 
-def describe_reference(columns: Columns, law: type[Law]) -> str:
-    """The parameters with their errors, and for a fit how well it follows the measurements."""
-    row = row_at(columns, 0)
-    units = _CIRCUIT | {name: one.unit for name, one in law.coefficients().items()} | {"d2mutau": "V", "p_mp": "W"}
+def describe_references(columns: Columns, circuit: type[Circuit], law: type[Law]) -> str:
+    """Each module's parameters with their errors, and for a fit how well it follows the measurements."""
+    # Of a thin film's circuit, only the recombination term is more than a default.
+    is_thin_film = circuit is BishopDiode and "NsVbi_stderr" not in columns
+    units = {
+        name: unit_names("A")[unit] for name, unit in parameter_units(SingleDiode if is_thin_film else circuit).items()
+    }
+    units |= {name: one.unit for name, one in law.coefficients().items()} | {"d2mutau": "V", "p_mp": "W"}
+    return "\n\n".join(_describe(row_at(columns, k), units) for k in range(len(columns["law"])))
+
+
+def _describe(row: Row, units: dict[str, str]) -> str:
+    if row.get("curves_used") == 0:
+        return "\n".join(wrapped(f"{inert(str(row['name']))} has no usable curve: {row['left_out']}."))
     keys = {name: name if name in row else _UNDER_PVLIB_NAME.get(name, name) for name in units}
     cells = [_cells(row, name, keys[name], unit) for name, unit in units.items() if keys[name] in row]
-    name = inert(row.get("name") or "The module")
+    name = inert(str(row["name"]) if "name" in row and ("status" in row or row["name"]) else "The module")
     title = f"{name} under the law {row['law']}, at 1000 W/m² and {row['temp_ref']:g} °C"
     return "\n".join([*wrapped(title), "", *aligned(cells, left=3), *_fit_lines(row)])
 

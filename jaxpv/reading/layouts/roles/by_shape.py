@@ -78,7 +78,7 @@ def _first_pair(columns: list[int], values: Sample) -> tuple[int, int]:
 
 
 def without_clock(block: Block, columns: list[int], values: Sample) -> list[int]:
-    """Of two leading columns that rise in step, drop the one that is the time and not the voltage."""
+    """The columns without the time, if two leading ones rise in step and the other is the voltage."""
     if len(columns) < 3 or len(block) < FEWEST_POINTS:
         return columns
     leading = columns[:4]

@@ -1,0 +1,91 @@
+"""What a kernel is: a function of lanes, which says what it needs of each problem and is run group by group."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxpv._runtime.compilation import Tree
+from jaxpv._runtime.precision import Function
+from jaxpv.fitting.batching.windows import Window, with_points
+
+
+class Needs(NamedTuple):
+    """What a kernel is given of each problem; it is compiled anew for each shape of that.
+
+    Attributes:
+        speed: It loops for long enough to repay the slower, better code generator.
+        all_groups: It takes the place of `in_groups`, and so all lanes of a call.
+    """
+
+    points: bool = True
+    box: bool = True
+    weights: bool = True
+    speed: bool = False
+    all_groups: bool = False
+
+
+_NEEDS: dict[Callable[..., object], Needs] = {}
+
+
+def needs(**fields: bool) -> Callable[[Function], Function]:
+    """Declare a kernel's `Needs`."""
+
+    def declare(kernel: Function) -> Function:
+        _NEEDS[kernel] = Needs(**fields)
+        return kernel
+
+    return declare
+
+
+def needs_of(kernel: Callable[..., object]) -> Needs:
+    """What it has declared, or else all of each problem."""
+    return _NEEDS.get(kernel, Needs())
+
+
+def for_each_curve(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """Make a kernel of `function(static, problem, ...)`, which handles one curve."""
+
+    @functools.wraps(function)
+    def kernel(static: Hashable, *arguments: object) -> Tree:
+        return jax.vmap(functools.partial(function, static))(*arguments)
+
+    return kernel
+
+
+def in_groups(
+    kernel: Callable[..., Tree],
+    static: Hashable,
+    size: int,
+    width: int,
+    counts: Array,
+    window: Window,
+    arguments: tuple,
+) -> Tree:
+    """Run a kernel over one device's real lanes in groups of this size, so that a small job stays small."""
+    total = len(jax.tree.leaves(arguments)[0])
+
+    @jax.jit
+    def run(window: Window, first: Array, arguments: tuple) -> Tree:
+        problem, *own = jax.tree.map(
+            lambda leaf: lax.dynamic_slice_in_dim(leaf, first, size, allow_negative_indices=False), arguments
+        )
+        return kernel(static, with_points(problem, window, width), *own)
+
+    def run_group(k: Array, outputs: Tree) -> Tree:
+        return jax.tree.map(
+            lambda output, result: lax.dynamic_update_slice_in_dim(
+                output, result, k * size, 0, allow_negative_indices=False
+            ),
+            outputs,
+            run(window, k * size, arguments),
+        )
+
+    if total == size:
+        return run(window, jnp.int32(0), arguments)
+    shapes = run.eval_shape(window, counts[0], arguments)
+    blank = jax.tree.map(lambda leaf: jnp.zeros((total, *leaf.shape[1:]), leaf.dtype), shapes)
+    return lax.fori_loop(jnp.int32(0), -(-counts[0] // size), run_group, blank)

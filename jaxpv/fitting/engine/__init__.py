@@ -1,1 +1,0 @@
-"""What every fit, posterior and study stands on: checked options, coordinates, batches and descents."""

@@ -1,0 +1,1 @@
+"""The first stage: from curves and options to scales, bounds and weights."""

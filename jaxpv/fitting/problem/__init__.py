@@ -1,0 +1,1 @@
+"""What is minimised for one curve, and the coordinates in which its parameters move."""

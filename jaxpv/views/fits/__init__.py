@@ -1,0 +1,1 @@
+"""Views of curves and their fits."""

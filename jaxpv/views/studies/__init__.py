@@ -1,0 +1,1 @@
+"""Views of a comparison of optimizers."""

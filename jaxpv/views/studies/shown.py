@@ -1,0 +1,58 @@
+"""A study as its views take it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+
+class StudyTables(Protocol):
+    """The public tables of `jaxpv.Study`."""
+
+    @property
+    def algorithms(self) -> Sequence[str]: ...
+    @property
+    def problems(self) -> Sequence[str]: ...
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+    def summary(self) -> pd.DataFrame: ...
+    def tests(self) -> pd.DataFrame: ...
+    def wilcoxon(self) -> pd.DataFrame: ...
+    def post_hoc(self, control: str | None = None) -> pd.DataFrame: ...
+    def win_tie_loss(self, control: str | None = None) -> pd.DataFrame: ...
+    def targets(self) -> pd.DataFrame: ...
+    def plot(self, kind: str = ...) -> Any: ...
+
+
+class ShownProblem(NamedTuple):
+    """One problem of a study.
+
+    Attributes:
+        measure: What the error is, such as "RMSE".
+        best_error: The error of jaxpv's own fit.
+        best_known: The literature's, or NaN.
+        histories: For each algorithm its evaluations and its errors, both as (run, step).
+    """
+
+    name: str
+    measure: str
+    objective: str
+    current_unit: str
+    best_error: float
+    best_known: float
+    histories: Mapping[str, tuple[np.ndarray, np.ndarray]]
+
+
+class MeanRanks(NamedTuple):
+    """Each algorithm's mean rank over `size` "problems" or "runs", and the least difference that is significant."""
+
+    ranks: Mapping[str, float]
+    size: int
+    blocks: str
+    critical: float
+
+
+def can_be_tested(study: StudyTables) -> bool:
+    """Whether it has rivals, and more than one run of each."""
+    return len(study.algorithms) > 1 and len(study.problems) * study.settings["runs"] > 1
