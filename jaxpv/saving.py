@@ -5,6 +5,7 @@ import itertools
 import os
 from pathlib import Path
 
+from jaxpv.columns import Columns
 from jaxpv.errors import InputError
 from jaxpv.reading import limits
 from jaxpv.reading.block import Block
@@ -18,7 +19,6 @@ from jaxpv.storage.locks import sole_writer
 from jaxpv.storage.own_files import is_own_table
 from jaxpv.storage.urls import as_file
 from jaxpv.storage.write import RESULT_SUFFIXES, versioned, write_chunks
-from jaxpv.tabular import Columns
 
 _TOP_BYTES, _TOP_ROWS = 2**20, 50_000
 """So much of a long file is tried first."""

@@ -1,19 +1,16 @@
 """What results have in common: they are tables, and those with a row a curve index like arrays."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
 
-from jaxpv.errors import InputError
+from jaxpv.columns import arrow_texts, position_of
 
 if TYPE_CHECKING:
     import pandas as pd
-    import pyarrow as pa
 
-Columns: TypeAlias = Mapping[str, np.ndarray]
-"""A table: for each key, one entry a row."""
 Index: TypeAlias = "int | np.integer | str | slice | Sequence[int] | np.ndarray | pd.Series"
 
 
@@ -41,18 +38,6 @@ class Tabular:
         from jaxpv.saving import write_results
 
         write_results(self._columns(), path)
-
-
-def arrow_texts(values: np.ndarray) -> "pa.Array | None":
-    """A column of objects as Arrow's strings, with no Python work for each row; None unless all are text or missing."""
-    import pyarrow as pa
-
-    is_repeated = values.size > 1 and values.strides == (0,)
-    try:
-        texts = pa.array(values[:1] if is_repeated else values, pa.string(), from_pandas=True)
-    except (pa.ArrowException, UnicodeError):
-        return None
-    return pa.repeat(texts[0], len(values)) if is_repeated else texts
 
 
 def columns_of(result: Tabular) -> dict[str, np.ndarray]:
@@ -89,15 +74,3 @@ class ByCurve(Tabular):
         array = np.empty((), object)
         array[()] = self
         return array
-
-
-def position_of(names: np.ndarray, curve: object) -> int:
-    """The position from 0 of the curve that a position or a name stands for."""
-    count = len(names)
-    if isinstance(curve, (int, np.integer)) and -count <= curve < count:
-        return int(curve) % count
-    found = np.flatnonzero(names.astype(str) == curve) if isinstance(curve, str) else np.empty(0)
-    if len(found) != 1:
-        problem = f"{len(found)} curves are named" if len(found) else "There is no curve"
-        raise InputError(f"{problem} {curve!r}. Give its position, from 0 to {count - 1}.")
-    return int(found[0])

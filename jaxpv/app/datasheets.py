@@ -18,11 +18,12 @@ from jaxpv.app.tasks import Queue, Task
 from jaxpv.app.transfers import offer, take_uploads
 from jaxpv.app.words import advice_for, doubts_in_words, plainly
 from jaxpv.app.workbench import as_file
+from jaxpv.columns import Columns
 from jaxpv.errors import InputError
 from jaxpv.models.fields import reported
 from jaxpv.reading.side_tables.datasheets import REQUIRED
 from jaxpv.reading.side_tables.quantities import parse_quantity
-from jaxpv.tabular import Columns, columns_of
+from jaxpv.tabular import columns_of
 from jaxpv.verdicts import DATASHEET_ADVICE
 from jaxpv.views.figures import as_image
 from jaxpv.views.modules.curves_plot import plot_curves

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxpv.app.words import doubts_in_words
+from jaxpv.columns import Columns
 from jaxpv.curves import Curves
 from jaxpv.models.fields import reported
 from jaxpv.models.registry import CIRCUITS
-from jaxpv.tabular import Columns, columns_of
+from jaxpv.tabular import columns_of
 from jaxpv.views.diagrams import circuit_title
 from jaxpv.views.fits.curve_table import units_of
 from jaxpv.views.fits.table import tally

@@ -12,12 +12,13 @@ import pandas as pd
 
 import jaxpv
 from jaxpv.app.listing import MOST_LISTED, listing
+from jaxpv.columns import Columns
 from jaxpv.curves.container import points_to_show
 from jaxpv.errors import InputError
 from jaxpv.models.fields import reported
 from jaxpv.models.registry import AUTO, CIRCUITS, parameter_units
 from jaxpv.storage.write import frame_columns
-from jaxpv.tabular import Columns, columns_of
+from jaxpv.tabular import columns_of
 from jaxpv.views.cells.sections import cell_sections
 from jaxpv.views.fits.shown import Shown
 from jaxpv.views.page import Section

@@ -12,10 +12,11 @@ from jaxpv._runtime.arrays import take
 from jaxpv._runtime.precision import Values
 from jaxpv.bayes.mixing import LEAST_EFFECTIVE_SIZE, MOST_R_HAT, STATISTICS, worst_mixing
 from jaxpv.bayes.model import STUDENT_DEGREES
+from jaxpv.columns import position_of
 from jaxpv.curves.container import with_details
 from jaxpv.errors import import_extra
 from jaxpv.fitting.result import ByName, Fit, shown_of, warning_bits
-from jaxpv.tabular import ByCurve, columns_of, position_of
+from jaxpv.tabular import ByCurve, columns_of
 from jaxpv.verdicts import Notice, flagged, warning_codes
 
 if TYPE_CHECKING:

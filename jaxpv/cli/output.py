@@ -12,9 +12,9 @@ from typing import Annotated, ClassVar, TextIO
 import typer
 
 from jaxpv.cli.options import option
+from jaxpv.columns import Columns
 from jaxpv.errors import InputError, check_choice
 from jaxpv.storage.write import RESULT_SUFFIXES, Chunks
-from jaxpv.tabular import Columns
 from jaxpv.verdicts import count_codes
 from jaxpv.views import terminal
 

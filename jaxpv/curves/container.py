@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxpv.columns import position_of
 from jaxpv.curves import arrays
 from jaxpv.curves.measured import MeasuredKeyPoints, measure_key_points
 from jaxpv.curves.orientation import find_signs, orientation_names, stated_signs
 from jaxpv.curves.points import Points, offsets_of
 from jaxpv.errors import InputError, snapshot
-from jaxpv.tabular import Index, Tabular, position_of
+from jaxpv.tabular import Index, Tabular
 from jaxpv.verdicts import UNUSED, Notice, flagged, warning_codes
 
 if TYPE_CHECKING:

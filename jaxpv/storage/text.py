@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxpv.tabular import Columns
+from jaxpv.columns import Columns
 
 if TYPE_CHECKING:
     import pyarrow as pa

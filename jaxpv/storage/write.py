@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, BinaryIO, TypeAlias
 
 import numpy as np
 
+from jaxpv.columns import Columns, arrow_texts
 from jaxpv.storage.destinations import check_destination, refuse_to_overwrite, replacing
 from jaxpv.storage.text import as_text, csv_text, distinct_texts, is_as_written, json_text
 from jaxpv.storage.xlsx import check_sheet, write_xlsx
-from jaxpv.tabular import Columns, arrow_texts
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
+from jaxpv.columns import Columns
 from jaxpv.errors import InputError
 from jaxpv.storage.text import as_text, distinct_texts, json_value
-from jaxpv.tabular import Columns
 
 if TYPE_CHECKING:
     from xlsxwriter.worksheet import Worksheet

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
-from jaxpv.tabular import Columns
+from jaxpv.columns import Columns
 from jaxpv.verdicts import advice, apart, count_codes
 
 Row = Mapping[str, Any]

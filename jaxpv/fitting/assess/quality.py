@@ -3,10 +3,10 @@
 import numpy as np
 
 from jaxpv._runtime.arrays import namespace_of
+from jaxpv.columns import Columns
 from jaxpv.curves.measured import MeasuredKeyPoints
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.assess.physics import is_ideality_at_bound, is_physical, shows_a_diode
-from jaxpv.tabular import Columns
 from jaxpv.verdicts import QUALITIES, Notice
 
 DESCRIBES = 0.005

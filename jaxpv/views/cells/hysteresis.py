@@ -4,7 +4,7 @@ import collections
 
 import numpy as np
 
-from jaxpv.tabular import Columns
+from jaxpv.columns import Columns
 from jaxpv.views.cells.names import FORWARD, REVERSE
 from jaxpv.views.cells.pixels import Pixels
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpv.tabular import Columns
+from jaxpv.columns import Columns
 from jaxpv.views.cells import names
 from jaxpv.views.cells.names import FORWARD, REVERSE
 from jaxpv.views.cells.places import places_of

@@ -9,7 +9,7 @@ import re
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
-from jaxpv.tabular import Columns
+from jaxpv.columns import Columns
 from jaxpv.views.cells import names
 from jaxpv.views.cells.names import FORWARD, REVERSE, Name
 

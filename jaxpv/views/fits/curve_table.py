@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxpv.tabular import Columns
+from jaxpv.columns import Columns
 from jaxpv.views.numbers import KEY_POINT_UNITS, quantity, unit_names
 from jaxpv.views.terminal import Row, inert, rest_of, rows_of, title, wrapped
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxpv.columns import position_of
 from jaxpv.errors import InputError, check_choice
-from jaxpv.tabular import position_of
 from jaxpv.verdicts import QUALITIES
 from jaxpv.views.cells import boxes
 from jaxpv.views.cells.pixels import MOST_CURVES, pixels_of

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxpv.columns import Columns
 from jaxpv.models import Circuit
 from jaxpv.models.fields import reported
 from jaxpv.models.parameters import Parameter
 from jaxpv.models.registry import circuit_name, parameter_units
-from jaxpv.tabular import Columns
 from jaxpv.views.figures import title_of
 from jaxpv.views.numbers import KEY_POINT_UNITS
 from jaxpv.views.terminal import Row, row_at

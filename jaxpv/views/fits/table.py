@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from jaxpv.columns import Columns
 from jaxpv.models import Circuit
 from jaxpv.models.fields import reported
 from jaxpv.models.parameters import Parameter
 from jaxpv.models.registry import circuit_name, circuits_of, parameter_units
-from jaxpv.tabular import Columns
 from jaxpv.verdicts import QUALITIES, advice, apart
 from jaxpv.views.fits.curve_table import conditions_of, key_points_of, units_of
 from jaxpv.views.numbers import quantity, short_name, unit_names

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from jaxpv.columns import Columns
 from jaxpv.models import SingleDiode
 from jaxpv.models.fields import reported
 from jaxpv.models.registry import parameter_units
-from jaxpv.tabular import Columns
 from jaxpv.views.numbers import quantity, short_name, unit_names
 from jaxpv.views.terminal import aligned, inert, rest_of, rows_of, wrapped
 

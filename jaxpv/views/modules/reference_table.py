@@ -2,9 +2,9 @@
 
 import math
 
+from jaxpv.columns import Columns
 from jaxpv.models import BishopDiode, Circuit, Law, SingleDiode
 from jaxpv.models.registry import parameter_units
-from jaxpv.tabular import Columns
 from jaxpv.views.numbers import quantity, unit_names
 from jaxpv.views.terminal import Row, aligned, inert, row_at, wrapped
 

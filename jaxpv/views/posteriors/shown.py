@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxpv.tabular import Columns
+from jaxpv.columns import Columns
 from jaxpv.views.fits.shown import Shown
 
 if TYPE_CHECKING:
