@@ -56,10 +56,10 @@ def every_kind_of_program():
 
 
 def test_results_are_the_same_without_the_options():
-    """The reference is not optimised at all, which also compiles it in a third of the time."""
-    unoptimised = {"JAXPV_XLA_OPTIONS": "off", "XLA_FLAGS": "--xla_backend_optimization_level=0"}
-    tuned = result_of("tests.runtime.test_compiler", "every_kind_of_program", JAXPV_XLA_OPTIONS="on")
-    plain = result_of("tests.runtime.test_compiler", "every_kind_of_program", **unoptimised)
+    tuned, plain = (
+        result_of("tests.runtime.test_compiler", "every_kind_of_program", JAXPV_XLA_OPTIONS=switch)
+        for switch in ("on", "off")
+    )
     assert "xla_disable_hlo_passes" in tuned.pop("options"), f"test them on jaxlib {jaxlib.__version__}"
     assert plain.pop("options") == {}
     for name, values in plain.items():
