@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: example test test-slow lint docs bench
+.PHONY: example test test-slow lint docs bench gpu-compile
 
 example: .venv/installed
 	$(BIN)/jaxpv fit --example rtc-france
@@ -25,6 +25,15 @@ docs: .venv/installed-docs
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
 	$(BIN)/python -m bench
+
+gpu-compile: build/cuda/installed
+	build/cuda/bin/python -m bench.gpu_compile $(JOBS)
+
+build/cuda/installed: pyproject.toml
+	$(PYTHON) -m venv build/cuda
+	build/cuda/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable . \
+		jax-cuda13-plugin nvidia-cuda-nvcc nvidia-nvvm
+	touch $@
 
 .venv/installed-docs: .venv/installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[docs]"

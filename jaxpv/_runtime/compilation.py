@@ -54,24 +54,26 @@ OPTIONS = {
 }
 
 
+for_accelerator = jax.make_user_context(None)
+"""Whether the program that is being traced is for a GPU or a TPU. None in a trace of the user's."""
+
+
+def is_for_accelerator() -> bool:
+    """Whether what is being traced will run on a GPU or a TPU. In a user's trace, only JAX's default can tell."""
+    if for_accelerator.value is not None:
+        return bool(for_accelerator.value)
+    default = jax.config.values["jax_default_device"] or jax.default_backend()
+    return getattr(default, "platform", default) != "cpu"
+
+
 def materialise(tree: Tree) -> Tree:
-    """Have these arrays computed once. Left alone, XLA repeats cheap operations in every user of them."""
-    return jax.lax.optimization_barrier(tree)
+    """Have a CPU compute these arrays once, where XLA would repeat the work in each user. A GPU does better unaided."""
+    return tree if is_for_accelerator() else jax.lax.optimization_barrier(tree)
 
 
 def materialise_each(tree: Tree) -> Tree:
     """`materialise` inside a root's equation. JAX 0.12 cannot transpose a barrier of which some inputs are constant."""
     return jax.tree.map(materialise, tree)
-
-
-def scan_in_one_kernel(step: Callable[..., Any], first: object, inputs: object, reverse: bool = False) -> Any:
-    """Compile this scan, which must hold no barrier, as one CPU kernel. "barriers kept" stops the pass that would."""
-    scan = functools.partial(jax.lax.scan, step, reverse=reverse)
-    if jax.default_backend() != "cpu" or OPTIONS["barriers kept"] not in options_in_force():
-        return scan(first, inputs)
-    if internals.set_xla_metadata is None:
-        return scan(first, inputs)
-    return internals.set_xla_metadata(jax.jit(scan)(first, inputs), xla_cpu_small_call="true", inlineable="false")
 
 
 def in_any_lane(condition: jax.Array) -> jax.Array:
@@ -135,7 +137,7 @@ def options_in_force() -> list[Option]:
 def _are_accepted(options: list[Option]) -> bool:
     try:
         with jax.default_device("cpu"):
-            jax.jit(materialise, compiler_options=_settings(options)).lower(0.0).compile()
+            jax.jit(jax.lax.optimization_barrier, compiler_options=_settings(options)).lower(0.0).compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True
@@ -147,8 +149,14 @@ def compiler_options(platform: str, is_hot: bool = True) -> Settings:
     return _settings([one for one in options if not (is_hot and one.cold_only)])
 
 
+def for_device(is_accelerator: bool, function: Callable[..., Any], *arguments: object) -> Any:
+    """Call a function that is being traced for a known kind of device."""
+    with for_accelerator(is_accelerator):
+        return in_full_precision(function, *arguments)
+
+
 @functools.cache
-def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Any:
+def tuned_jit(function: Callable[..., Any], static_argnums: tuple[int, ...], platform: str) -> Any:
     """`jax.jit` with jaxpv's compiler options. JAX allows those on an outermost call only."""
-    precise, options = functools.partial(in_full_precision, function), compiler_options(jax.default_backend())
-    return jax.jit(precise, static_argnums=static_argnums, compiler_options=options)
+    traced = functools.partial(for_device, platform != "cpu", function)
+    return jax.jit(traced, static_argnums=static_argnums, compiler_options=compiler_options(platform))

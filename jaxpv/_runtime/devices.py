@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import sys
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -38,9 +39,9 @@ class Sizes(NamedTuple):
     batch_points: int
 
 
-CPU_SIZES = Sizes(2**13, 64, 32, 2**22)
-"""A group's Jacobians fit a core's L2 cache. With 16 groups a call, handing over takes a fifth of a fit; with 64, a
-few slow curves cost as much in padding."""
+CPU_SIZES = Sizes(2**13, 32, 64, 2**22)
+"""A group's Jacobians fit a core's L2 cache. With twice the lanes a hard curve holds up twice as much, and with half an
+easy batch takes a fifth longer. With half the groups in a call, handing over takes a fifth of a fit."""
 ACCELERATOR_SIZES = Sizes(2**20, 2**13, 4, 2**24)
 """A group gives each of a GPU's threads some points, in a few hundred MB. Reasoned, not measured."""
 
@@ -74,6 +75,11 @@ class Devices:
         return self.members[0].platform
 
     @property
+    def is_accelerator(self) -> bool:
+        """Whether it is given work as a GPU is: in large groups, with few loops. Tests have a CPU pose as one."""
+        return self.sizes != CPU_SIZES
+
+    @property
     def workers(self) -> int:
         """How many shares are worked on at once. A CPU is one device, whose cores take a call each."""
         return max(len(self), core_count()) if self.platform == "cpu" else len(self)
@@ -83,7 +89,7 @@ class Devices:
         size = least
         while size * len(self) < count:
             size *= 8
-        return most if self.sizes == CPU_SIZES else min(size, most)
+        return min(size, most) if self.is_accelerator else most
 
     @functools.cached_property
     def first(self) -> "Devices":
@@ -101,6 +107,13 @@ class Devices:
         if len(self) == 1:
             return make_single_device_sharding(self.members[0])
         return NamedSharding(self.mesh, PartitionSpec(LANES))
+
+    def joined(self, *shares: np.ndarray | jax.Array) -> np.ndarray | jax.Array:
+        """One array of a share for each device. A share that is on some device goes straight to its own."""
+        if len(self) == 1:
+            return shares[0]
+        placed = jax.device_put(list(shares), list(self.members))
+        return jax.make_array_from_single_device_arrays((sum(map(len, shares)),), self.sharding, placed)
 
     def deal(self, lanes: int, group: int, share: int) -> list[Call]:
         """Calls that give each device `share` lanes, with the real ones spread evenly over the workers."""
@@ -133,6 +146,21 @@ def find_devices(device: object = None) -> Devices:
 def confined_to(device: object) -> contextlib.AbstractContextManager[object]:
     """Keeps the small computations beside a job's kernels on its devices too."""
     return contextlib.nullcontext() if device is None else jax.default_device(find_devices(device).members[0])
+
+
+@contextlib.contextmanager
+def on_the_cpu() -> Iterator[None]:
+    """For work too small to be worth a GPU, of whose memory JAX takes most at its first use."""
+    with confined_to(cpu_if_present()):
+        yield
+
+
+def cpu_if_present() -> str | None:
+    """The CPU as a `device` argument, unless the user has told JAX to leave it out."""
+    with contextlib.suppress(RuntimeError):
+        jax.local_devices(backend="cpu")
+        return "cpu:0"
+    return None
 
 
 def _members(device: object) -> list[jax.Device]:

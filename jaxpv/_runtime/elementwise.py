@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxpv._runtime.compilation import is_for_accelerator
 from jaxpv._runtime.precision import Function, Values, as_values, call, computing_in, for_numpy, holds_jax_arrays
 from jaxpv._runtime.threads import map_in_threads
 from jaxpv.errors import InputError
@@ -90,9 +91,9 @@ def _run_in_blocks(
 
 
 def _in_strips(function: Callable[..., Any], static: tuple[Hashable, ...], arguments: Any) -> Any:
-    """Apply a function to strips of a block, so that its intermediate arrays stay in the cache."""
+    """Apply a function to strips of a block, so that its intermediate arrays stay in a CPU's cache."""
     size = max(leaf.size for leaf in jax.tree.leaves(arguments))
-    strip = min(size, _STRIP)
+    strip = size if is_for_accelerator() else min(size, _STRIP)
     strips, scalars = eqx.partition(arguments, lambda leaf: leaf.ndim > 0)
 
     def apply(_: None, part: Any) -> tuple[None, Any]:

@@ -15,7 +15,6 @@ def _if_present(module: str, name: str) -> Any:
 
 
 unvmap_any = _if_present("equinox.internal", "unvmap_any")
-set_xla_metadata = _if_present("jax.experimental.xla_metadata", "set_xla_metadata")
 serialize = _if_present("jax.experimental.serialize_executable", "serialize")
 deserialize_and_load = _if_present("jax.experimental.serialize_executable", "deserialize_and_load")
 get_topology_for_devices = _if_present("jaxlib.xla_client", "get_topology_for_devices")

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.compilation import is_for_accelerator, materialise
 
 
 def as_rows(rows: Sequence[Array]) -> Array:
@@ -46,6 +46,13 @@ def running_sum(values: Array) -> Array:
     return lax.platform_dependent(materialise(values), cpu=in_turn, default=jnp.cumsum)
 
 
+def decaying_sum(values: Array, decay: Array) -> Array:
+    """The y of y[k] = values[k] + decay·y[k - 1], for each row. Each pass doubles the reach."""
+    for shift in (2**k for k in range((values.shape[-1] - 1).bit_length())):
+        values = materialise(values + decay**shift * jnp.pad(values[:, :-shift], ((0, 0), (shift, 0))))
+    return values
+
+
 def identity_like(matrix: Array) -> Array:
     """A boolean identity matrix that broadcasts against a (size, size, *batch) matrix."""
     size = matrix.shape[0]
@@ -71,12 +78,23 @@ def eliminate(matrix: Array, right: Array) -> Array:
         row *= 1 / lax.dynamic_index_in_dim(row, k, 1, allow_negative_indices=False)
         return jnp.where(rows == k, row, table - column * row)
 
-    return lax.fori_loop(0, len(matrix), clear, jnp.concatenate(materialise([matrix, right]), axis=1))[:, len(matrix) :]
+    table = jnp.concatenate(materialise([matrix, right]), axis=1)
+    # Unrolled, it takes a CPU longer to compile, and a GPU fewer launches.
+    return lax.fori_loop(0, len(matrix), clear, table, unroll=is_for_accelerator())[:, len(matrix) :]
 
 
 def solve_positive(matrix: Array, vector: Array) -> Array:
     """Solve positive definite (size, size, *batch) systems for (size, *batch) right-hand sides."""
-    return eliminate(matrix, vector[:, None])[:, 0]
+    if not is_for_accelerator():
+        return eliminate(matrix, vector[:, None])[:, 0]
+    # Entry by entry, all of it is elementwise in the batch, which a GPU does in one kernel.
+    rows = [[*row, right] for row, right in zip(matrix, vector, strict=True)]
+    for k in range(len(rows)):
+        unit = 1 / rows[k][k]
+        pivot = [entry * unit for entry in rows[k]]
+        rows = [[a - row[k] * b for a, b in zip(row, pivot, strict=True)] for row in rows]
+        rows[k] = pivot
+    return jnp.stack([row[-1] for row in rows])
 
 
 def invert_positive(matrix: Array) -> Array:

@@ -98,7 +98,9 @@ def call(
     if holds_jax_arrays(arguments) and (is_tracing() or is_traced(arguments)):
         return _traceable(function, positions)(*static, *varying_alike(to_common_dtype(arguments)))
     if holds_jax_arrays(arguments):
-        return tuned_jit(function, positions)(*static, *to_common_dtype(arguments))
+        arguments = to_common_dtype(arguments)
+        leader = max(jax.tree.leaves(arguments), key=lambda leaf: leaf.committed)  # the others follow it to its device
+        return tuned_jit(function, positions, next(iter(leader.devices())).platform)(*static, *arguments)
     with computing_in(np.float64):
         results = for_numpy(function, static, has_users_function)(*as_dtype(arguments, np.float64))
     return jax.tree.map(lambda leaf: np.array(leaf)[()], results)
@@ -110,7 +112,7 @@ def for_numpy(function: Callable[..., Any], static: tuple, has_users_function: b
     is_debugged = any(getattr(jax.config, f"jax_{name}") for name in ("disable_jit", "debug_nans", "debug_infs"))
     if not (has_users_function or is_debugged) and jax.sharding.get_abstract_mesh().empty:
         return on_one_device(function, static, find_devices())
-    return functools.partial(tuned_jit(function, tuple(range(len(static)))), *static)
+    return functools.partial(tuned_jit(function, tuple(range(len(static))), find_devices().platform), *static)
 
 
 @functools.cache

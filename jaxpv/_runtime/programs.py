@@ -8,7 +8,7 @@ from typing import Any
 import jax
 from jax.sharding import PartitionSpec
 
-from jaxpv._runtime.compilation import compiler_options, in_full_precision
+from jaxpv._runtime.compilation import compiler_options, for_device
 from jaxpv._runtime.devices import LANES, Devices
 from jaxpv._runtime.executables import kept
 from jaxpv._runtime.progress import compiling
@@ -38,7 +38,7 @@ class Program:
     """
 
     def __init__(self, devices: Devices, function: Callable[..., Any], static: tuple, is_hot: bool) -> None:
-        self._devices, self._function, self._static = devices, function, static
+        self.devices, self.function, self.static = devices, function, static
         self._options = compiler_options(devices.platform, is_hot)
         self._compiled: dict[Hashable, jax.stages.Compiled] = {}
         self._lock = threading.Lock()
@@ -47,14 +47,14 @@ class Program:
         """The function of the arrays alone, over all devices."""
 
         def function(*arrays: object) -> Any:
-            return in_full_precision(self._function, *self._static, *arrays)
+            return for_device(self.devices.is_accelerator, self.function, *self.static, *arrays)
 
         # JAX's own cache goes by this name, and what comes from there cannot be kept in jaxpv's.
         function.__name__ = f"jaxpv_{__version__}"
-        if len(self._devices) == 1:
+        if len(self.devices) == 1:
             return function
         spec = PartitionSpec(LANES)
-        return jax.shard_map(function, mesh=self._devices.mesh, in_specs=spec, out_specs=spec, check_vma=False)
+        return jax.shard_map(function, mesh=self.devices.mesh, in_specs=spec, out_specs=spec, check_vma=False)
 
     def compiled_for(self, *arrays: object) -> jax.stages.Compiled:
         """The program for arrays like these. Threads that want it at once wait for one to compile it."""
@@ -63,14 +63,15 @@ class Program:
         with self._lock:
             compiled = self._compiled.get(signature)
             if compiled is None:
-                identity, make = (self._function, self._static, self._options), functools.partial(self._compile, arrays)
-                compiled = self._compiled[signature] = kept(make, identity, arrays, self._devices.members)
+                identity = self.function, self.static, self._options, self.devices.is_accelerator
+                make = functools.partial(self._compile, arrays)
+                compiled = self._compiled[signature] = kept(make, identity, arrays, self.devices.members)
         _note_use(self._compiled, signature)
         return compiled
 
     def _compile(self, arrays: tuple) -> jax.stages.Compiled:
         with compiling():
-            jitted = jax.jit(self.traceable(), in_shardings=self._devices.sharding, compiler_options=self._options)
+            jitted = jax.jit(self.traceable(), in_shardings=self.devices.sharding, compiler_options=self._options)
             return jitted.lower(*arrays).compile()
 
     def __call__(self, *arrays: object) -> Any:

@@ -77,12 +77,12 @@ def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) ->
     return list(_pool(os.getpid(), _WORKER_NAME).map(_as_from_here(function), items))
 
 
-def side_by_side(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def side_by_side(function: Callable[[Item], Result], items: Iterable[Item], most: int | None = None) -> list[Result]:
     """The same for long jobs that use `map_in_threads` themselves. After an error or Ctrl-C, they end at the next."""
     if _is_alone(items := list(items)):
         return [function(item) for item in items]
     stop = threading.Event()
-    with ThreadPoolExecutor(core_count() + 1, "jaxpv-job") as jobs:
+    with ThreadPoolExecutor(most or core_count() + 1, "jaxpv-job") as jobs:
         try:
             return list(jobs.map(_as_from_here(function, stop), items))
         finally:

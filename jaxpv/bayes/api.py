@@ -1,10 +1,11 @@
 """`jaxpv.sample`."""
 
+import dataclasses
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from jaxpv._runtime.devices import confined_to
+from jaxpv._runtime.devices import confined_to, cpu_if_present, find_devices
 from jaxpv.bayes.attempts import Sampling
 from jaxpv.bayes.launch import within_supports
 from jaxpv.bayes.model import LIKELIHOODS
@@ -68,11 +69,14 @@ def sample(
     circuit = find_circuit(model)
     checked = _checked_priors(circuit, options)
     curves, is_single = as_curves(voltage, current)
+    if device is None and len(curves) == 1 and find_devices().is_accelerator:
+        # One curve's chains are thousands of tiny steps in a row, and a GPU would wait for the host at each.
+        options = dataclasses.replace(options, device=cpu_if_present())
     common = {name: value for name, value in values_of(options).items() if hasattr(FitOptions, name)}
     request = Request.checked(curves, FitOptions(**common, loss="squared" if likelihood == "normal" else "robust"))
     # As the user's own bounds, the physical ones never widen.
     request = with_physical_bounds(circuit, within_supports(circuit, request, checked))
-    with confined_to(device):
+    with confined_to(options.device):
         fit = fit_request(request, circuit, is_single)
         sampled = Sampling(prepare(circuit, request), only_outcome(fit), checked, options).run()
     return Posterior(fit, _settings(fit, options, int(sampled.unknowns.max(initial=0))), sampled, is_single)

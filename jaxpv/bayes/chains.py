@@ -94,7 +94,7 @@ def stretches(warmup: int, draws: int) -> int:
 
 def lockstep(design: Design, batch: Batch) -> int:
     """How many curves advance together. Their chains share the overhead, but all wait for the longest trajectory."""
-    if batch.scaled.devices.platform == "cpu":
+    if not batch.scaled.devices.is_accelerator:
         return _CURVES_AT_ONCE if len(batch) >= 2 * _CURVES_AT_ONCE and batch.width <= 256 else 1
     return batch.scaled.devices.lanes_for(len(batch), batch.group_size(design.chains))
 

@@ -6,10 +6,10 @@ import numpy as np
 from jax import Array
 
 from jaxpv._runtime.precision import call
+from jaxpv.bayes.kalman import Filter, surprises
 from jaxpv.bayes.target import Lane
 from jaxpv.fitting.batching.batch import Batch
 from jaxpv.fitting.batching.kernels import for_each_curve
-from jaxpv.fitting.noise.process import Filter, surprises_of_one
 from jaxpv.fitting.problem.coordinates import canonical_order, encode, values_at
 from jaxpv.fitting.problem.objective import Problem, Recipe, errors_of, weighted
 from jaxpv.fitting.solvers.descent import converge
@@ -26,7 +26,7 @@ _AS_GOOD = 6.0
 def _costs(recipe: Recipe, problem: Problem, kalman: Filter | None, values: Array) -> Array:
     def cost(one: Array) -> Array:
         r = weighted(recipe.objective, errors_of(recipe.objective, recipe.circuit(*one), problem.sweep), problem)
-        r = r if kalman is None else surprises_of_one(kalman, r) / jnp.sqrt(kalman.variance)
+        r = r if kalman is None else surprises(kalman, r) / jnp.sqrt(kalman.variance)
         return jnp.sum(r * r, where=problem.sweep.measured) / 2
 
     return jax.vmap(cost)(values)
@@ -66,7 +66,7 @@ def _other_optima(recipe: Recipe, batch: Batch, seed: int) -> tuple[np.ndarray, 
     lanes, size = batch.coordinates.lower.shape
     field = batch.select(np.repeat(np.arange(lanes), _OTHER_STARTS))
     uniform = np.tile(spread_draws(np.random.default_rng(seed + 1), _OTHER_STARTS, size), (lanes, 1))
-    found = converge(recipe, field, field.thinned().run(guessed_start, recipe.circuit, uniform * np.nan, uniform))
+    found = converge(recipe, field, field.run_thinned(guessed_start, recipe.circuit, uniform * np.nan, uniform))
     order = np.broadcast_to(canonical_order(recipe.circuit, field.coordinates, found.x), found.x.shape)
     optima = np.take_along_axis(found.x, order, axis=1).reshape(lanes, -1, size)
     return optima, (found.status == Status.CONVERGED).reshape(lanes, -1)

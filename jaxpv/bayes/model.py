@@ -9,9 +9,9 @@ import numpyro.distributions as dist
 from jax import Array
 
 from jaxpv._runtime.precision import Values
+from jaxpv.bayes.kalman import Filter, surprises
 from jaxpv.bayes.priors import NOISE, Priors, default_noise_prior, default_prior, read_priors
 from jaxpv.errors import InputError, check_choice
-from jaxpv.fitting.noise.process import Filter, surprises_of_one
 from jaxpv.models import Circuit, Sweep, thermal_voltage
 from jaxpv.models.registry import find_circuit
 from jaxpv.models.sweep import scales_of
@@ -151,7 +151,7 @@ def _generate(
         sigma = sample(NOISE, prior) * (1 if noise_shape is None else noise_shape)
     if kalman is not None:
         shape = 1 if noise_shape is None else noise_shape
-        expected = observed - shape * surprises_of_one(kalman, (observed - expected) / shape)
+        expected = observed - shape * surprises(kalman, (observed - expected) / shape)
         sigma = sigma * jnp.sqrt(kalman.variance)
     sample("observed", scatter(likelihood, expected, sigma).mask(measured), obs=observed)
     return device

@@ -10,10 +10,11 @@ from jax import Array
 
 from jaxpv._runtime.lanes import fetch
 from jaxpv._runtime.precision import call
+from jaxpv.bayes.kalman import Filter, kalman_filter, surprises
 from jaxpv.fitting.batching.batch import Batch
 from jaxpv.fitting.batching.kernels import for_each_curve
+from jaxpv.fitting.noise.estimation import Noise
 from jaxpv.fitting.noise.fits import noise_of
-from jaxpv.fitting.noise.process import Filter, Noise, kalman_filter, surprises_of_one
 from jaxpv.fitting.problem.objective import Problem, Recipe
 from jaxpv.fitting.solvers.residuals import launch_residuals
 from jaxpv.fitting.solvers.reweighting import Reweighting
@@ -56,7 +57,7 @@ def find_optimum(
 
     def near(x: np.ndarray) -> tuple[np.ndarray, lm.Quadratic]:
         errors, _, jacobian = fetch(launch_residuals(recipe, batch, x, with_jacobian=True))
-        slopes = np.where(is_movable[..., None], jacobian, 0).transpose(0, 2, 1)
+        slopes = np.where(is_movable[..., None], jacobian[:, : x.shape[1]], 0).transpose(0, 2, 1)
         series = np.concatenate([errors[..., None], slopes], axis=2) * (weight / scale)[..., None]
         series = series if kalman is None else batch.run(_standardised, None, kalman, series, group=batch.group_size())
         seen = np.where(is_seen[..., None], series, 0)
@@ -78,11 +79,11 @@ def find_optimum(
     level = np.zeros((len(batch), 1))
     if has_noise_model:
         members = sets.total(np.ones(len(x))) if sets else np.ones(len(x))
-        (white, drift, memory), misfit, *_ = noise_of(recipe, inliers, x, False, members)
+        noise, misfit, *_ = noise_of(recipe, inliers, x, False, members, at_each_point=True)
         # The misfit counts as one measurement: as if each point had all of it for its variance.
-        white, drift = white * weight**2 + misfit[:, None], drift * weight
-        level = np.mean(white + drift**2, axis=1, where=is_seen, keepdims=True)
-        noise = Noise(white / level, drift / np.sqrt(level), memory)
+        white = noise.white + misfit[:, None]
+        level = np.mean(white + noise.drift**2, axis=1, where=is_seen, keepdims=True)
+        noise = noise._replace(white=np.where(is_seen, white / level, 1), drift=noise.drift / np.sqrt(level))
         kalman = batch.run(_filter, None, noise, is_seen, group=batch.group_size())
     if sets:
         # Each curve has a noise level of its own, where the fit took one for all.
@@ -102,4 +103,4 @@ def _filter(_: None, problem: Problem, noise: Noise, is_seen: Array) -> Filter:
 
 @for_each_curve
 def _standardised(_: None, problem: Problem, kalman: Filter, series: Array) -> Array:
-    return jax.vmap(lambda one: surprises_of_one(kalman, one) / jnp.sqrt(kalman.variance), 1, 1)(series)
+    return jax.vmap(lambda one: surprises(kalman, one) / jnp.sqrt(kalman.variance), 1, 1)(series)

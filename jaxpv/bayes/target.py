@@ -9,9 +9,9 @@ from jax import Array
 
 from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.precision import Values
+from jaxpv.bayes.kalman import Filter
 from jaxpv.bayes.model import Assumptions, log_density, scatter, site_names
 from jaxpv.bayes.priors import NOISE, Structure
-from jaxpv.fitting.noise.process import Filter
 from jaxpv.fitting.problem.objective import Problem
 from jaxpv.models import Circuit
 from jaxpv.models.transforms import transform_of

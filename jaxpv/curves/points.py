@@ -183,7 +183,7 @@ class Points:
         )
 
 
-def even_places(counts: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+def even_places(counts: Any, most: int) -> tuple[np.ndarray, np.ndarray]:
     """By (curve, place), which of its points a curve keeps when it is thinned evenly; and which places it fills."""
     xp = counts.__array_namespace__()
     kept = xp.minimum(counts, most)

@@ -14,7 +14,7 @@ from jaxpv.fitting.methods import find_method
 from jaxpv.fitting.noise.fits import find_noise, noise_of
 from jaxpv.fitting.prepare.request import Request
 from jaxpv.fitting.prepare.setup import Setup, prepare
-from jaxpv.fitting.search import Best, search, sets_of
+from jaxpv.fitting.search import Best, in_precision, search, sets_of
 from jaxpv.models import Circuit
 from jaxpv.models.registry import circuit_name
 from jaxpv.optimize import Status
@@ -49,7 +49,7 @@ def fit_circuit(circuit: type[Circuit], request: Request, simpler: Outcome | Non
 def assess(setup: Setup, batch: Batch, best: Best) -> Outcome:
     """The stages after the search: each lane's noise, covariance and figures."""
     recipe, xp, found, sets = setup.recipe, batch.xp, best.solution, sets_of(setup, batch)
-    batch = _in_precision(setup, batch).within(best.box).with_sigma(best.sigma)
+    batch = in_precision(setup, batch).within(best.box).with_sigma(best.sigma)
     measures, symptoms, screening = describe_errors(recipe, batch, found.x)
     noise = find_noise(setup, batch, sets, found, screening)
     information = find_information(setup, batch, sets, found, noise.gradient_covariance)
@@ -87,13 +87,9 @@ def assess(setup: Setup, batch: Batch, best: Best) -> Outcome:
     )
 
 
-def _in_precision(setup: Setup, batch: Batch) -> Batch:
-    return batch.in_float32(setup.recipe.circuit) if setup.request.options.precision == "float32" else batch
-
-
 def _precompile_assessment(setup: Setup, batch: Batch) -> None:
     """Have other cores compile it while the search runs. Only the shapes of the arguments matter."""
-    recipe, size, batch = setup.recipe.plain, len(setup.recipe.circuit.parameters()), _in_precision(setup, batch)
+    recipe, size, batch = setup.recipe.plain, len(setup.recipe.circuit.parameters()), in_precision(setup, batch)
 
     def figures(some: Batch) -> None:
         ones = some.xp.ones((len(some), size, size))

@@ -69,6 +69,11 @@ def sets_of(setup: Setup, batch: Batch) -> SharingSets | None:
     return SharingSets(np.unique(setup.sharing.group[batch.rows], return_inverse=True)[1], setup.sharing.is_shared)
 
 
+def in_precision(setup: Setup, batch: Batch, rough: str = "float32") -> Batch:
+    """The batch in float32, if the fit's precision is `rough`."""
+    return batch.in_float32(setup.recipe.circuit) if setup.request.options.precision == rough else batch
+
+
 def _fit_simpler(setup: Setup, batch: Batch) -> Simpler:
     best = search(setup, batch.of(setup.scaled))
     x = batch.xp.where(batch.xp.isfinite(best.mean_square)[:, None], best.solution.x, np.nan)
@@ -78,9 +83,8 @@ def _fit_simpler(setup: Setup, batch: Batch) -> Simpler:
 def _solve(setup: Setup, batch: Batch, given: np.ndarray) -> Best:
     """The best fit within the batch's box. `given` has the values to start from, and NaN for those to be guessed."""
     recipe, options, sets = setup.recipe, setup.request.options, sets_of(setup, batch)
-    method = find_method(options.method)
-    batch = batch.in_float32(recipe.circuit) if options.precision == "float32" else batch
-    start = method.start(setup, _for_searching(setup, batch), given)
+    method, batch = find_method(options.method), in_precision(setup, batch)
+    start = method.start(setup, in_precision(setup, batch, "mixed"), given)
     weights = Reweighting(recipe, batch, setup.request.sigma_voltage, sets.typical if sets else None)
     if options.start_only:
         found = evaluate(recipe.plain, batch, start)
@@ -120,15 +124,10 @@ def _solve_in_rounds(
     return batch.repeat(reweighted, found, np.array(scales[2:], float))
 
 
-def _for_searching(setup: Setup, batch: Batch) -> Batch:
-    """The batch in the precision in which the best fit is sought."""
-    return batch.in_float32(setup.recipe.circuit) if setup.request.options.precision == "mixed" else batch
-
-
 def _solve_first(method: Method, setup: Setup, batch: Batch, start: np.ndarray) -> Solution:
     """The method's result. In mixed precision that is polished in float64, or sought anew where float32 overflowed."""
     options = setup.request.options
-    rough = method.solve(setup, _for_searching(setup, batch), start)
+    rough = method.solve(setup, in_precision(setup, batch, "mixed"), start)
     if options.precision != "mixed" or not options.polish:
         return rough
 

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxpv._runtime import linalg
-from jaxpv._runtime.compilation import Tree, in_any_lane, materialise, varying_alike
+from jaxpv._runtime.compilation import Tree, in_any_lane, is_for_accelerator, materialise, varying_alike
 from jaxpv._runtime.precision import Values, as_values, call, holds_jax_arrays
 from jaxpv.errors import InputError
 
@@ -229,7 +229,9 @@ def _bounded_step(x: Array, model: Quadratic, damping: Array, rules: Rules) -> t
 
     free = ~is_held_by_a_bound(x, gradient, lower, upper) & (damping > 0)
     first: tuple[Array, ...] = x, free, jnp.zeros_like(x[0]), jnp.array(True), jnp.array(True)
-    point, _, promise, *_ = lax.while_loop(lambda carry: carry[-1], solve, first)
+    # A GPU takes both turns sooner than it could ask the host whether the second is needed.
+    last = solve(solve(first)) if is_for_accelerator() else lax.while_loop(lambda carry: carry[-1], solve, first)
+    point, _, promise, *_ = last
     return point, promise
 
 

@@ -73,7 +73,7 @@ def test_small_jobs_for_a_gpu_come_in_a_few_small_sizes(monkeypatch):
     lanes, call = set(), Program.__call__
 
     def watched(program, counts, *arrays):
-        if program._devices == LIKE_A_GPU:
+        if program.devices == LIKE_A_GPU:
             lanes.add(len(jax.tree.leaves(arrays[-1])[0]))
         return call(program, counts, *arrays)
 

@@ -1,5 +1,9 @@
 """The experimental compiler options change no result, and jaxpv works without any private part of JAX."""
 
+import hashlib
+import warnings
+from pathlib import Path
+
 import jax.numpy as jnp
 import jaxlib
 import numpy as np
@@ -56,6 +60,12 @@ def every_kind_of_program():
 
 
 def test_results_are_the_same_without_the_options():
+    """It compiles every circuit twice, so it runs only for a jaxlib or a `_runtime` that compared.txt doesn't list."""
+    sources = sorted(Path(compilation.__file__).parent.glob("*.py"))
+    digest = hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()
+    stamp = f"{jaxlib.__version__} {digest[:16]}"
+    if stamp in Path(__file__).with_name("compared.txt").read_text().splitlines():
+        pytest.skip("neither jaxlib nor _runtime has changed since it passed")
     tuned, plain = (
         result_of("tests.runtime.test_compiler", "every_kind_of_program", JAXPV_XLA_OPTIONS=switch)
         for switch in ("on", "off")
@@ -67,6 +77,7 @@ def test_results_are_the_same_without_the_options():
         tolerance = 1e-3 if "fit in" in name else 1e-6 if name.startswith(("fit", "draws")) or "32" in name else 1e-10
         assert np.isfinite(values).mean() > 0.95, name
         np.testing.assert_allclose(tuned[name], values, rtol=tolerance, atol=1e-14, err_msg=name)
+    warnings.warn(f"To skip this comparison from now on, put {stamp!r} in tests/runtime/compared.txt.", stacklevel=1)
 
 
 def eblshade_successes():

@@ -13,9 +13,12 @@ import pandas as pd
 import pytest
 
 import jaxpv
+from bench import gpu, gpu_jobs
 from jaxpv._runtime import programs
-from jaxpv._runtime.devices import ACCELERATOR_SIZES, Devices, find_devices
+from jaxpv._runtime.compilation import for_accelerator
+from jaxpv._runtime.devices import find_devices
 from jaxpv._runtime.programs import Program
+from jaxpv.curves.container import points_of
 from tests.devices import CELL, cell_curve
 
 pytestmark = pytest.mark.slow
@@ -42,7 +45,7 @@ def lowering_for_cuda(modules, compiled_for=Program.compiled_for):
 
     def lower_too(program, *arrays):
         with one_at_a_time:
-            if program not in modules:
+            if program.devices.is_accelerator and program not in modules:
                 exported = jax.export.export(jax.jit(program.traceable()), platforms=["cuda"])(*arrays)
                 modules[program] = exported.nr_devices, exported.mlir_module()
         return compiled_for(program, *arrays)
@@ -50,15 +53,32 @@ def lowering_for_cuda(modules, compiled_for=Program.compiled_for):
     return lower_too
 
 
+def fits_of_arrays_that_lie_elsewhere():
+    """The RMSE from NumPy's arrays; and for each way to place JAX's, that, and whether they stayed off the host."""
+    voltage, current = cell_curve(noise=1e-3, repeats=2048 * 3)
+    found = {}
+    with jax.enable_x64(True):
+        for name, place, device in (
+            ("another device", jax.devices()[1], "cpu:0"),
+            ("one for all", jax.devices()[1], "cpu"),
+            ("sharded", find_devices("cpu").sharding, "cpu"),
+        ):
+            fit = jaxpv.fit(jax.device_put(voltage), jax.device_put(current, place), device=device)
+            found[name] = fit.rmse, "current" not in vars(points_of(fit.curves))
+    return jaxpv.fit(voltage, current).rmse, found
+
+
 def on_all_devices(path):
     modules = {}
     Program.compiled_for = lowering_for_cuda(modules)
     jaxpv.enable_compilation_cache()
-    Path(path).write_bytes(pickle.dumps((every_engine(), list(modules.values()))))
+    gpu.measure()
+    Path(path).write_bytes(pickle.dumps((every_engine(), list(modules.values()), fits_of_arrays_that_lie_elsewhere())))
 
 
 @pytest.fixture(scope="module")
 def sharded(tmp_path_factory):
+    """What three devices give. On the way, `bench.gpu` checks them in the role of GPUs, and exits if they are wrong."""
     path = tmp_path_factory.mktemp("sharded") / "results"
     script = "import sys, tests.runtime.test_devices as this; this.on_all_devices(sys.argv[1])"
     environment = {**os.environ, "JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
@@ -69,6 +89,46 @@ def sharded(tmp_path_factory):
 def test_three_devices_give_the_results_of_one(sharded):
     for name, frame in every_engine().items():
         pd.testing.assert_frame_equal(sharded[0][name], frame, rtol=1e-9, atol=0, obj=name)
+
+
+def test_jax_arrays_go_straight_to_the_devices_of_the_job(sharded):
+    expected, found = sharded[2]
+    for name, (rmse, has_stayed) in found.items():
+        np.testing.assert_allclose(rmse, expected, rtol=1e-9, err_msg=name)
+        assert has_stayed, name
+
+
+def test_a_gpus_long_curves_stay_on_it_and_give_the_same():
+    voltage, current = gpu_jobs.module_curves(64, 200, drift=0.3)
+    with jax.enable_x64(True):
+        fit = jaxpv.fit(*jax.device_put((voltage, current)), device=gpu_jobs.posing_as_gpus())
+    exact = jaxpv.fit(voltage, current)
+    assert "current" not in vars(points_of(fit.curves))
+    np.testing.assert_allclose(fit.rmse, exact.rmse, rtol=1e-9)
+    np.testing.assert_allclose(fit.stderr.n, exact.stderr.n, rtol=1e-4)
+
+
+def test_one_curve_is_sampled_on_the_cpu_unless_a_device_is_named(monkeypatch):
+    def stop(request, *_):
+        raise LookupError(request.options.device)
+
+    monkeypatch.setattr("jaxpv.bayes.api.find_devices", gpu_jobs.posing_as_gpus)
+    monkeypatch.setattr("jaxpv.bayes.api.fit_request", stop)
+    for repeats, device, expected in ((1, None, "cpu:0"), (2, None, "None"), (1, "cpu", "cpu")):
+        with pytest.raises(LookupError, match=f"^{expected}$"):
+            jaxpv.sample(*cell_curve(noise=1e-3, repeats=repeats), device=device)
+
+
+def test_plots_compute_on_the_cpu(monkeypatch):
+    fit, defaults, call = jaxpv.fit(*cell_curve(noise=1e-3)), set(), Program.__call__
+
+    def noting(program, *arrays):
+        defaults.add(jax.config.jax_default_device)
+        return call(program, *arrays)
+
+    monkeypatch.setattr(Program, "__call__", noting)
+    fit.plot()
+    assert defaults == {jax.devices("cpu")[0]}
 
 
 def test_each_sharded_kernel_lowers_for_cuda_without_the_host_or_its_neighbours(sharded):
@@ -89,15 +149,15 @@ def test_circuits_and_their_fits_lower_for_cuda(circuit):
         return model.current(voltage), model.voltage(current), model.key_points(), jaxpv.special.lambertw(voltage)
 
     points = jax.ShapeDtypeStruct((32,), np.float32)
-    assert "callback" not in jax.export.export(jax.jit(hot), platforms=["cuda"])(points, points).mlir_module()
+    with for_accelerator(True):
+        assert "callback" not in jax.export.export(jax.jit(hot), platforms=["cuda"])(points, points).mlir_module()
 
 
 def test_float32_in_the_sizes_of_a_gpu():
     voltage, current = cell_curve(noise=1e-3, repeats=300)
     options = {"fixed": {"resistance_shunt": CELL["resistance_shunt"]}}
     exact = jaxpv.fit(voltage, current, **options)
-    like_a_gpu = Devices(tuple(jax.devices("cpu")[:1]), ACCELERATOR_SIZES)
-    rough = jaxpv.fit(voltage, current, precision="float32", device=like_a_gpu, **options)
+    rough = jaxpv.fit(voltage, current, precision="float32", device=gpu_jobs.posing_as_gpus(), **options)
     assert rough.ok.all()
     assert (rough.values.resistance_shunt == CELL["resistance_shunt"]).all()
     assert 1e-8 < np.abs(rough.rmse / exact.rmse - 1).max() < 1e-3

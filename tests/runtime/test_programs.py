@@ -31,7 +31,10 @@ def test_a_plain_fit_needs_few(programs):
     """The start, the descent, the test for doubt, what is read off the residuals, and the figures."""
     jaxpv.fit(*cell_curve(60, 1e-3)).to_frame()
     assert 0 < len(programs) <= 5
-    jaxpv.fit(*cell_curve(90, 1e-3, repeats=10), fixed={"n": 1.52}, temperature=25).to_frame()
+    # Among ten white curves, one may get a noise model by chance.
+    jaxpv.fit(
+        *cell_curve(90, 1e-3, repeats=10), fixed={"n": 1.52}, temperature=25, noise_model="independent"
+    ).to_frame()
     assert len(programs) <= 5
 
 
@@ -63,7 +66,7 @@ importlib.import_module = moved
 import jaxpv
 from jaxpv._runtime import internals
 from tests.devices import CELL, cell_curve
-assert not any(getattr(internals, name) for name in ("unvmap_any", "serialize", "eval_context", "set_xla_metadata"))
+assert not any(getattr(internals, name) for name in ("unvmap_any", "serialize", "eval_context"))
 drifting = cell_curve(26)[0], cell_curve(26)[1] + 1e-3 * np.sin(np.arange(26) / 2)
 circuit = jaxpv.DoubleDiode(0.76, 1e-9, 3e-7, 0.036, 53.7, 0.026, 0.05)
 traced = jax.jit(jax.vmap(lambda v: circuit.current(v) + circuit.voltage(0.1)))(np.array([0.5]))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxpv.curves.shape import shape_notice, sound_points
+from jaxpv.curves.container import points_of
+from jaxpv.curves.shape import shape_notices, sound_points
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.assess.physics import has_implausible_value, has_unphysical_ideality
 from jaxpv.fitting.assess.quality import DESCRIBES, local_error
@@ -57,10 +58,11 @@ def _of_residuals(outcome: Outcome) -> np.ndarray:
     patterned, has_diode = notices & Notice.STRUCTURED_RESIDUALS.value > 0, notices & Notice.NO_DIODE.value == 0
     notices |= flagged(has_diode & ignores_small_currents(outcome), Notice.SMALL_CURRENTS_IGNORED)
     rows = np.flatnonzero(patterned | (notices & Notice.OUTLIERS.value > 0))
-    for row, (voltage, current) in zip(rows.tolist(), outcome.request.curves[rows] if rows.size else (), strict=True):
-        sound = sound_points(voltage, current)
-        shape = shape_notice(voltage[:sound], current[:sound]) if patterned[row] else Notice(0)
-        notices[row] |= (shape | Notice.SAGGING_TAIL if sound < len(voltage) else shape).value
+    if rows.size:
+        points = points_of(outcome.request.curves).take(rows)
+        sound = sound_points(points)
+        shapes = shape_notices(points.where(np.arange(points.offsets[-1]) < points.spread(points.offsets[:-1] + sound)))
+        notices[rows] |= shapes * patterned[rows] | flagged(sound < points.counts, Notice.SAGGING_TAIL)
     return notices
 
 

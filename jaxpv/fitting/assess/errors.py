@@ -7,14 +7,13 @@ import numpy as np
 from jax import Array
 
 from jaxpv._runtime.arrays import AnyArray
-from jaxpv._runtime.compilation import materialise
 from jaxpv.fitting.assess.symptoms import Symptoms, find_symptoms
+from jaxpv.fitting.batching import fetch
 from jaxpv.fitting.batching.batch import Batch
 from jaxpv.fitting.batching.kernels import for_each_curve, needs
-from jaxpv.fitting.batching.pieces import repays_own_program
 from jaxpv.fitting.noise.screening import Screening, screen
 from jaxpv.fitting.problem.objective import Problem, Recipe, Residuals, observed
-from jaxpv.fitting.solvers.residuals import launch_residuals, residuals_of
+from jaxpv.fitting.solvers.residuals import launch_on_residuals
 from jaxpv.models import Sweep
 
 
@@ -33,13 +32,7 @@ Description = tuple[ErrorMeasures, Symptoms, Screening]
 
 def describe_errors(recipe: Recipe, batch: Batch, x: np.ndarray) -> Description:
     """Measure each lane's errors at x, look for symptoms in them, and test them for white noise."""
-    if repays_own_program(recipe, batch):
-        return batch.run(_describe_at, recipe.plain, x, batch.unknowns)
-    return batch.run(_describe, recipe.objective, launch_residuals(recipe, batch, x), batch.unknowns)
-
-
-def _describe_at(recipe: Recipe, problem: Problem, x: Array, unknowns: Array) -> Description:
-    return _describe(recipe.objective, problem, materialise(residuals_of((recipe, False), problem, x)), unknowns)
+    return fetch(launch_on_residuals(_describe, recipe, batch, x, batch.unknowns))
 
 
 @needs(box=False)

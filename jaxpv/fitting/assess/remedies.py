@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxpv.curves.container import points_of
 from jaxpv.curves.shape import sound_points
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.assess.physics import USUAL_IDEALITY, idealities, is_physical
@@ -22,10 +23,10 @@ def remedies(outcome: Outcome, notices: np.ndarray, model: str) -> np.ndarray:
     is_curable = (notices & _CURABLE.value > 0) & (notices & Notice.NO_DIODE.value == 0)
     for bits in np.unique(notices[is_curable]).tolist():
         flags[notices == bits] = _for_all(Notice(bits), model, request.options.loss)
-    for row in np.flatnonzero(is_curable & (notices & Notice.SAGGING_TAIL.value > 0)).tolist():
-        voltage, current = request.curves[row]
-        sound = sound_points(voltage, current)
-        flags[row] = f"try --voltage-range :{voltage[sound - 1 : sound + 1].mean():.4g}"
+    if (rows := np.flatnonzero(is_curable & (notices & Notice.SAGGING_TAIL.value > 0))).size:
+        points = points_of(request.curves).take(rows)
+        cuts = points.voltage[(points.offsets[:-1] + sound_points(points))[:, None] - [1, 0]].mean(axis=1)
+        flags[rows] = [f"try --voltage-range :{cut:.4g}" for cut in cuts]
     return flags
 
 

@@ -10,6 +10,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.devices import find_devices
 from jaxpv._runtime.precision import computing_in
 from jaxpv.curves.arrays import points_from_arrays
 from jaxpv.curves.breakdown import corrected_signs
@@ -64,7 +65,7 @@ class ResidentPoints(Points):
 
 def arrive(voltage: CurveData, current: ArrayLike | None, device: object) -> tuple[Curves, bool]:
     """`as_curves`, which also serves a table with a gap, points out of order, or a voltage that must be turned."""
-    points = _table(voltage, current)
+    points = _table(voltage, current, device)
     if points is None:
         return as_curves(voltage, current)
     (batch, *others) = bare_batches(points, np.arange(len(points)), device)
@@ -84,7 +85,7 @@ def arrive(voltage: CurveData, current: ArrayLike | None, device: object) -> tup
     return oriented_curves(points, (signs[0], signs[1]), {}, np.zeros(len(points), np.int64), points.counts), False
 
 
-def _table(voltage: Any, current: Any) -> Points | None:
+def _table(voltage: Any, current: Any, device: object) -> Points | None:
     """The points, if they are a table that is on a device or repays the way there."""
     if not all(isinstance(one, jax.Array) or type(one) is np.ndarray for one in (voltage, current)):
         return None
@@ -92,10 +93,11 @@ def _table(voltage: Any, current: Any) -> Points | None:
         return None
     if isinstance(current, np.ndarray):
         return points_from_arrays(voltage, current)[0] if len(current) >= MANY_CURVES else None
-    if not all(one.dtype in (np.float32, np.float64) for one in (voltage, current)) or len(current.devices()) > 1:
+    if not all(one.dtype in (np.float32, np.float64) for one in (voltage, current)):
         return None
     with computing_in(np.float64):
-        flat = jnp.broadcast_to(jax.device_put(voltage, current.sharding), current.shape).ravel(), current.ravel()
+        voltage, current = jax.device_put((voltage, current), find_devices(device).members[0])
+        flat = jnp.broadcast_to(voltage, current.shape).ravel(), current.ravel()
     return ResidentPoints(*flat, offsets_of(np.full(len(current), current.shape[1])))
 
 

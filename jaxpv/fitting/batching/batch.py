@@ -20,7 +20,7 @@ from jaxpv._runtime.precision import Values, as_dtype, computing_in
 from jaxpv._runtime.programs import find_program
 from jaxpv._runtime.threads import core_count, in_background, map_in_threads, side_by_side
 from jaxpv.curves.points import Points, even_places, offsets_of
-from jaxpv.fitting.batching.kernels import Needs, in_groups, needs_of
+from jaxpv.fitting.batching.kernels import Needs, in_groups, needs_of, on_fewer_points
 from jaxpv.fitting.batching.windows import Place, Window, window_of
 from jaxpv.fitting.problem.coordinates import Coordinates, within_float32
 from jaxpv.fitting.problem.objective import Problem
@@ -84,9 +84,9 @@ class ScaledCurves:
 
     def map_batches(self, function: Callable[["Batch"], Result], rows: np.ndarray) -> list[Result]:
         """The function's result for each batch of the given curves."""
-        # Small batches are mostly compiling, which takes one core each. Large ones use all, and much memory.
-        batches = self.batches(rows)
-        return side_by_side(function, batches) if len(rows) < MANY_CURVES else list(map(function, batches))
+        # Small batches are mostly compiling, which takes one core each. Large ones take much memory, and with two at
+        # a time the host prepares one while the devices work on the other.
+        return side_by_side(function, self.batches(rows), None if len(rows) < MANY_CURVES else 2)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -207,13 +207,21 @@ class Batch:
         box = self.coordinates
         return self.within(box._replace(lower=np.where(held, x, box.lower), upper=np.where(held, x, box.upper)))
 
-    def thinned(self) -> "Batch":
-        """The curves with at most `PIECE` points each, evenly chosen. One program then serves all lengths."""
+    @property
+    def repacks_long_curves(self) -> bool:
+        """Whether the host cuts them to `PIECE` points, to spare a program for each width. A GPU's stay on it."""
+        return self.width > PIECE and not self.scaled.devices.is_accelerator
+
+    def run_thinned(self, kernel: Callable[..., object], static: Hashable, *per_lane: object) -> Values:
+        """`run` on at most `PIECE` points of each curve, evenly chosen."""
         if self.width <= PIECE:
-            return self
+            return self.run(kernel, static, *per_lane)
+        if not self.repacks_long_curves:
+            return self.run(on_fewer_points, (kernel, static, PIECE), *per_lane)
         points, (places, is_filled) = self.scaled.points, even_places(self.counts, PIECE)
         index, counts = (points.offsets[self.rows, None] + places)[is_filled], is_filled.sum(axis=1)
-        return self.of_other_points(points.rearranged(index, offsets_of(counts)), np.arange(len(self)), None)
+        thinned = self.of_other_points(points.rearranged(index, offsets_of(counts)), np.arange(len(self)), None)
+        return thinned.run(kernel, static, *per_lane)
 
     def of_other_points(self, points: Points, lanes: np.ndarray, sigma: np.ndarray | None) -> "Batch":
         """A batch with a lane for each curve of these points, and the scales and boxes of some of this one's lanes."""
@@ -281,7 +289,7 @@ class Batch:
         key = stage, devices, self.plan().group, self.width, self.dtype, self.sigma is None, self.scaled.floor is None
         if key not in _PRECOMPILED:
             _PRECOMPILED.add(key)
-            lanes = np.zeros(1 if devices.platform == "cpu" else min(len(self), self.plan().share), int)
+            lanes = np.zeros(min(len(self), self.plan().share) if devices.is_accelerator else 1, int)
             in_background(functools.partial(work, self.select(lanes)))
 
     def _problems(self, plan: Plan, needs: Needs) -> list[tuple[Window | None, Problem]]:
@@ -307,7 +315,9 @@ class Batch:
             # The lanes that only fill a group get real curves too, or their loops could hold up the others.
             worked_on = -(-call.counts // plan.group) * plan.group
             shares = [share[:count] for share, count in zip(np.split(rows, len(devices)), worked_on, strict=True)]
-            window, starts = window_of(scaled.points, shares, self.width, plan.share, self.dtype)
+            own = [window_of(scaled.points, share, self.width, plan.share, self.dtype) for share in shares]
+            window = jax.tree.map(devices.joined, *(window for window, _ in own))
+            starts = np.concatenate([starts for _, starts in own])
             scales = as_dtype((scaled.voltage_scale[rows], scaled.current_scale[rows]), self.dtype)
             return window, Place(starts, scaled.points.counts[rows].astype(np.int32), *scales)
 

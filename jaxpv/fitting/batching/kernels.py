@@ -10,7 +10,9 @@ from jax import Array, lax
 
 from jaxpv._runtime.compilation import Tree
 from jaxpv._runtime.precision import Function
+from jaxpv.curves.points import even_places
 from jaxpv.fitting.batching.windows import Window, with_points
+from jaxpv.fitting.problem.objective import Problem
 
 
 class Needs(NamedTuple):
@@ -54,6 +56,16 @@ def for_each_curve(function: Callable[..., Tree]) -> Callable[..., Tree]:
         return jax.vmap(functools.partial(function, static))(*arguments)
 
     return kernel
+
+
+@needs(weights=False)
+def on_fewer_points(static: tuple[Callable[..., Tree], Hashable, int], problem: Problem, *per_lane: object) -> Tree:
+    """Run a kernel on at most so many points of each curve, evenly chosen. `static` has it, its own, and how many."""
+    (kernel, own, most), sweep = static, problem.sweep
+    places = jnp.minimum(even_places(sweep.points, most)[0], sweep.points[:, None] - 1)
+    voltage, current = (jnp.take_along_axis(values, places, 1) for values in (sweep.voltage, sweep.current))
+    sweep = sweep._replace(voltage=voltage, current=current, points=jnp.minimum(sweep.points, most))
+    return kernel(own, Problem(sweep, problem.coordinates), *per_lane)
 
 
 def in_groups(

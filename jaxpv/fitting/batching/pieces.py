@@ -1,6 +1,6 @@
 """Kernels that evaluate a circuit at each point. Those take long to compile, so one program serves many batches.
 
-A long curve is cut into pieces of one length, each in a lane. None of this changes a result beyond rounding.
+For a CPU, a long curve is cut into pieces of one length, each in a lane. None of this changes a result beyond rounding.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,7 @@ def run_pooled(kernel: Callable[..., Any], recipe: Recipe, batch: Batch, *per_la
     shrink = _SMALLER_GROUPS if _is_large(recipe) else 1
     batch = batch.with_any_sigma(recipe.objective) if _is_large(recipe) else batch
     group, pieces = batch.group_size(shrink), 1
-    if recipe.optimizer is None and batch.width > PIECE and batch.counts.max() <= PIECE * _MOST_PIECES:
+    if recipe.optimizer is None and batch.repacks_long_curves and batch.counts.max() <= PIECE * _MOST_PIECES:
         batch, pieces = _in_pieces(batch)
         per_lane = take(fetch(per_lane), np.arange(len(batch)) // pieces)
         group = batch.group_size(shrink if pieces <= batch.group_size(shrink) else 1)
@@ -46,7 +46,7 @@ def launch_pointwise(kernel: Callable[..., Any], recipe: Recipe, batch: Batch, x
     """Launch a kernel that gives `Residuals`. Its static value is (recipe, with_jacobian)."""
     if isinstance(batch, TracedBatch):
         return batch.launch(kernel, (recipe, with_jacobian), x)
-    if batch.width > PIECE:
+    if batch.repacks_long_curves:
         pieced, pieces = _in_pieces(batch)
         found = fetch(launch_pointwise(kernel, recipe, pieced, np.repeat(fetch(x), pieces, axis=0), with_jacobian))
         found = jax.tree.map(lambda leaf: _joined(leaf, pieces, batch.width), found)
@@ -58,7 +58,7 @@ def launch_pointwise(kernel: Callable[..., Any], recipe: Recipe, batch: Batch, x
 
 def repays_own_program(recipe: Recipe, batch: Batch) -> bool:
     """Whether the search is so quick that it counts if residuals go through memory from one kernel to the next."""
-    return batch.width <= PIECE and not _is_large(recipe)
+    return not batch.repacks_long_curves and not _is_large(recipe)
 
 
 def _is_large(recipe: Recipe) -> bool:

@@ -16,9 +16,9 @@ from jax import Array, lax
 from jaxpv._runtime.arrays import choose, take
 from jaxpv._runtime.compilation import Tree, in_any_lane, varying_alike
 from jaxpv.curves.breakdown import corrected_signs
-from jaxpv.curves.points import Points, even_places
+from jaxpv.curves.points import Points
 from jaxpv.fitting.batching.arrivals import signs_of, survey_of
-from jaxpv.fitting.batching.batch import PIECE, WIDTHS, Batch, ScaledCurves
+from jaxpv.fitting.batching.batch import WIDTHS, Batch, ScaledCurves
 from jaxpv.fitting.batching.kernels import needs_of
 from jaxpv.fitting.problem.objective import Problem
 from jaxpv.models import Sweep
@@ -106,14 +106,9 @@ class TracedBatch(Batch):
         """A trace keeps the dtype of its arrays."""
         return self
 
-    def thinned(self) -> Self:
-        if self.width <= PIECE:
-            return self
-        points = self.scaled.points
-        (places,), (is_filled,) = even_places(points.counts, PIECE)
-        thinned = TracedPoints(jnp.where(is_filled, points.voltage[places], np.nan), points.current[places])
-        scaled = dataclasses.replace(self.scaled, points=thinned, sigma=None)
-        return dataclasses.replace(self, scaled=scaled, width=PIECE, sigma=None)
+    @property
+    def repacks_long_curves(self) -> bool:
+        return False
 
     @property
     def problem(self) -> Problem:

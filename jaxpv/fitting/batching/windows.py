@@ -36,23 +36,16 @@ class Place(NamedTuple):
     current_scale: AnyArray
 
 
-def window_of(
-    points: Points, shares: list[np.ndarray], width: int, lanes: int, dtype: type
-) -> tuple[Window, np.ndarray]:
-    """A window for each device's curves, with room for so many lanes each; and by (lane, array), where each starts."""
-    size, starts = lanes * width + _SLACK, np.zeros((len(shares), lanes, len(Window._fields)), np.int32)
-    if len(shares) == 1 and (window := _as_it_lies(points, shares[0], size, width, dtype, starts[0])):
-        return window, starts[0]
-    window = Window(*(_aligned_empty(size * len(shares), dtype) for _ in Window._fields))
-    for k, rows in enumerate(shares):
-        # Lanes of one curve share its points.
-        distinct, position = np.unique(rows, return_inverse=True)
-        own = points.take(distinct)
-        with np.errstate(over="ignore"):
-            for part, values in zip(window, (own.voltage, own.current), strict=True):
-                part[k * size : k * size + values.size] = values
-        starts[k, : len(rows)] = own.offsets[position, None]
-    return window, starts.reshape(-1, len(Window._fields))
+def window_of(points: Points, rows: np.ndarray, width: int, lanes: int, dtype: type) -> tuple[Window, np.ndarray]:
+    """A window for one device's curves, with room for so many lanes; and by (lane, array), where each starts."""
+    size, starts = lanes * width + _SLACK, np.zeros((lanes, len(Window._fields)), np.int32)
+    if window := _as_it_lies(points, rows, size, width, dtype, starts):
+        return window, starts
+    # Lanes of one curve share its points.
+    distinct, position = np.unique(rows, return_inverse=True)
+    own = points.take(distinct)
+    starts[: len(rows)] = own.offsets[position, None]
+    return Window(_with_room(own.voltage, size, dtype), _with_room(own.current, size, dtype)), starts
 
 
 def _as_it_lies(
@@ -69,11 +62,8 @@ def _as_it_lies(
                 parts.append(_stretch(values, first, size, dtype))
         else:
             first = max(first - (values.ctypes.data + first * values.itemsize) % _CACHE_LINE // values.itemsize, 0)
-            parts.append(values[first : first + size])
-            if parts[-1].shape != (size,) or values.dtype != dtype:
-                parts[-1], part = _aligned_empty(size, dtype), parts[-1]
-                with np.errstate(over="ignore"):
-                    parts[-1][: part.size] = part
+            part = values[first : first + size]
+            parts.append(part if part.size == size and part.dtype == dtype else _with_room(part, size, dtype))
         starts[: len(rows), k] = offsets - first
     return Window(*parts)
 
@@ -83,9 +73,12 @@ def _stretch(values: jax.Array, first: int, size: int, dtype: type) -> jax.Array
     return values.take(first + jnp.arange(size), mode="clip").astype(dtype)
 
 
-def _aligned_empty(size: int, dtype: type) -> np.ndarray:
+@np.errstate(over="ignore")
+def _with_room(values: np.ndarray, size: int, dtype: type) -> np.ndarray:
+    """The values at the start of an array of this size, which begins on a cache line."""
     raw: np.ndarray = np.empty(size + _SLACK, dtype)
     first = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
+    raw[first : first + values.size] = values
     return raw[first : first + size]
 
 

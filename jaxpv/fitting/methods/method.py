@@ -43,8 +43,8 @@ class Method:
     def start(self, setup: Setup, batch: Batch, given: np.ndarray) -> np.ndarray:
         """Each lane's first coordinates. `given` holds the values that are already chosen, and NaN for the others."""
         # It sees all points only if it is the result.
-        circuit, seen = setup.recipe.circuit, batch if setup.request.options.start_only else batch.thinned()
-        return seen.run(guessed_start, circuit, given, first_draws(circuit, given.shape))
+        circuit, run = setup.recipe.circuit, batch.run if setup.request.options.start_only else batch.run_thinned
+        return run(guessed_start, circuit, given, first_draws(circuit, given.shape))
 
     def solve(self, setup: Setup, batch: Batch, start: np.ndarray) -> Solution:
         """The best fit that it finds for each lane, in NumPy arrays."""

@@ -16,7 +16,7 @@ from jaxpv.fitting.prepare.setup import Setup
 from jaxpv.fitting.problem.coordinates import is_on_bound, of_diodes
 from jaxpv.fitting.problem.objective import Problem, Recipe
 from jaxpv.fitting.solvers.descent import descend, finish, unstarted
-from jaxpv.fitting.solvers.residuals import weighted_errors
+from jaxpv.fitting.solvers.residuals import padded_like_a_jacobian, weighted_errors
 from jaxpv.fitting.solvers.starts import guessed_start, spread_draws
 from jaxpv.models.transforms import transform_of
 from jaxpv.optimize import Solution, Status
@@ -67,7 +67,7 @@ class MultiStart(Method):
 def _checked(recipe: Recipe, batch: Batch, first: Solution, draws: np.ndarray) -> tuple[Solution, np.ndarray]:
     """The best of the first fit and its rivals, and whether it is in doubt. Without rivals, its error bars tell."""
     if not len(draws):
-        return first, batch.run(_is_loose, recipe.plain, first._replace(gradient=None), batch.counts)
+        return first, _is_loose(recipe, batch, first)
     best, is_confirmed = _race(recipe, draws, batch, first)
     return best, ~is_confirmed | _is_untypical(recipe, best.x) | _leaves_a_pattern(recipe, batch, best.x)
 
@@ -84,7 +84,7 @@ def _race(recipe: Recipe, draws: np.ndarray, batch: Batch, incumbent: Solution) 
 def _race_all(recipe: Recipe, draws: np.ndarray, batch: Batch, incumbent: Solution) -> tuple[Solution, np.ndarray]:
     xp, lanes, count = batch.xp, np.arange(len(batch)), len(draws)
     entrants, draws = batch.select(np.repeat(lanes, count)), np.tile(draws, (len(batch), 1))
-    starts = entrants.thinned().run(guessed_start, recipe.circuit, draws * np.nan, draws)
+    starts = entrants.run_thinned(guessed_start, recipe.circuit, draws * np.nan, draws)
 
     def advance(found: Solution, rules: np.ndarray) -> Solution:
         ranks = xp.argsort(xp.argsort(found.cost.reshape(-1, count), axis=1, stable=True), axis=1)
@@ -118,18 +118,24 @@ def _leaves_a_pattern(recipe: Recipe, batch: Batch, x: np.ndarray) -> np.ndarray
     return above_rounding & (xp.vecdot(errors[:, 1:], errors[:, :-1]) > 0.1 * xp.vecdot(errors, errors))
 
 
-@needs(points=False, weights=False)
-@for_each_curve
-def _is_loose(recipe: Recipe, problem: Problem, found: Solution, points: Array) -> Array:
+def _is_loose(recipe: Recipe, batch: Batch, found: Solution) -> np.ndarray:
     """Whether a diode's coordinate is on a bound, or uncertain by a good part of its own size."""
-    circuit, box, x = recipe.circuit, problem.coordinates, found.x
-    movable, on_bound = box.is_movable, is_on_bound(box, x)
-    variance = 2 * found.cost / jnp.maximum(points - movable.sum(), 1).astype(x.dtype)
-    inverse = linalg.invert_positive(linalg.restrict(found.hessian, movable))
-    spread = jnp.sqrt(variance * linalg.diagonal(inverse)) / (1 + jnp.abs(x))
-    loosest: Array | float = _LOOSE
+    circuit, movable, xp = recipe.circuit, batch.coordinates.is_movable, batch.xp
+    on_bound, loosest = movable & is_on_bound(batch.coordinates, found.x), xp.full_like(found.cost, _LOOSE)
     if recipe.objective == "voltage":
         is_source = np.array([one.is_source for one in circuit.parameters().values()])
-        is_ordinary = (is_source & movable).any() & ~(movable & on_bound).any() & (points >= _DENSE)
-        loosest = jnp.where(is_ordinary & (found.steps <= _RACE_STEPS), _LOOSE_IN_VOLTAGE, _LOOSE)
-    return (of_diodes(circuit) & movable & (on_bound | ~(spread < loosest))).any()
+        is_ordinary = (is_source & movable).any(axis=1) & ~on_bound.any(axis=1) & (batch.counts >= _DENSE)
+        loosest = xp.where(is_ordinary & (found.steps <= _RACE_STEPS), _LOOSE_IN_VOLTAGE, loosest)
+    variance = 2 * found.cost / xp.maximum(batch.counts - batch.unknowns, 1)
+    arrays = found.x, found.hessian, movable, movable & of_diodes(circuit), on_bound
+    return batch.run(_exceeds, None, *map(padded_like_a_jacobian, arrays), variance / loosest**2)
+
+
+@needs(points=False, box=False, weights=False)
+@for_each_curve
+def _exceeds(
+    _: None, problem: Problem, x: Array, hessian: Array, movable: Array, counts: Array, on_bound: Array, variance: Array
+) -> Array:
+    """Whether a coordinate that `counts` is on a bound, or under this variance has an error bar above its own size."""
+    inverse = linalg.invert_positive(linalg.restrict(hessian, movable))
+    return (counts & (on_bound | ~(jnp.sqrt(variance * linalg.diagonal(inverse)) < 1 + jnp.abs(x)))).any()

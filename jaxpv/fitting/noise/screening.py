@@ -9,8 +9,8 @@ from jax import Array, lax
 from jaxpv._runtime.arrays import AnyArray
 from jaxpv._runtime.compilation import materialise
 from jaxpv._runtime.precision import Values
-from jaxpv.fitting.noise.linearised import shapes_of, weights_of
-from jaxpv.fitting.problem.objective import Problem, Residuals, weighted
+from jaxpv.fitting.problem.objective import Problem, Residuals, divisor, observed, scale_of, weighted
+from jaxpv.models import Sweep
 
 _RUN = 8
 """Every padded width is a multiple of it."""
@@ -35,6 +35,19 @@ class Screening(NamedTuple):
     autocorrelation: AnyArray
     unevenness: AnyArray
     log_variances: AnyArray
+
+
+def weights_of(objective: str, problem: Problem, errors: Array) -> Array:
+    """How each residual follows its error in units of the curve's scale; 0 for padding and outliers."""
+    sweep = problem.sweep
+    own = divisor(objective, problem) if problem.floor is None else jnp.hypot(sweep.current - errors, problem.floor)
+    return jnp.where(sweep.measured, scale_of(objective, sweep) / own, 0)
+
+
+def shapes_of(objective: str, sweep: Sweep, errors: Array, slopes: Array) -> list[Array]:
+    """How a variance may go along the curve, with a mean of 1: level, with the fitted value, and with the slope."""
+    squares = [((observed(objective, sweep) - errors) / scale_of(objective, sweep)) ** 2, slopes**2]
+    return [jnp.ones_like(errors), *(one * (1 / sweep.mean(one)) for one in squares)]
 
 
 def screen(objective: str, problem: Problem, residuals: Residuals, unknowns: Array) -> Screening:
@@ -78,9 +91,9 @@ def _deviations(chi_square: Array, freedom: Array) -> Array:
     return jnp.sqrt(2 * chi_square) - jnp.sqrt(2 * freedom - 1)
 
 
-def needs_noise_model(screening: Screening) -> Values:
+def needs_noise_model(screening: Screening, limit: float = _SUSPICIOUS) -> Values:
     """Which curves' residuals are no white noise of one size."""
-    return (screening.autocorrelation > _SUSPICIOUS) | (screening.unevenness > _SUSPICIOUS)
+    return (screening.autocorrelation > limit) | (screening.unevenness > limit)
 
 
 def chi_square_limit(freedom: np.ndarray, chance: float) -> np.ndarray:

@@ -91,17 +91,17 @@ def weighted(objective: str, errors: Array, problem: Problem) -> Array:
     return materialise(jnp.where(problem.sweep.measured, 1 / divisor(objective, problem), 0)) * errors
 
 
-def _loss_terms(loss: str, r: Array) -> tuple[Array, Array, Array]:
-    """Each residual's cost, the cost's slope over the residual, and the curvature to assume.
+def _loss_terms(loss: str, r: Array) -> tuple[Array, Array]:
+    """Each residual's cost, and the cost's slope over the residual.
 
     Both other losses are squared for residuals below 1, so sigma sets where they part from it.
     """
     if loss == "squared":
-        return 0.5 * r * r, jnp.ones_like(r), jnp.ones_like(r)
+        return 0.5 * r * r, jnp.ones_like(r)
     if loss == "absolute":
         root = jnp.sqrt(1 + r * r)
-        return r * r / (1 + root), 1 / root, 1 / root**3 + 0.01 / root
-    return 0.5 * jnp.log1p(r * r), 1 / (1 + r * r), 1 / (1 + r * r)
+        return r * r / (1 + root), 1 / root
+    return 0.5 * jnp.log1p(r * r), 1 / (1 + r * r)
 
 
 def cost(recipe: Recipe, x: Array, problem: Problem) -> Array:
@@ -154,12 +154,16 @@ def linearise(recipe: Recipe, x: Array, problem: Problem) -> Quadratic:
     rows, r = materialise((jacobian * weight, r))
     if recipe.loss == "squared":
         return Quadratic(0.5 * (r * r).sum(), materialise((rows * r).sum(-1)), linalg.gram(rows))
-    terms, slope, curvature = _loss_terms(recipe.loss, r)
+    terms, slope = _loss_terms(recipe.loss, r)
     slope = materialise(slope)
     if recipe.loss == "robust":
         # Once most residuals are small, the true curvature converges in half the steps. Before that it overshoots.
         least = jnp.where(problem.sweep.mean(slope) > _MOSTLY_INLIERS, 0.05, 1)
         curvature = slope * jnp.maximum(2 * slope - 1, least)
+    else:
+        # At the optimum about as many residuals vanish as there are unknowns. Until some do, nothing else curves.
+        least = jnp.where(jnp.sum(slope**3, where=problem.sweep.measured) > len(x) / 2, 0.01, 0.5)
+        curvature = slope * (slope**2 + least)
     total = _summed_cauchy(r) if recipe.loss == "robust" else terms.sum()
     gradient = materialise((rows * materialise(slope * r)).sum(-1))
     return Quadratic(total, gradient, linalg.gram(rows, weight=materialise(curvature)))

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpv._runtime.compilation import materialise
+from jaxpv._runtime.compilation import is_for_accelerator, materialise
 from jaxpv.fitting.batching.kernels import needs
 from jaxpv.fitting.batching.windows import Window, with_points
 from jaxpv.fitting.problem.objective import Problem, Recipe, cost, linearise
@@ -31,7 +31,7 @@ _RESOLUTION = 1e-9
 
 
 def _descend_group(
-    recipe: Recipe, problem: Problem, x: Array, damping: Array, max_steps: Array, pieces: Array | None = None
+    recipe: Recipe, problem: Problem, x: Array, damping: Array, max_steps: Array, pieces: Array
 ) -> lm.Solution:
     """One stage in lockstep. All arrays have a leading lane axis, on which each run of `pieces` is one curve."""
     if recipe.optimizer is not None:
@@ -41,7 +41,7 @@ def _descend_group(
 
     def step(state: lm.State) -> lm.State:
         models = evaluate(state.trial, problem)
-        return lm.advance(state, materialise(models if pieces is None else _pooled(pieces, models)), rules)
+        return lm.advance(state, materialise(models if is_for_accelerator() else _pooled(pieces, models)), rules)
 
     first = lm.begin(x.T, rules, damping)
     return lm.conclude(lax.while_loop(lambda state: lm.is_running(state, rules).any(), step, first))

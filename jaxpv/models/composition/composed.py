@@ -65,6 +65,8 @@ class Composed(Circuit):
         network = network_of(self)
         if isinstance(network, Cell):
             return highest_peak(_along_junction, network, i_sc * network.resistance, v_oc)
+        if pair.is_pair(network):
+            return pair.maximum_power(network, i_sc, v_oc)
         onsets = series.onsets_of(network)
         cliffs = [cell.supply(one) - cell.loss(one, jnp.zeros_like(i_sc)) for one in network.cells]
         return highest_peak(_along_current, (network, onsets), jnp.zeros_like(i_sc), i_sc, [*onsets, *cliffs])

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxpv.models.composition import cell as one
+from jaxpv.models.composition.peaks import highest_peak
 from jaxpv.models.parts import Cell, Series
 from jaxpv.models.roots import decreasing_root
 
@@ -37,3 +38,19 @@ def _excess(junction: Array, data: tuple[Cell, Cell, Array]) -> Array:
     """The other cell's current less the single diode's."""
     other, single, voltage = data
     return one.supply(other) - one.loss(other, junction) - one.plain_current_at(single, voltage - junction)
+
+
+def maximum_power(series: Series, i_sc: Array, v_oc: Array) -> tuple[Array, Array]:
+    """The voltage and current of the highest power. In the other cell's junction voltage, both are explicit."""
+    other, plain = sorted(series.cells, key=one.is_plain)
+    frozen, currents = lax.stop_gradient((other, jnp.stack([i_sc, 0 * i_sc, one.supply(plain) + 0 * i_sc])))
+    shorted, at_rest, cliff = one.junction_at_loss(frozen, one.supply(frozen) - currents)
+    # A cell that limits the current could have any junction voltage at Isc, but for this bound.
+    first, resistance = jnp.fmax(shorted, at_rest - v_oc), series.resistance + plain.resistance + other.resistance
+    return highest_peak(_along_junction, (other, plain, resistance), first, at_rest, [cliff])
+
+
+def _along_junction(data: tuple[Cell, Cell, Array], junction: Array) -> tuple[Array, Array]:
+    other, plain, resistance = data
+    current = one.supply(other) - one.loss(other, junction)
+    return junction + one.junction_at_loss(plain, one.supply(plain) - current) - current * resistance, current

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from jaxpv._runtime.devices import on_the_cpu
 from jaxpv.errors import InputError
 from jaxpv.models.fields import reported
 from jaxpv.views.figures import COLOURS, GREY, Style, axis_unit, current_axis, plain, symbol
@@ -57,6 +58,7 @@ def _dots(count: int) -> Style:
     }
 
 
+@on_the_cpu()
 def draw_curve(ax: "Axes", trace: Trace, view: View, in_full: bool = True) -> list["Artist"]:
     """The main panel, and the handles for its legend. A small one has no power curve."""
     status = trace.row.get("status", "ok")
@@ -98,6 +100,7 @@ def draw_curve(ax: "Axes", trace: Trace, view: View, in_full: bool = True) -> li
     return handles
 
 
+@on_the_cpu()
 def draw_overlay(ax: "Axes", traces: Sequence[Trace], log: bool | None, density: bool | None) -> None:
     """Several curves and their fits in one panel, each in its own colour."""
     traces = [trace for trace in traces if trace.voltage.size]
@@ -172,6 +175,7 @@ def write_figures(ax: "Axes", trace: Trace, view: View) -> None:
     ax.set_title(ax.get_title("left"), loc="left", fontsize="medium", pad=10 + 11.5 * len(lines))
 
 
+@on_the_cpu()
 def draw_residuals(ax: "Axes", trace: Trace, view: View) -> None:
     """Measured less fitted, in the quantity that was fitted; as a percentage beside a logarithmic axis."""
     if trace.model is None:

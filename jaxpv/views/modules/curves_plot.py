@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxpv._runtime.devices import on_the_cpu
 from jaxpv.models import Circuit
 from jaxpv.views.figures import COLOURS, new_figure
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 _CONDITIONS = ((1000, 25), (1000, 65), (600, 25), (200, 25))
 
 
+@on_the_cpu()
 def plot_curves(at: Callable[[float, float], Circuit]) -> "Figure":
     """One module, whose circuit is `at(irradiance, temperature)`, with a dot at each curve's maximum power."""
     figure, axes = new_figure(1, 1, (6.0, 4.4))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
+from jaxpv._runtime.devices import on_the_cpu
 from jaxpv.errors import InputError, check_choice
 from jaxpv.views.figures import COLOURS, GREY, axis_unit, current_axis, new_figure, plain, symbol, title_of
 from jaxpv.views.numbers import unit_names
@@ -83,6 +84,7 @@ def _pairs(labelled: dict[str, np.ndarray]) -> "Figure":
     return figure
 
 
+@on_the_cpu()
 def _bands(posterior: ShownPosteriors, grid: np.ndarray, draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The lower end, median and upper end at each voltage, widest band first."""
     rng, settings, circuit = np.random.default_rng(0), posterior.settings, posterior.fit.circuits[0]

@@ -8,7 +8,7 @@ from bench.generated import double_current, olikh_curve, varied_curves
 from bench.measured import awkward_sweeps
 from jaxpv.curves.container import points_of
 from jaxpv.curves.darkness import is_dark
-from jaxpv.curves.shape import shape_notice, sound_points
+from jaxpv.curves.shape import shape_notices, sound_points
 from jaxpv.verdicts import WARNING_ADVICE, Notice
 from tests.devices import CELL, KT_25, cell_curve
 
@@ -94,9 +94,9 @@ def test_every_ideality_factor_is_checked():
 @pytest.mark.parametrize("family", ["bunched", "repeated voltages", "capacitor load", "voltage noise", "combined"])
 def test_noise_and_bunched_points_make_no_shape(family):
     sweeps = awkward_sweeps(family, 300)
-    for voltage, current in jaxpv.Curves.from_arrays(sweeps.voltage, sweeps.current):
-        assert not shape_notice(voltage, current)
-        assert sound_points(voltage, current) == len(voltage)
+    points = points_of(jaxpv.Curves.from_arrays(sweeps.voltage, sweeps.current))
+    assert not shape_notices(points).any()
+    np.testing.assert_array_equal(sound_points(points), points.counts)
 
 
 @pytest.mark.parametrize("sag", [[0.9, 0.7, 0.72, 0.7, 0.5], [1.01, 1.0, 1.02, 1.01], [0.8]])

@@ -84,3 +84,11 @@ def test_only_the_given_transformation_moves_the_fit():
 def test_wrong_options_are_refused(options, message):
     with pytest.raises(jaxpv.InputError, match=message):
         jaxpv.fit(*cell_curve(), **options)
+
+
+def test_the_absolute_loss_does_not_stall_wherever_the_outliers_are():
+    (voltage, current), rng = cell_curve(), np.random.default_rng(0)
+    spoilt = np.tile(current, (32, 1))
+    for row in spoilt:
+        row[rng.choice(len(row), 3, replace=False)] += rng.normal(0, 0.3, 3)
+    np.testing.assert_allclose(jaxpv.fit(voltage, spoilt, loss="absolute").values.saturation_current, TRUTH[1], 1e-7)

@@ -1,27 +1,46 @@
+"""The parts of the noise model against the dense matrices that they stand for."""
+
 import jax
-import jax.numpy as jnp
 import numpy as np
+import pytest
+import scipy.linalg
 
-from jaxpv.fitting.noise import estimation
+from jaxpv.fitting.noise import haar
+from jaxpv.fitting.noise.estimation import Noise, covariance_of_sums
+
+PLACES = np.arange(104)
+SEEN = {"all": PLACES >= 0, "padded": PLACES < 56, "one over": PLACES < 65, "outliers": PLACES % 11 != 3}
 
 
-def test_the_smoothers_gradient_is_that_of_the_dense_restricted_likelihood():
-    rng, points = np.random.default_rng(0), 24
-    columns, shapes = rng.standard_normal((points, 4)), rng.uniform(0.2, 2, (points, 3))
-    position, is_seen = rng.uniform(-1, 1.5, 7), np.arange(points) % 7 != 3
-    seen, presence = np.flatnonzero(is_seen), np.array(estimation._PRESENCE)
+def transformed(is_seen, white):
+    """The transform's matrix for the points that are seen, and the coefficients that are."""
+    found = jax.jit(haar.transform)(np.diag(1.0 * is_seen), (white * is_seen)[None], is_seen)
+    found = jax.tree.map(lambda leaf: np.asarray(leaf)[..., found.is_seen], found)
+    return found.values[is_seen].T, found
 
-    def deviance(position):
-        memory = jnp.exp(-jnp.exp(-position[-1]))
-        white, steps = jnp.exp(position[:-1]).reshape(2, 3) @ shapes[seen].T
-        drift = jnp.sqrt(steps / (1 - memory**2))
-        covariance = jnp.diag(white) + jnp.outer(drift, drift) * memory ** np.abs(seen[:, None] - seen)
-        products = columns[seen].T @ jnp.linalg.solve(covariance, columns[seen])
-        whole, restricted, spread = (jnp.linalg.slogdet(one)[1] for one in (products, products[:3, :3], covariance))
-        prior = estimation._FORGETTING * (position[-1] - np.log(len(seen) / 4)) ** 2 - presence @ position[:-1]
-        return spread + restricted + (len(seen) - 3 - presence.sum()) * (whole - restricted) + prior
 
-    with jax.enable_x64(True):
-        series = estimation._Series(*(one[..., None] for one in (columns, shapes, is_seen, np.zeros(3, bool))))
-        found = jax.jit(estimation._profile)(position[:, None], series)[0][:, 0]
-        np.testing.assert_allclose(found, jax.jit(jax.grad(deviance))(position), rtol=1e-8)
+@pytest.mark.parametrize("kind", SEEN)
+def test_the_transform_keeps_volumes_and_knows_the_variances_of_white_noise(x64, kind):
+    is_seen = SEEN[kind]
+    matrix, found = transformed(is_seen, np.ones(104))
+    assert np.linalg.slogdet(matrix)[1] == pytest.approx(0, abs=1e-10)
+    np.testing.assert_allclose(found.variances[0], (matrix**2).sum(axis=1), rtol=1e-12)
+    rising = np.exp(PLACES / 50)
+    np.testing.assert_allclose(transformed(is_seen, rising)[1].variances[0], matrix**2 @ rising[is_seen], rtol=0.15)
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.5, 0.9, 0.98])
+def test_a_drift_leaves_the_coefficients_about_independent(x64, memory):
+    matrix, found = transformed(SEEN["all"], np.ones(104))
+    dense = matrix @ scipy.linalg.toeplitz(memory**PLACES) @ matrix.T / (1 - memory**2)
+    assert np.abs(np.log(found.of_a_drift(memory) * found.variances[0] / np.diag(dense))).mean() < 0.1
+    # Plain Haar coefficients lose 0.4 a point at the longest memory.
+    assert (np.log(np.diag(dense)).sum() - np.linalg.slogdet(dense)[1]) / 104 < 0.12
+
+
+def test_the_covariance_of_sums(x64):
+    rng = np.random.default_rng(0)
+    white, drift, weights = rng.uniform(0.1, 2, 37), rng.uniform(0, 3, 37), rng.standard_normal((3, 37))
+    dense = np.diag(white) + np.outer(drift, drift) * scipy.linalg.toeplitz(0.9 ** np.arange(37))
+    found = covariance_of_sums(Noise(white, drift, np.float64(0.9)), weights)
+    np.testing.assert_allclose(found, weights @ dense @ weights.T, rtol=1e-12)
