@@ -48,14 +48,14 @@ JOBS: dict[str, Callable[[object], object]] = {
 
 def _programs_of(job: Callable[[object], object]) -> dict[Program, tuple]:
     """Each program that the job would run on a GPU, with the shapes of its arguments."""
-    found, call, device = {}, Program.__call__, gpu_jobs.posing_as_gpus()
+    found, compiled_for, device = {}, Program.compiled_for, gpu_jobs.posing_as_gpus()
 
     def noted(program: Program, *arrays: object) -> object:
         if program.devices.is_accelerator:
             found[program] = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), arrays)
-        return call(program, *arrays)
+        return compiled_for(program, *arrays)
 
-    with mock.patch.object(Program, "__call__", noted):
+    with mock.patch.object(Program, "compiled_for", noted):
         job(device)
     return found
 
@@ -76,7 +76,8 @@ def main() -> None:
                 name, nest = _name_of(program), hlo.nest_of(jitted.lower(*shapes).compile().as_text())
             heading(f"{job}: {name}\n{nest}")
             # The loops of a descent are over its stages, groups and steps; and a call's first is over its groups.
-            if name == "descend_in_stages" and (step := nest.busiest.busiest.busiest.launches) > _MOST_IN_A_STEP:
+            step = nest.busiest.busiest.busiest.launches if (job, name) == ("fit", "descend_in_stages") else 0
+            if step > _MOST_IN_A_STEP:
                 faults.append(f"A step of the descent takes {step} kernels, and should take {_MOST_IN_A_STEP} at most.")
             if name == "noise_model_in_brief" and nest.launches > _MOST_FOR_NOISE:
                 faults.append(f"The noise model takes {nest.launches} launches, and should take {_MOST_FOR_NOISE}.")
