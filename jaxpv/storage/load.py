@@ -134,7 +134,8 @@ def _load(path: Path) -> "pd.DataFrame":
         if suffix == ".xlsx":
             import python_calamine
 
-            rows = python_calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
+            book = python_calamine.CalamineWorkbook.from_path(path)
+            rows = book.get_sheet_by_index(0, load_merged_cells=False).to_python()
             rows = [
                 [
                     int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell

@@ -26,7 +26,7 @@ def read_sheets(data: bytes) -> dict[str, Sequence[Sequence[cells.Cell]]]:
         if data.startswith(b"PK"):
             _check_size(data)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+        sheets = [book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names]
         return {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets if sheet.height}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
