@@ -22,7 +22,6 @@ from jaxpv.bayes.whitening import whiten
 from jaxpv.errors import InputError
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.batching.batch import Batch
-from jaxpv.fitting.noise.fits import DOUBTFUL
 from jaxpv.fitting.noise.screening import needs_noise_model
 from jaxpv.fitting.prepare.setup import Setup
 from jaxpv.fitting.search import sets_of
@@ -78,7 +77,7 @@ class Sampling:
         options, is_free = self.options, ~self.setup.constraints.fixed
         if not is_free.any(axis=1).all():
             raise InputError("All parameters are fixed, so there is nothing to sample.")
-        has_noise_model = needs_noise_model(self.fitted.screening, DOUBTFUL) & self.infers_noise
+        has_noise_model = needs_noise_model(self.fitted.screening) & self.infers_noise
         has_noise_model &= self.setup.request.estimates_noise
         traits, sharing = np.column_stack([has_noise_model, is_free])[rows], self.setup.sharing
         kind = np.unique(sharing.group[rows] if sharing else traits, axis=0, return_inverse=True)[1].ravel()

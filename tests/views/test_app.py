@@ -78,7 +78,9 @@ def test_paste_fit_hold_refit_upload_and_download(app, expect, tmp_path):
     expect(app.locator("#single_n")).to_have_value(f"{free.values.n:.6g}")
     expect(app.locator("#numbers")).to_contain_text(f"Ideality factor n {free.values.n:.4f} ± ", use_inner_text=True)
     expect(app.locator("#verdict")).to_contain_text("Good.")
-    assert app.locator("#verdict .alert").bounding_box()["y"] < app.locator("#plot img").bounding_box()["y"]
+    # The picture may be being replaced, and then has no place.
+    tops = [f"document.querySelector('{one}')?.getBoundingClientRect().y" for one in ("#verdict .alert", "#plot img")]
+    app.wait_for_function(f"() => {tops[0]} < {tops[1]}")
     assert not re.search(r"\w_\w|nNsVth|--\w", app.inner_text("main"))
 
     expect(app.locator("#plot .pale")).to_have_count(0)

@@ -18,7 +18,7 @@ from jaxpv.fitting.solvers.residuals import launch_on_residuals, padded_like_a_j
 from jaxpv.fitting.solvers.sets import SharingSets
 from jaxpv.optimize import Solution
 
-DOUBTFUL = 2.1
+_DOUBTFUL = 2.1
 """One white curve in thirty gets a model needlessly, which costs little. A drift that is missed costs its bars."""
 _COPIES = 4
 """With its Jacobian, a curve takes the memory of so many."""
@@ -50,7 +50,7 @@ def find_noise(setup: Setup, batch: Batch, sets: SharingSets | None, found: Solu
         # Taking the wavelet coefficients as independent adds about as much as the fit gains by chance.
         return FitNoise(estimate.gradient_covariance, xp.fmin(estimate.deviance, white.deviance))
 
-    is_needed = in_sets_that_need_a_model(sets, screening, points) if sets else needs_noise_model(screening, DOUBTFUL)
+    is_needed = in_sets_that_need_a_model(sets, screening, points) if sets else needs_noise_model(screening, _DOUBTFUL)
     members = sets.total(np.ones(len(batch))) if sets else np.ones(len(batch))
     return batch.revise(is_needed, modelled, white, found.x, members)
 
