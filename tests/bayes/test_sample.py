@@ -50,8 +50,9 @@ def test_shapes_summary_and_no_second_compilation(posterior, caplog):
     np.testing.assert_allclose(
         [row["mean"], row.lower], [posterior.samples.p_mp.mean(), np.quantile(posterior.samples.p_mp, 0.025)], rtol=1e-5
     )
+    # Neither curve fails the tests for white noise by chance, which would need a noise model.
     with jax.log_compiles():
-        again, other = tada.sample(*RTC), tada.sample(*cell_curve(30, 1e-3))
+        again, other = tada.sample(*RTC), tada.sample(*cell_curve(30, 1e-3, seed=1))
     assert "Compiling" not in caplog.text
     np.testing.assert_array_equal(again.samples["n"], posterior.samples["n"])
     assert other.ok
