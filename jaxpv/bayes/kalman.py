@@ -12,14 +12,13 @@ from jaxpv.fitting.noise.estimation import Noise
 class Filter(NamedTuple):
     """The Kalman filter of a noise. After point k, it expects a u of `carry[k]·before + gain[k]·error[k]`.
 
-    `variance` is that of each error, given the errors before it, and `doubt` that of its u.
+    `variance` is that of each error, given the errors before it.
     """
 
     carry: Array
     gain: Array
     drift: Array
     variance: Array
-    doubt: Array
 
 
 def kalman_filter(noise: Noise, is_seen: Array) -> Filter:
@@ -33,7 +32,7 @@ def kalman_filter(noise: Noise, is_seen: Array) -> Filter:
     _, doubt = lax.scan(step, jnp.ones_like(memory), clarity)
     variance = noise.white + noise.drift**2 * doubt
     gain = jnp.where(is_seen, memory * doubt * noise.drift / variance, 0)
-    return Filter(memory - gain * noise.drift, gain, noise.drift, variance, doubt)
+    return Filter(memory - gain * noise.drift, gain, noise.drift, variance)
 
 
 def surprises(kalman: Filter, errors: Array) -> Array:
