@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpv._runtime.arrays import AnyArray
 from jaxpv._runtime.elementwise import call_elementwise
-from jaxpv._runtime.precision import Values
 from jaxpv.datasheet import coefficients, freedoms, three_points
 from jaxpv.datasheet.checks import HARMLESS, MOST_ADJUST, Sheet, find_faults, first_fault, gamma_as_fraction
 from jaxpv.models import SingleDiode, thermal_voltage
@@ -23,15 +23,15 @@ class Extracted(NamedTuple):
     """Each module's circuit and what else was found. The misses are the circuit's figure less the wanted one."""
 
     model: SingleDiode
-    status: Values
-    n: Values
-    n_min: Values
-    n_max: Values
-    adjust: Values
-    band_gap: Values
-    i_sc_miss: Values
-    beta_voc_miss: Values
-    gamma_pmp_miss: Values
+    status: AnyArray
+    n: AnyArray
+    n_min: AnyArray
+    n_max: AnyArray
+    adjust: AnyArray
+    band_gap: AnyArray
+    i_sc_miss: AnyArray
+    beta_voc_miss: AnyArray
+    gamma_pmp_miss: AnyArray
 
 
 def extractor(has_beta: bool, has_gamma: bool, exact: bool) -> Callable[..., Extracted]:

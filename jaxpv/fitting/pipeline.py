@@ -53,7 +53,7 @@ def assess(setup: Setup, batch: Batch, best: Best) -> Outcome:
     measures, symptoms, screening = describe_errors(recipe, batch, found.x)
     noise = find_noise(setup, batch, sets, found, screening)
     information = find_information(setup, batch, sets, found, noise.gradient_covariance)
-    figures, stderr, at_bound, undetermined, covariance = batch.run(find_figures, recipe.circuit, found.x, information)
+    figures, stderr, at_bound, undetermined, covariance = find_figures(recipe.circuit, batch, found.x, information)
 
     size = len(recipe.circuit.parameters())
     gain = batch.counts * (best.simpler_mean_square - best.mean_square) / information.variance
@@ -93,7 +93,7 @@ def _precompile_assessment(setup: Setup, batch: Batch) -> None:
 
     def figures(some: Batch) -> None:
         ones = some.xp.ones((len(some), size, size))
-        some.launch(find_figures, recipe.circuit, ones[:, 0], Information(ones, ones[:, 0, 0], ones))
+        find_figures(recipe.circuit, some, np.nan * ones[:, 0], Information(ones, ones[:, 0, 0], ones))
 
     def errors(some: Batch) -> None:
         describe_errors(recipe, some, np.ones((len(some), size)))

@@ -47,6 +47,14 @@ class KeyPoints(NamedTuple):
     fill_factor: Values
 
 
+def with_power(i_sc: Array, v_oc: Array, i_mp: Array, v_mp: Array) -> KeyPoints:
+    """These key points, with the power and the fill factor that follow from them."""
+    lit = (i_sc > 0) & (v_oc > 0)
+    fill_factor = jnp.where(lit, (v_mp / jnp.where(lit, v_oc, 1)) * (i_mp / jnp.where(lit, i_sc, 1)), 0)
+    p_mp = v_mp * i_mp
+    return KeyPoints(i_sc, v_oc, i_mp, v_mp, p_mp, jnp.where(jnp.isnan(p_mp), jnp.nan, fill_factor))
+
+
 class Circuit(eqx.Module):
     """An equivalent circuit. Its fields broadcast against each other and against arguments.
 
@@ -160,10 +168,7 @@ class Circuit(eqx.Module):
         zero = jnp.zeros_like(jnp.broadcast_arrays(*jax.tree.leaves(self))[0])
         i_sc, v_oc = self.solve_current(zero), self.solve_voltage(zero)
         v_mp, i_mp = self.solve_maximum_power(i_sc, v_oc)
-        lit = (i_sc > 0) & (v_oc > 0)
-        fill_factor = jnp.where(lit, (v_mp / jnp.where(lit, v_oc, 1)) * (i_mp / jnp.where(lit, i_sc, 1)), 0)
-        p_mp = v_mp * i_mp
-        return KeyPoints(i_sc, v_oc, i_mp, v_mp, p_mp, jnp.where(jnp.isnan(p_mp), jnp.nan, fill_factor))
+        return with_power(i_sc, v_oc, i_mp, v_mp)
 
     def solve_derived(self, points: KeyPoints) -> list[Array]:
         """The figures that `derived_units` names, in its order."""

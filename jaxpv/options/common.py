@@ -67,8 +67,8 @@ def voltage_range() -> Any:
     return option(None, text, Flag(str, "LOW:HIGH", parse=functools.partial(one_range, "--voltage-range")))
 
 
-def device() -> Any:
-    return option(None, "Such as cpu, gpu or gpu:0,gpu:1. By default all GPUs, if there are any.", NAME)
+def device(more: str = "") -> Any:
+    return option(None, f"Such as cpu, gpu or gpu:0,gpu:1. By default all GPUs, if there are any. {more}".strip(), NAME)
 
 
 def seed() -> Any:

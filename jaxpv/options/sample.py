@@ -39,7 +39,7 @@ class SampleOptions:
     target_acceptance: float = option(
         0.85, "The first attempt's share of accepted steps. After divergences it is raised to 0.99.", NUMBER
     )
-    device: DeviceChoice = common.device()
+    device: DeviceChoice = common.device("One curve alone is sampled on the CPU.")
     progress: bool = common.progress()
     seed: int = common.seed()
     noise_model: str = common.noise_model()

@@ -15,12 +15,12 @@ from jaxpv.curves.points import Points, offsets_of
 from jaxpv.fitting.batching.batch import PIECE, Batch
 from jaxpv.fitting.batching.traced import TracedBatch
 from jaxpv.fitting.problem.objective import Recipe
+from jaxpv.models import Circuit
 from jaxpv.models.responses import overwrites_its_input
 
 _MOST_PIECES = 64
 """The pieces of a curve must fit one group of lanes."""
 _FEW_PARAMETERS = 5
-"""A circuit with more takes seconds to compile, so it gets one program where a small circuit gets a quicker two."""
 _SMALLER_GROUPS = 4
 """Groups are so many times smaller where a lane holds a large Jacobian."""
 
@@ -29,8 +29,8 @@ def run_pooled(kernel: Callable[..., Any], recipe: Recipe, batch: Batch, *per_la
     """Run a kernel that sums over each curve's pieces. It also gets the lanes to work on, and the pieces."""
     if isinstance(batch, TracedBatch):
         return batch.launch(kernel, recipe, *per_lane, batch.is_wanted, np.ones(len(batch), np.int32))
-    shrink = _SMALLER_GROUPS if _is_large(recipe) else 1
-    batch = batch.with_any_sigma(recipe.objective) if _is_large(recipe) else batch
+    shrink = _SMALLER_GROUPS if is_large(recipe.circuit) else 1
+    batch = batch.with_any_sigma(recipe.objective) if is_large(recipe.circuit) else batch
     group, pieces = batch.group_size(shrink), 1
     if recipe.optimizer is None and batch.repacks_long_curves and batch.counts.max() <= PIECE * _MOST_PIECES:
         batch, pieces = _in_pieces(batch)
@@ -51,18 +51,19 @@ def launch_pointwise(kernel: Callable[..., Any], recipe: Recipe, batch: Batch, x
         found = fetch(launch_pointwise(kernel, recipe, pieced, np.repeat(fetch(x), pieces, axis=0), with_jacobian))
         found = jax.tree.map(lambda leaf: _joined(leaf, pieces, batch.width), found)
         return found._replace(errors=found.errors * batch.is_point)
-    with_jacobian |= _is_large(recipe)
+    with_jacobian |= is_large(recipe.circuit)
     plan = batch.plan(batch.group_size(_SMALLER_GROUPS)) if with_jacobian else None
     return batch.launch(kernel, (recipe, with_jacobian), x, plan=plan)
 
 
 def repays_own_program(recipe: Recipe, batch: Batch) -> bool:
     """Whether the search is so quick that it counts if residuals go through memory from one kernel to the next."""
-    return not batch.repacks_long_curves and not _is_large(recipe)
+    return not batch.repacks_long_curves and not is_large(recipe.circuit)
 
 
-def _is_large(recipe: Recipe) -> bool:
-    return len(recipe.circuit.parameters()) > _FEW_PARAMETERS
+def is_large(circuit: type[Circuit]) -> bool:
+    """Whether it takes seconds to compile, so that few programs matter more than quick ones."""
+    return len(circuit.parameters()) > _FEW_PARAMETERS
 
 
 def _in_pieces(batch: Batch) -> tuple[Batch, int]:

@@ -5,17 +5,20 @@ reciprocal. The functions work on NumPy arrays for a batch and on JAX arrays for
 the parameters are the last axis.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpv._runtime.arrays import namespace_of
+from jaxpv._runtime.arrays import AnyArray, namespace_of
 from jaxpv._runtime.precision import Values
 from jaxpv.models import Circuit
 from jaxpv.models.fields import interchangeable_columns, junction_share, scale_of
 from jaxpv.models.transforms import SMALLEST, transform_of
+
+Same = TypeVar("Same", np.ndarray, jax.Array)
+"""The result is of the same kind as this argument."""
 
 _STEEPEST_IN_FLOAT32 = 60
 """The largest V/nNsVth for which a saturation current stays well within the range of float32."""
@@ -44,7 +47,7 @@ class Coordinates(NamedTuple):
 
 
 def make_coordinates(
-    circuit: type[Circuit], voltage_scale: Values, current_scale: Values, lower: Values, upper: Values
+    circuit: type[Circuit], voltage_scale: Values, current_scale: Values, lower: AnyArray, upper: AnyArray
 ) -> Coordinates:
     """Coordinates for curves of these scales, within the user's bounds, which are NaN where not given."""
     xp = namespace_of(voltage_scale, lower, upper)
@@ -77,7 +80,7 @@ def within_float32(circuit: type[Circuit], box: Coordinates) -> Coordinates:
     return box._replace(upper=np.where(is_steepness, np.clip(_STEEPEST_IN_FLOAT32, box.lower, box.upper), box.upper))
 
 
-def encode(circuit: type[Circuit], coordinates: Coordinates, values: Values) -> Values:
+def encode(circuit: type[Circuit], coordinates: Coordinates, values: Same) -> Same:
     """The coordinates of parameter values, which may lie outside the box."""
     xp = namespace_of(values, coordinates.scale)
     names = list(circuit.parameters())
@@ -131,7 +134,7 @@ def values_at(circuit: type[Circuit], coordinates: Coordinates, x: jax.Array) ->
     return stack(decode(circuit, coordinates, x))
 
 
-def is_on_bound(coordinates: Coordinates, x: Values) -> Values:
+def is_on_bound(coordinates: Coordinates, x: Same) -> Same:
     """Which coordinates lie on a bound, or are fixed."""
     return (x <= coordinates.lower) | (x >= coordinates.upper)
 
@@ -141,12 +144,12 @@ def of_diodes(circuit: type[Circuit]) -> np.ndarray:
     return np.array([bool(one.ideality) or one.coordinate == "log" for one in circuit.parameters().values()])
 
 
-def is_free_for_errors(circuit: type[Circuit], coordinates: Coordinates, x: Values) -> Values:
+def is_free_for_errors(circuit: type[Circuit], coordinates: Coordinates, x: Same) -> Same:
     """Which coordinates widen the others' errors. A resistance that ends on its bound still does; a diode's is held."""
     return coordinates.is_movable & ~(is_on_bound(coordinates, x) & of_diodes(circuit))
 
 
-def canonical_order(circuit: type[Circuit], coordinates: Coordinates, x: Values) -> Values:
+def canonical_order(circuit: type[Circuit], coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
     """The permutation of x that puts a circuit's interchangeable parts in order, if the box allows it."""
     xp, names = namespace_of(x), list(circuit.parameters())
     unchanged = xp.arange(len(names))
@@ -164,7 +167,9 @@ def canonical_order(circuit: type[Circuit], coordinates: Coordinates, x: Values)
     return xp.where(allowed.all(axis=-1, keepdims=True), order, unchanged)
 
 
-def from_typical(circuit: type[Circuit], coordinates: Coordinates, voltage_scale: Values, uniform: Values) -> Values:
+def from_typical(
+    circuit: type[Circuit], coordinates: Coordinates, voltage_scale: jax.Array, uniform: jax.Array
+) -> jax.Array:
     """Parameter values at the given fractions of their typical ranges, evenly in the logarithm if not linear."""
     values = {}
     for k, (name, declared) in enumerate(circuit.parameters().items()):

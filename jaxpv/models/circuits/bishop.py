@@ -25,8 +25,8 @@ _NO_CONDUCTANCE = 1e-60
 class _Recombination(Part):
     """Merten et al., IEEE Trans. Electron Devices 45 (1998) 423. `weight` is Iph·d2mutau."""
 
-    weight: Values
-    built_in: Values
+    weight: Array
+    built_in: Array
 
     def current(self, junction: Array) -> Array:
         # Only a part without weight is ever asked beyond its pole.
@@ -40,9 +40,9 @@ class _Recombination(Part):
 class _Avalanche(Part):
     """Bishop, Solar Cells 25 (1988) 73. `conductance` is the breakdown factor over the shunt resistance."""
 
-    conductance: Values
-    voltage: Values
-    exponent: Values
+    conductance: Array
+    voltage: Array
+    exponent: Array
 
     def current(self, junction: Array) -> Array:
         is_beyond = (self.conductance <= _NO_CONDUCTANCE) & (junction <= self.voltage)

@@ -16,9 +16,9 @@ from jaxpv.models.sweep import Sweep
 
 
 class _Collected(Part):
-    photocurrent: Values
-    built_in: Values
-    width: Values
+    photocurrent: Array
+    built_in: Array
+    width: Array
 
     def current(self, junction: Array) -> Array:
         return self.photocurrent * jnp.tanh((self.built_in - junction) * (1 / self.width))

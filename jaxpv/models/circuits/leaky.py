@@ -17,8 +17,8 @@ from jaxpv.special import arithmetic
 
 
 class _PowerLawShunt(Part):
-    at_one_volt: Values
-    exponent: Values
+    at_one_volt: Array
+    exponent: Array
 
     def current(self, junction: Array) -> Array:
         size = jnp.where(junction == 0, 1, jnp.abs(junction))
