@@ -1,6 +1,7 @@
 """What `model="auto"` chooses: on measured cells, and on generated curves whose circuit is known."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,29 @@ def is_described(frame: pd.DataFrame) -> pd.Series:
     return (frame.rmse <= 0.005 * frame.measured_i_sc) & is_physical(frame)
 
 
+def measured_cells() -> jaxpv.Curves:
+    """The lit curves from instruments and of devices."""
+    with warnings.catch_warnings(action="ignore"):
+        parts = [jaxpv.read(references.DATA / name) for name in ("instruments", "devices")]
+    curves = jaxpv.Curves.concatenate(parts)
+    return curves[is_lit(curves.to_frame()).to_numpy()]
+
+
+def whole_and_cut(curves: jaxpv.Curves) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The good fits of `auto` whose sweeps go on past Voc, and the fits of those up to the first point past it."""
+    whole = jaxpv.fit(curves, model="auto").to_frame()
+    past = [curve.voltage[curve.voltage > v_oc] for curve, v_oc in zip(curves, whole.measured_v_oc, strict=True)]
+    rows = np.flatnonzero((whole.quality == "good") & np.array([len(one) > 1 for one in past]))
+    cut = jaxpv.fit(curves[rows], model="auto", voltage_range=(None, [past[row].min() for row in rows]))
+    return whole.iloc[rows].reset_index(drop=True), cut.to_frame()
+
+
+def holds_still(whole: pd.DataFrame, cut: pd.DataFrame) -> pd.Series:
+    """Whether the first ideality factor moves by under two of the whole fit's error bars, or under its spread."""
+    moved = abs(whole.n.fillna(whole.n_1) - cut.n.fillna(cut.n_1))
+    return moved < np.maximum(2 * whole.n_stderr.fillna(whole.n_1_stderr), whole.n_spread)
+
+
 def main() -> None:
     heading("Generated curves that get their own circuit")
     for model in NOISE:
@@ -72,3 +96,6 @@ def main() -> None:
                 f"{is_described(lit).sum()} of {len(lit)} described",
                 f"{words}; {(~is_physical(lit)).sum()} unphysical",
             )
+        whole, cut = whole_and_cut(measured_cells())
+        about = f"of {len(whole)} good fits; {(whole.model != cut.model).sum()} get another circuit"
+        figure("n holds still when a sweep is cut at Voc", f"{100 * holds_still(whole, cut).mean():.0f} %", about)

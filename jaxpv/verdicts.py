@@ -46,6 +46,11 @@ QUALITY_ADVICE = {
 }
 QUALITIES = tuple(QUALITY_ADVICE)
 
+APPARENT = (
+    "From one lit curve, n, Rs and Rsh are apparent values. Voc at several intensities settles n, a second intensity "
+    "settles Rs, and a dark curve settles Rsh."
+)
+
 
 class Notice(enum.IntFlag):
     """Warnings, as bits, so that a million curves need one integer each."""
@@ -96,6 +101,10 @@ class Notice(enum.IntFlag):
     AREA_UNUSED = enum.auto()
     IMPLAUSIBLE_CELLS = enum.auto()
     IMPLAUSIBLE_SHUNT = enum.auto()
+    CIRCUIT_TOO_SIMPLE = enum.auto()
+    NO_KNEE = enum.auto()
+    LOOSE_FIT = enum.auto()
+    DOUBTFUL_KEY_POINTS = enum.auto()
 
 
 UNUSED = {"temperature": Notice.TEMPERATURE_UNUSED, "irradiance": Notice.IRRADIANCE_UNUSED, "area": Notice.AREA_UNUSED}
@@ -160,6 +169,8 @@ MODULE_ADVICE = {
 WARNING_ADVICE = {
     **READING_ADVICE,
     "no_diode": "The curve is a straight line or noise: the device is dead or shorted, or the sweep ends too early.",
+    "no_knee": "The sweep ends well before the maximum power point, so Voc, the fill factor and the diode are guesses. "
+    "Sweep on to Voc.",
     "s_shape": "The curve flattens near or past Voc, as behind a blocking contact. Try --model contact. If that misses "
     "too, fit the part before the bend with --voltage-range.",
     "steps": "The curve has steps, as from shading or mismatch. Try --model substrings. If that misses too, measure "
@@ -172,11 +183,17 @@ WARNING_ADVICE = {
     "noisy, and needs more points or repeats.",
     "structured_residuals": "The errors follow a pattern, not noise. Try --model auto. If that leaves one too, no "
     "built-in circuit explains the curve, and the error bars allow for it.",
+    "circuit_too_simple": "A second diode or incomplete collection would clearly fit better, and move n or Rs by over "
+    "a tenth. Try --model auto.",
+    "loose_fit": "The fit misses by over 0.5 % of Isc, or in the dark by 5 % of the current. Follow the key remedy; if "
+    "it is empty, the curve is that noisy.",
+    "doubtful_key_points": "The circuit's key points are far from the measured ones, or the sweep leaves them open. "
+    "Measure more points, from 0 V to Voc.",
     "outliers": "A few points lie far off the curve and pull at the fit. Try --loss robust.",
     "unphysical_ideality": "An ideality factor is outside 0.8 to 7. For a module, check --cells-in-series (half the "
     "cells, if they are half-cut) and the unit of the voltage. For a cell, try --model auto.",
-    "unphysical_parameter": "A part has a value that none has, such as a bypass diode that drops over 1.5 V. Hold it "
-    "with --bound, or try another number of substrings.",
+    "unphysical_parameter": "A part has a value that none has, such as a bypass diode that drops over 1.5 V, or a "
+    "built-in voltage just beyond the sweep. Hold it with --bound, or try another circuit or number of substrings.",
     "at_bound": "A parameter ended on a bound and has no error bar; the key at_bound names it. Widen your --bound, or "
     "hold it with --fix.",
     "undetermined": "The data cannot determine a parameter; the key undetermined names it. Hold it with --fix, or "

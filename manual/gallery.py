@@ -44,12 +44,14 @@ def _cases() -> dict[str, Case]:
     stalled[-4:] = stalled[-5] + 0.004 * np.arange(4)
     dark = jaxpv.SingleDiode(0.0, 1e-10, 0.8, 1e5, 1.3 * KT).current(far - 0.1)
     dark *= 1 + 0.02 * np.random.default_rng(1).standard_normal(_POINTS)
+    two_diodes = jaxpv.DoubleDiode(0.038, 1.5e-13, 3e-8, 0.5, 3000.0, KT, 2 * KT)
     module = {"cells_in_series": 60}
     shaded = {**module, "model": "substrings"}
     halves = jaxpv.Substrings.with_count(2)
     half_shaded = _measured(halves(4.0, 9.0, 1e-9, 0.3, 200.0, 200.0, 66 * KT, 0.5), (0, 39))
     return {
         "structured_residuals": Case(_typical("collection"), "--model auto", {"model": "auto"}),
+        "circuit_too_simple": Case(_measured(two_diodes, (0, 0.67), 2e-4), "--model auto", {"model": "auto"}),
         "s_shape": Case(_typical("contact"), "--model contact", {"model": "contact"}),
         "steps": Case(_typical("substrings"), "--model substrings", shaded, module),
         "sagging_tail": Case((far, stalled), "--voltage-range :0.705", {"voltage_range": (None, 0.705)}),
@@ -60,6 +62,9 @@ def _cases() -> dict[str, Case]:
         "at_bound": Case(clean, "--bound n=1:2, not n=2:3", {"bounds": {"n": (1, 2)}}, {"bounds": {"n": (2, 3)}}),
         "undetermined": Case(_measured(SILICON, (0, 0.58), 4e-3), "a sweep up to Voc", {}, again=clean),
         "no_diode": Case(_measured(SILICON, (0, 0.35)), "a sweep up to Voc", {}, again=clean),
+        "no_knee": Case(_measured(SILICON, (0, 0.5), 1e-5), "a sweep up to Voc", {}, again=clean),
+        "doubtful_key_points": Case(_measured(SILICON, (0, 0.54), 2e-3), "a sweep up to Voc", {}, again=clean),
+        "loose_fit": Case(_measured(SILICON, (0, 0.69), 0.01), "less noise", {}, again=clean),
         "large_residuals": Case(_measured(SILICON, (0, 0.69), 0.08), "less noise", {}, again=clean),
         "above_minimum": Case(
             clean,

@@ -27,7 +27,7 @@ _ENVIRONMENT = {
     "JAX_PLATFORMS": "cpu",
     "TF_CPP_MIN_LOG_LEVEL": "3",
 }
-_MOST_LINES = 42
+_MOST_LINES = 48
 _FIRST_LINES = 8
 
 

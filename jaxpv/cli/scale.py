@@ -39,7 +39,7 @@ class Scale:
                     "--resume, --append, --scheduler and --chunk-points are for files, not for the example."
                 )
             return True
-        if options["shared"] or not all(source.is_on_disk for source in sources):
+        if options["shared"] or options["group"] or not all(source.is_on_disk for source in sources):
             return False
         is_large = sum(map(estimated_points, sources)) > _POINTS_AT_ONCE
         return is_large and not (

@@ -85,17 +85,17 @@ def fit(
         check_choice("model", model, [*CIRCUITS, AUTO])
     with confined_to(device), working("Fitting"):
         curves, is_single = arrive(voltage, current, device)
-        return fit_request(Request.checked(curves, options), model, is_single)
+        return fit_request(Request.checked(curves, options), model, is_single, gives_hints=polish and not start_only)
 
 
-def fit_request(request: Request, model: Model, is_single: bool = False) -> Fit:
+def fit_request(request: Request, model: Model, is_single: bool = False, gives_hints: bool = False) -> Fit:
     """Fit the named circuit, or choose one for each curve, and give each curve its warnings."""
     curves = request.curves
     if isinstance(model, str) and model == AUTO:
         outcomes, evaluations, choice = fit_and_choose(request)
         circuits = circuits_shown(AUTO, [one.circuit for one in outcomes])
     else:
-        outcome = fit_circuit(find_circuit(model), request)
+        outcome = fit_circuit(find_circuit(model), request, gives_hints=gives_hints)
         outcomes, evaluations, choice, circuits = [outcome], outcome.evaluations, {}, [outcome.circuit]
     if {"irradiance", "area"} & curves.details.keys():
         measured_of(request)

@@ -5,9 +5,10 @@ import numpy as np
 from jaxpv._runtime.arrays import take
 from jaxpv._runtime.progress import working
 from jaxpv.fitting.assess import reporting
-from jaxpv.fitting.assess.covariance import Information, find_information
+from jaxpv.fitting.assess.covariance import Information, find_information, widening_for_few_points
 from jaxpv.fitting.assess.errors import describe_errors
 from jaxpv.fitting.assess.figures import find_figures
+from jaxpv.fitting.assess.hints import with_hints
 from jaxpv.fitting.assess.outcome import Outcome, gathered
 from jaxpv.fitting.batching.batch import Batch
 from jaxpv.fitting.methods import find_method
@@ -24,7 +25,9 @@ _SURELY_NOT_WHITE = 100
 """Among so many curves, some will most likely need a noise model."""
 
 
-def fit_circuit(circuit: type[Circuit], request: Request, simpler: Outcome | None = None) -> Outcome:
+def fit_circuit(
+    circuit: type[Circuit], request: Request, simpler: Outcome | None = None, gives_hints: bool = False
+) -> Outcome:
     """Fit one circuit to all curves. `simpler` is the fit of the circuit that it contains, if that is at hand."""
     method = find_method(request.options.method)
     method.check(circuit, request.options)
@@ -35,6 +38,8 @@ def fit_circuit(circuit: type[Circuit], request: Request, simpler: Outcome | Non
         _precompile_assessment(setup, batch)
         start = take((simpler.model, simpler.mean_square), batch.rows) if simpler else None
         outcome = assess(setup, batch, search(setup, batch, start))
+        if gives_hints and not setup.sharing:
+            outcome = with_hints(outcome, batch)
         done.append(len(batch))
         say(f"Fitting the {name} model: {sum(done):,} of {len(rows):,} curves")
         return outcome
@@ -54,6 +59,9 @@ def assess(setup: Setup, batch: Batch, best: Best) -> Outcome:
     noise = find_noise(setup, batch, sets, found, screening)
     information = find_information(setup, batch, sets, found, noise.gradient_covariance)
     figures, stderr, at_bound, undetermined, covariance = find_figures(recipe.circuit, batch, found.x, information)
+
+    if not setup.request.options.absolute_sigma:
+        stderr *= widening_for_few_points(batch, sets)[:, None].astype(stderr.dtype)
 
     size = len(recipe.circuit.parameters())
     gain = batch.counts * (best.simpler_mean_square - best.mean_square) / information.variance

@@ -17,7 +17,7 @@ from jaxpv.curves.container import per_area, points_to_show, with_details
 from jaxpv.fitting.assess.errors import ErrorMeasures
 from jaxpv.fitting.assess.measuring import measured_of
 from jaxpv.fitting.assess.outcome import Outcome
-from jaxpv.fitting.assess.quality import quality_of
+from jaxpv.fitting.assess.quality import quality_of, reasons_for_quality
 from jaxpv.fitting.assess.remedies import remedies
 from jaxpv.fitting.batching import confined_to
 from jaxpv.fitting.methods import find_method
@@ -28,6 +28,7 @@ from jaxpv.tabular import ByCurve, columns_of
 from jaxpv.verdicts import STATUSES, warning_codes
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
     from jaxpv.views.figures import AxesChoice
@@ -139,10 +140,12 @@ class Fit(ByCurve):
         """Whether the status is "ok". If so, no parameter is NaN or negative."""
         return self._shaped(self._pick(lambda one: one.status) == 0)
 
-    @property
+    @functools.cached_property
     def warnings(self) -> Values:
-        """Short codes joined by semicolons. `jaxpv.advice` explains each."""
-        return self._shaped(warning_codes(self._notices))
+        """Short codes joined by semicolons. `jaxpv.advice` explains each. A fit that is not good has at least one."""
+        measured, notices = measured_of(self._request), self._notices
+        reasons = self._pick(lambda one: reasons_for_quality(one, take(measured, one.rows), notices[one.rows]))
+        return self._shaped(warning_codes(notices | reasons))
 
     @functools.cached_property
     def values(self) -> ByName:
@@ -291,6 +294,21 @@ class Fit(ByCurve):
             shown_of(self), kind, curve=curve, ax=ax, log=log, density=density, quantities=quantities, against=against
         )
 
+    def contrast(self, by: ArrayLike = "sample", reference: object = None) -> "pd.DataFrame":
+        """Which key points and parameters differ between groups of lit curves. The pixel is the unit, not the sweep.
+
+        Args:
+            by: "sample", another key of `to_frame`, or a label for each curve.
+            reference: The label of the group that the others are compared with. By default the first in order.
+
+        Returns:
+            A row for each `quantity` and `group`: its `difference` from the `reference`, with a 95 % interval from
+            `low` to `high`, and a `p_value`. Both allow for the number of rows. Parameters need a common circuit.
+        """
+        from jaxpv.views.cells.contrasts import contrast_of
+
+        return contrast_of(shown_of(self), by, reference)
+
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML file with a sortable table, warnings, the worst fits and the settings."""
         from jaxpv.storage.write import write_report
@@ -319,7 +337,7 @@ def only_outcome(fit: Fit) -> Outcome:
 
 
 def warning_bits(fit: Fit) -> np.ndarray:
-    """Each curve's warnings."""
+    """Each curve's warnings, without those that only explain its quality."""
     return fit._notices
 
 

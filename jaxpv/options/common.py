@@ -53,7 +53,10 @@ def shared() -> Any:
 
 
 def group() -> Any:
-    text = "Share only among curves alike in this key, such as source. In Python also labels."
+    text = (
+        "The curves that belong together: by a key such as source, by sample, or all. They have the shared parameters "
+        "in common, and under the auto model one circuit. In Python also labels."
+    )
     return option(None, text, Flag(str, "KEY"))
 
 

@@ -74,6 +74,8 @@ class Job:
             fitting["start"] = fitting["start"].to_dict()
         if fitting["shared"]:
             raise InputError("A joint fit needs all its curves at once, so it cannot be streamed, resumed or spread.")
+        if fitting["group"] is not None:
+            raise InputError("A group needs all its curves at once, so it cannot be streamed, resumed or spread.")
         for name in _NUMBERS:
             if np.ndim(fitting[name]):
                 raise InputError(f"{name} must be one number for all chunks. Give each curve its own with conditions.")

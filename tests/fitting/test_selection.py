@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxpv
-from bench import noise, selection
+from bench import hints, noise, selection
 from bench.generated import cec_curves, double_current, double_curves, opposed_curves
 from tests.devices import KT_25, cell_curve
 
@@ -82,3 +82,73 @@ def test_a_measured_s_shape(shared_data):
     fit, single = jaxpv.fit(curves, model="auto"), jaxpv.fit(curves)
     assert isinstance(fit.model, jaxpv.ContactDiode) and fit.rmse[0] <= 4.1e-5
     assert (single.warnings[0].split(";")[0], single.quality[0]) == ("s_shape", "poor")
+
+
+def test_steep_points_that_alternate_hide_no_pattern():
+    voltage, current = hints.cells(20, second=0.4)
+    current[:, -4:] += 0.01 * np.array([1, -1, 1, -1])
+    fit = jaxpv.fit(voltage, current)
+    errors = fit.model[:, None].current(voltage) - current
+    assert np.mean((errors[:, 1:] * errors[:, :-1]).sum(axis=1) < 0) > 0.8  # so the plain test sees none
+    assert jaxpv.fit(voltage, current, model="auto").to_frame().reason.str.contains("nothing but noise").mean() <= 0.1
+
+
+def test_choices_hold_still_and_cost_no_good_fit(shared_data):
+    curves = selection.measured_cells()
+    curves = curves[curves.to_frame().points.to_numpy() < 512]
+    whole, cut = selection.whole_and_cut(curves)
+    assert len(whole) > 60 and selection.holds_still(whole, cut).mean() >= 0.85
+    chosen, single = (jaxpv.fit(curves, model=model).quality for model in ("auto", "single"))
+    assert set(chosen[single == "good"]) == {"good"}
+
+
+def test_like_cells_get_one_circuit_and_no_pole_patches_them(shared_data):
+    curves = jaxpv.read(shared_data / "instruments" / "oriel.txt")
+    alone, together = (jaxpv.fit(curves, model="auto", group=group) for group in (None, "all"))
+    assert "bishop" not in set(alone.to_frame().model) and "--group sample" in repr(alone)
+    assert together.to_frame().model.nunique() == 1 and "--group sample" not in repr(together)
+    assert np.count_nonzero(together.quality == "good") >= 13
+    assert "unphysical_parameter" in jaxpv.fit(curves[:1], model="bishop").warnings[0]
+
+
+def two_samples():
+    """Five double diodes, of which one is too noisy to tell; four single diodes beside an odd one; and a dead pixel."""
+    (voltage, double), (other, single) = hints.cells(6, second=0.4), hints.cells(5, seed=1)
+    noise = np.random.default_rng(0).standard_normal((2, 100))
+    double[4] += 4e-3 * noise[0]
+    single[4] = 1e-6 * noise[1]
+    return np.vstack([voltage, other]), np.vstack([double, single]), ["b"] * 5 + ["a"] * 6
+
+
+def test_each_group_gets_the_circuit_of_most_of_its_curves():
+    voltage, current, labels = two_samples()
+    alone, grouped = (jaxpv.fit(voltage, current, model="auto", group=group).to_frame() for group in (None, labels))
+    assert alone.model.tolist() == ["double"] * 4 + ["single", "double"] + ["single"] * 5
+    assert grouped.model.tolist() == ["double"] * 5 + ["single"] * 6
+    assert "alone it would get the single" in grouped.reason[4] and "nothing but noise" in grouped.reason[6]
+    np.testing.assert_allclose(grouped.rmse[:4], alone.rmse[:4], rtol=1e-6)
+
+
+def test_a_group_shares_parameters_under_the_circuit_that_it_gets():
+    voltage, noise = np.linspace(0, 0.62, 100), 1e-5 * np.random.default_rng(0).standard_normal((4, 100))
+    truths = [
+        [light, 2e-10, second, 0.036, 55, 1.05 * KT_25, 2.1 * KT_25] for second in (5e-6, 0) for light in (0.4, 0.8)
+    ]
+    current = [double_current(voltage, truth) for truth in truths] + noise
+    fit = jaxpv.fit(voltage, current, model="auto", group=[0, 0, 1, 1], shared=["n", "resistance_series"])
+    assert fit.to_frame().model.tolist() == ["double", "double", "single", "single"]
+    assert fit.values.n_2[0] == fit.values.n_2[1] == pytest.approx(2.1, rel=0.02)
+    assert fit.values.n[2] == fit.values.n[3] == pytest.approx(1.05, rel=0.01)
+    with pytest.raises(jaxpv.InputError, match="resistance_series"):
+        jaxpv.fit(voltage, current, model="auto", shared="resistance_serie")
+
+
+def test_groups_by_sample_from_the_command_line(run, tmp_path):
+    for k, (voltage, current, sample) in enumerate(zip(*two_samples(), strict=True)):
+        (tmp_path / "cells" / sample).mkdir(parents=True, exist_ok=True)
+        np.savetxt(tmp_path / "cells" / sample / f"px{k}.txt", np.column_stack([voltage, current]))
+    assert "--group sample" in run("fit cells --model auto").out
+    run("fit cells --model auto --group sample -o fits.csv --report fits.html")
+    assert jaxpv.read_results("fits.csv").model.tolist() == ["single"] * 5 + ["double"] * 5  # noise is no curve
+    assert "parameters are not compared" in (tmp_path / "fits.html").read_text(encoding="utf-8")
+    assert "cannot be streamed" in run("fit cells --model auto --group sample --chunk-points 200").err

@@ -17,6 +17,11 @@ from jaxpv.fitting.solvers.sets import SharingSets
 from jaxpv.models import Circuit
 from jaxpv.optimize import Solution
 
+_STUDENT = np.array(
+    [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131]
+)
+"""The 97.5 % point of Student's t, from one degree of freedom on. A trace could not call SciPy for it."""
+
 
 class Information(NamedTuple):
     """What one curve's error bars rest on.
@@ -37,12 +42,10 @@ def find_information(
 ) -> Information:
     """Each lane's own information, plus what the rest of its set knows of the shared parameters."""
     options, xp, hessian = setup.request.options, batch.xp, found.hessian
-    freedom, squares = batch.weighted_counts - batch.unknowns, 2 * found.cost
+    freedom, squares = _freedom(batch, sets), sets.total(2 * found.cost) if sets else 2 * found.cost
     if sets:
         reduced = sets.reduced(found, sets.slopes, ~is_on_bound(batch.coordinates, found.x))
-        shared = (batch.coordinates.is_movable & sets.is_tied).sum(axis=1)
         hessian = sets.with_the_others(hessian, reduced.hessian)
-        freedom, squares = sets.total(freedom + shared) - shared, sets.total(squares)
         if setup.request.estimates_noise:
             gradient_covariance = gradient_covariance_of_sets(sets, batch, found, reduced, gradient_covariance)
     variance = xp.where(freedom > 0, squares / xp.maximum(freedom, 1), np.inf)
@@ -50,6 +53,21 @@ def find_information(
         variance = xp.full_like(variance, np.inf if options.start_only else 1)
     efficiency = EFFICIENCY[setup.recipe.loss]
     return Information(hessian, variance / efficiency, gradient_covariance / efficiency)
+
+
+def _freedom(batch: Batch, sets: SharingSets | None) -> np.ndarray:
+    """The points that each lane, or its set, has to spare."""
+    own = batch.weighted_counts - batch.unknowns
+    if not sets:
+        return own
+    shared = (batch.coordinates.is_movable & sets.is_tied).sum(axis=1)
+    return sets.total(own + shared) - shared
+
+
+def widening_for_few_points(batch: Batch, sets: SharingSets | None) -> np.ndarray:
+    """The factor by which 1.96 error bars hold the truth as often as with 15 points to spare, which is 93 %."""
+    freedom = batch.xp.clip(_freedom(batch, sets), 1, len(_STUDENT)).astype(int)
+    return batch.xp.asarray(_STUDENT / _STUDENT[-1])[freedom - 1]
 
 
 def covariance_of(

@@ -6,7 +6,7 @@ from jaxpv.curves.container import points_of
 from jaxpv.curves.shape import shape_notices, sound_points
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.assess.physics import has_implausible_value, has_unphysical_ideality
-from jaxpv.fitting.assess.quality import DESCRIBES, local_error
+from jaxpv.fitting.assess.quality import DESCRIBES, local_error, misses_the_knee
 from jaxpv.fitting.noise.screening import needs_noise_model
 from jaxpv.models.fields import is_shunt
 from jaxpv.verdicts import Notice, flagged
@@ -19,9 +19,12 @@ _FAR_PAST_V_OC = 3.0
 def diagnose(outcome: Outcome) -> np.ndarray:
     """Each curve's warnings as bits."""
     at_bound, undetermined = _notable(outcome)
+    has_diode = outcome.symptoms.notices & Notice.NO_DIODE.value == 0
     with np.errstate(all="ignore"):
+        is_short = misses_the_knee(outcome) & has_diode
         return (
-            _of_residuals(outcome)
+            _of_residuals(outcome) & ~flagged(is_short, Notice.CIRCUIT_TOO_SIMPLE)
+            | flagged(is_short, Notice.NO_KNEE)
             | flagged(has_unphysical_ideality(outcome), Notice.UNPHYSICAL_IDEALITY)
             | flagged(has_implausible_value(outcome), Notice.UNPHYSICAL_PARAMETER)
             | flagged(at_bound, Notice.AT_BOUND)

@@ -142,6 +142,6 @@ def _blank(setup: Setup) -> Outcome:
         mean_square=missing(),
         deviance=missing(),
         measures=ErrorMeasures(*(missing() for _ in ErrorMeasures._fields)),
-        symptoms=Symptoms(np.zeros(count, np.int32), missing(), missing(), missing()),
+        symptoms=Symptoms(np.zeros(count, np.int64), missing(), missing(), missing()),
         screening=Screening(*(missing() for _ in Screening._fields)),
     )

@@ -4,10 +4,11 @@ import numpy as np
 
 from jaxpv._runtime.arrays import namespace_of
 from jaxpv.columns import Columns
+from jaxpv.curves.container import points_of
 from jaxpv.curves.measured import MeasuredKeyPoints
 from jaxpv.fitting.assess.outcome import Outcome
 from jaxpv.fitting.assess.physics import is_ideality_at_bound, is_physical, shows_a_diode
-from jaxpv.verdicts import QUALITIES, Notice
+from jaxpv.verdicts import QUALITIES, Notice, flagged
 
 DESCRIBES = 0.005
 """The RMSE, as a fraction of Isc, within which a circuit describes a curve."""
@@ -17,6 +18,9 @@ _KEY_POINTS = {"p_mp": 0.03, "i_sc": 0.05, "v_oc": 0.05, "i_mp": 0.08, "v_mp": 0
 """How far from the measured ones they hold."""
 _ROUGHLY = 4 * DESCRIBES
 """The error that stands for the key points where the curve shows no maximum power."""
+_NEAR_THE_KNEE = 0.9
+"""Up to this fraction of Vmp, a diode takes only about a hundredth of the photocurrent."""
+_OF_A_MISFIT = Notice.LARGE_RESIDUALS | Notice.STRUCTURED_RESIDUALS | Notice.OUTLIERS | Notice.SMALL_CURRENTS_IGNORED
 
 
 def local_error(outcome: Outcome) -> np.ndarray:
@@ -34,6 +38,30 @@ def error_of(outcome: Outcome, i_sc: np.ndarray) -> np.ndarray:
     return namespace_of(local).where(outcome.is_dark | ~(i_sc > 0), local, outcome.measures.rmse / i_sc)
 
 
+def misses_the_knee(outcome: Outcome) -> np.ndarray:
+    """Whether a lit curve's sweep ends well before its circuit's maximum power point."""
+    last = points_of(outcome.request.curves).ends()[1]
+    return _has_light(outcome) & (last < _NEAR_THE_KNEE * outcome.figures["v_mp"])
+
+
+def _has_light(outcome: Outcome) -> np.ndarray:
+    """A photocurrent that is lost in the noise counts as none."""
+    return ~outcome.is_dark & (outcome.figures["i_sc"] > DESCRIBES * outcome.current_scale)
+
+
+def reasons_for_quality(outcome: Outcome, measured: MeasuredKeyPoints, notices: np.ndarray) -> np.ndarray:
+    """As bits, the further warnings that say why a fit is not good, where its `notices` don't."""
+    is_fine, holds = _verdicts(*_evidence(outcome, measured))
+    is_judged = ~is_fine & (outcome.status == 0) & (not outcome.request.options.start_only)
+    is_judged &= notices & (Notice.NO_DIODE | Notice.NO_KNEE).value == 0
+    is_quiet = is_judged & (notices & _OF_A_MISFIT.value == 0)
+    return (
+        flagged(is_quiet & (_error(outcome, measured) > DESCRIBES), Notice.LOOSE_FIT)
+        | flagged(is_quiet & ~holds, Notice.DOUBTFUL_KEY_POINTS)
+        | flagged(is_judged & ~shows_a_diode(outcome) & (notices & Notice.AT_BOUND.value == 0), Notice.UNDETERMINED)
+    )
+
+
 def quality_of(outcome: Outcome, measured: MeasuredKeyPoints) -> np.ndarray:
     """The word for each curve."""
     return grade(*_evidence(outcome, measured))
@@ -49,13 +77,23 @@ def grade(error: np.ndarray, is_sound: np.ndarray, fitted: Columns, measured: Co
     return np.array(QUALITIES, object)[np.select(_verdicts(error, is_sound, fitted, measured), [0, 1], 2)]
 
 
-def _evidence(outcome: Outcome, measured: MeasuredKeyPoints) -> tuple[np.ndarray, np.ndarray, Columns, Columns]:
+def _error(outcome: Outcome, measured: MeasuredKeyPoints) -> np.ndarray:
     xp = namespace_of(outcome.x)
-    error = error_of(outcome, xp.where(xp.isnan(measured.i_sc), outcome.figures["i_sc"], measured.i_sc))
+    return error_of(outcome, xp.where(xp.isnan(measured.i_sc), outcome.figures["i_sc"], measured.i_sc))
+
+
+def _evidence(outcome: Outcome, measured: MeasuredKeyPoints) -> tuple[np.ndarray, np.ndarray, Columns, Columns]:
+    xp, figures, error = namespace_of(outcome.x), outcome.figures, _error(outcome, measured)
+    if outcome.request.options.loss != "squared":
+        # The outliers that a close fit has let go may be in the measured key points.
+        measured = MeasuredKeyPoints(*(xp.where(error <= DESCRIBES, np.nan, one) for one in measured))
     is_sound = (outcome.status == 0) & is_physical(outcome) & ~is_ideality_at_bound(outcome) & shows_a_diode(outcome)
     is_sound &= outcome.converged & (not outcome.request.options.start_only)
     has_diode = outcome.symptoms.notices & Notice.NO_DIODE.value == 0
-    return xp.where(has_diode, error, np.nan), is_sound, outcome.figures, measured._asdict()
+    # Where no measured maximum can check the key points, their own error bars must vouch for them.
+    is_wide = xp.stack([outcome.stderr[name] > most * figures[name] for name, most in _KEY_POINTS.items()]).any(axis=0)
+    is_guessed = misses_the_knee(outcome) | (is_wide & xp.isnan(measured.p_mp) & _has_light(outcome))
+    return xp.where(has_diode & ~is_guessed, error, np.nan), is_sound, figures, measured._asdict()
 
 
 @np.errstate(all="ignore")

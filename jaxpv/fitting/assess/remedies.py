@@ -5,13 +5,14 @@ import numpy as np
 from jaxpv.curves.container import points_of
 from jaxpv.curves.shape import sound_points
 from jaxpv.fitting.assess.outcome import Outcome
-from jaxpv.fitting.assess.physics import USUAL_IDEALITY, idealities, is_physical
+from jaxpv.fitting.assess.physics import has_a_strained_diode
 from jaxpv.fitting.assess.quality import DESCRIBES, local_error
 from jaxpv.fitting.noise.screening import needs_noise_model
 from jaxpv.models.registry import AUTO
 from jaxpv.verdicts import Notice, flagged
 
-_CURABLE = Notice.STRUCTURED_RESIDUALS | Notice.SMALL_CURRENTS_IGNORED | Notice.OUTLIERS | Notice.SAGGING_TAIL
+_MISFIT = Notice.STRUCTURED_RESIDUALS | Notice.CIRCUIT_TOO_SIMPLE
+_CURABLE = _MISFIT | Notice.SMALL_CURRENTS_IGNORED | Notice.OUTLIERS | Notice.SAGGING_TAIL
 
 
 def remedies(outcome: Outcome, notices: np.ndarray, model: str) -> np.ndarray:
@@ -20,7 +21,7 @@ def remedies(outcome: Outcome, notices: np.ndarray, model: str) -> np.ndarray:
     is_missed = _has_a_telling_misfit(outcome)
     is_quiet = (notices & _CURABLE.value == 0) & (not request.options.start_only)
     notices = notices | flagged(is_missed & is_quiet, Notice.STRUCTURED_RESIDUALS)
-    is_curable = (notices & _CURABLE.value > 0) & (notices & Notice.NO_DIODE.value == 0)
+    is_curable = (notices & _CURABLE.value > 0) & (notices & (Notice.NO_DIODE | Notice.NO_KNEE).value == 0)
     for bits in np.unique(notices[is_curable]).tolist():
         flags[notices == bits] = _for_all(Notice(bits), model, request.options.loss)
     if (rows := np.flatnonzero(is_curable & (notices & Notice.SAGGING_TAIL.value > 0))).size:
@@ -32,14 +33,12 @@ def remedies(outcome: Outcome, notices: np.ndarray, model: str) -> np.ndarray:
 
 def _has_a_telling_misfit(outcome: Outcome) -> np.ndarray:
     """One that is too small for a warning can still keep a fit from being good, or hide in a lone diode's large n."""
-    factors = idealities(outcome)
-    is_strained = (factors > USUAL_IDEALITY).any(axis=0) & (len(factors) == 1) & is_physical(outcome)
-    return ((local_error(outcome) > DESCRIBES) | is_strained) & needs_noise_model(outcome.screening)
+    return ((local_error(outcome) > DESCRIBES) | has_a_strained_diode(outcome)) & needs_noise_model(outcome.screening)
 
 
 def _for_all(notice: Notice, model: str, loss: str) -> str:
     circuit = model
-    if model != AUTO and notice & Notice.STRUCTURED_RESIDUALS:
+    if model != AUTO and notice & _MISFIT:
         circuit = "substrings" if Notice.STEPS in notice else "contact" if Notice.S_SHAPE in notice else AUTO
     flags = {
         f"--model {circuit}": circuit != model,

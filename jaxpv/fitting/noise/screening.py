@@ -21,6 +21,8 @@ _HEAVY_TAIL = 0.4
 _SUSPICIOUS = 2.3
 """White noise passes one of the tests' limits in about one curve of seventy."""
 _LEAST_FREEDOM = 6
+_STEEP = 100
+"""A point counts as steep from a tenth of the root mean square slope."""
 
 
 class Screening(NamedTuple):
@@ -29,11 +31,13 @@ class Screening(NamedTuple):
     Attributes:
         autocorrelation: In how alike neighbours are.
         unevenness: In how their size goes along the curve.
+        pattern: In how alike neighbours are once the steep points count as little as under a noisy voltage.
         log_variances: The summed logarithms of the variances that the weights stand for, in the curve's scale.
     """
 
     autocorrelation: AnyArray
     unevenness: AnyArray
+    pattern: AnyArray
     log_variances: AnyArray
 
 
@@ -75,10 +79,14 @@ def screen(objective: str, problem: Problem, residuals: Residuals, unknowns: Arr
     is_resolved = squares > (weight**2).sum() * jnp.maximum(1e-11, 30 * jnp.finfo(r.dtype).eps) ** 2
     alike = jnp.maximum(near, far) - _FOR_FEW_POINTS / points
     can_tell = is_resolved & (freedom >= _LEAST_FREEDOM)
-    autocorrelation, unevenness = (jnp.where(can_tell, one, 0) for one in (alike, jnp.nanmax(uneven)))
+    calmed = materialise(r * (1 / jnp.sqrt(1 + _STEEP * shapes[2])))
+    products = calmed[1:] * calmed[:-1]
+    # Scaled by their own size, the products are about normal however the noise goes along the curve.
+    pattern = products.sum() * lax.rsqrt((products**2).sum())
+    tests = (jnp.where(can_tell, one, 0) for one in (alike, jnp.nanmax(uneven), pattern))
     is_uniform = problem.sigma is None and problem.floor is None
     log_variances = jnp.zeros_like(points) if is_uniform else -2 * jnp.log(jnp.where(weight > 0, weight, 1)).sum()
-    return Screening(autocorrelation, unevenness, log_variances)
+    return Screening._make([*tests, log_variances])
 
 
 def autocorrelation_of_a_fit(unknowns: AnyArray, points: AnyArray) -> AnyArray:

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxpv.curves import Curves
+from jaxpv.curves.container import points_to_show
 from jaxpv.errors import InputError, check_choice
 from jaxpv.fitting.prepare.constraints import Constraints
 from jaxpv.fitting.problem.coordinates import Coordinates
 from jaxpv.models import Circuit
 from jaxpv.models.fields import reported
 from jaxpv.models.transforms import SMALLEST
+from jaxpv.tabular import columns_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,16 +51,20 @@ class Sharing:
         return Coordinates(box.scale * factor, box.pivot * factor[:, partners], box.lower * factor, box.upper * factor)
 
 
+def shared_names(shared: object) -> set[str]:
+    """The names in the `shared` option."""
+    if shared is not None and not isinstance(shared, (str, Sequence, set)):
+        raise InputError('shared must be a list of parameter names, or "all".')
+    return set() if not shared else {shared} if isinstance(shared, str) else set(shared)
+
+
 def read_sharing(circuit: type[Circuit], curves: Curves, shared: object, group: ArrayLike | None) -> Sharing | None:
     """Check the `shared` and `group` options."""
-    declared = circuit.parameters()
-    if shared is None or (isinstance(shared, Sequence) and not shared):
+    declared, names = circuit.parameters(), shared_names(shared)
+    if not names:
         if group is not None:
-            raise InputError("group needs shared, which names the parameters that a group has in common.")
+            raise InputError('group needs shared, which names the parameters that it has in common, or model="auto".')
         return None
-    if not isinstance(shared, (str, Sequence, set)):
-        raise InputError('shared must be a list of parameter names, or "all".')
-    names = {shared} if isinstance(shared, str) else set(shared)
     if names == {"all"}:
         names = set(reported(circuit))
     for name in names:
@@ -70,8 +76,18 @@ def read_sharing(circuit: type[Circuit], curves: Curves, shared: object, group: 
 def read_groups(curves: Curves, group: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
     """The distinct labels of the `group` option in rising order, and each curve's position among them."""
     if isinstance(group, str):
-        group = curves.details[check_choice("group column", group, curves.details)]
+        check_choice("group column", group, dict.fromkeys([*curves.details, "sample", "all"]))
+        group = curves.details[group] if group in curves.details else _samples_of(curves) if group == "sample" else None
     labels = np.zeros(len(curves), int) if group is None else np.asarray(group)
     if labels.shape != (len(curves),):
         raise InputError(f"group must name a column, or give a label for each of the {len(curves)} curves.")
     return np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)
+
+
+def _samples_of(curves: Curves) -> np.ndarray:
+    """Each curve's sample, as reports read it from the folders and names."""
+    from jaxpv.views.cells.pixels import pixels_of
+    from jaxpv.views.fits.shown import Shown
+
+    shown = Shown(columns_of(curves), points_to_show(curves.__getitem__))
+    return pixels_of(shown).sample if shown.size else np.empty(0, object)

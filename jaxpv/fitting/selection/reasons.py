@@ -5,29 +5,36 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxpv.fitting.assess.quality import DARK_LEEWAY
-from jaxpv.fitting.selection.standings import VISIBLY_BETTER, Standing, earns_its_parameters
+from jaxpv.fitting.selection.standings import VISIBLY_BETTER, Standing, earns_its_parameters, winners
 from jaxpv.fitting.selection.suggestions import suggestion_for
 
-_ABOUT_AS_WELL, _AS_ROUGHLY = 1.5, 3.0
-"""How many times the winner's error a rival may have. The second holds where no circuit explains a curve in full."""
+_ABOUT_AS_WELL = 1.5
+"""How many times the winner's error a rival may have."""
 
 NOTHING_LEFT = "The {} model leaves nothing but noise to explain."
 HOPELESS = "The curve shows no diode, so none but the {} model was tried."
+_AS_ITS_GROUP = "It has the {} model of its group; alone it would get the {} model."
+GOOD_ALREADY = "The {} model stays, since its fit is good, and that of its best rival to all points is not."
 WEIGHTED = " The weighting is relative, since the largest currents would otherwise decide the fit."
 
 
 def explain(table: Standing, names: Sequence[str], best: np.ndarray, is_dark: np.ndarray) -> dict[str, np.ndarray]:
     """The keys `reason`, `n_spread` and `resistance_series_spread`."""
     curves = np.arange(len(best))
-    leeway = np.where(table.describes & table.leaves_a_pattern[best, curves], _AS_ROUGHLY, _ABOUT_AS_WELL)
-    is_rival = (table.error <= leeway * table.error[best, curves]) & table.is_physical & ~table.is_at_bound
+    is_near = table.error <= _ABOUT_AS_WELL * table.error[best, curves]
+    # If the winner leaves a pattern too, it is not the true circuit, and a few points may have decided for it.
+    is_rival = (
+        (is_near | (table.describes & table.leaves_a_pattern[best, curves])) & table.is_physical & ~table.is_at_bound
+    )
     is_rival[best, curves] = True
-    has_earned = earns_its_parameters(table)
+    has_earned, alone = earns_its_parameters(table), winners(table)
     table = table._replace(error=table.error * np.where(is_dark, DARK_LEEWAY, 1))
     reasons = []
     for k in curves:
         one = Standing(*(values[:, k] for values in table))
-        reasons.append(_choice(one, names, best[k], has_earned[:, k]) + _rivals(one, names, best[k], is_rival[:, k]))
+        own = _choice(one, names, best[k], has_earned[:, k])
+        choice = own if best[k] == alone[k] else _AS_ITS_GROUP.format(names[best[k]], names[alone[k]])
+        reasons.append(choice + _rivals(one, names, best[k], is_rival[:, k]))
     return {
         "reason": np.array(reasons, object),
         **{f"{name}_spread": _spread(getattr(table, name), is_rival) for name in ("n", "resistance_series")},
@@ -64,7 +71,7 @@ def _rivals(one: Standing, names: Sequence[str], best: int, is_rival: np.ndarray
     n, ohms = one.n[is_rival], one.resistance_series[is_rival]
     share = np.ptp(ohms) / ohms.max() if ohms.max() > 0 else 0
     return (
-        f" The {_listed(names, others, 'and')} {'model fits' if others.size == 1 else 'models fit'} about as well: "
+        f" The {_listed(names, others, 'and')} {'model' if others.size == 1 else 'models'} cannot be ruled out: "
         f"n moves from {np.fmin.reduce(n):.2f} to {np.fmax.reduce(n):.2f} among them, and Rs by {100 * share:.0f} %."
     )
 

@@ -7,24 +7,29 @@ import jax
 import numpy as np
 
 from jaxpv.curves.container import points_of
+from jaxpv.curves.measured import MeasuredKeyPoints
 from jaxpv.fitting.assess.outcome import Outcome
-from jaxpv.fitting.assess.physics import USUAL_IDEALITY, idealities, is_ideality_at_bound, is_physical
-from jaxpv.fitting.assess.quality import DESCRIBES, error_of, local_error
+from jaxpv.fitting.assess.physics import (
+    USUAL_IDEALITY,
+    has_a_strained_diode,
+    idealities,
+    is_ideality_at_bound,
+    is_physical,
+)
+from jaxpv.fitting.assess.quality import DESCRIBES, error_of, is_good, local_error
 from jaxpv.fitting.noise.screening import needs_noise_model
 from jaxpv.fitting.prepare.physical import IDEALITY, has_uncounted_cells
+from jaxpv.fitting.selection.suggestions import RARE
 
 _ERROR_COUNTS_AS = 16
 """Points. The likelihood is that of the best fit under the noise model, but the user gets the least-squares one."""
-_AGAINST_DRIFT, _AGAINST_NOISE, _FOR_FEW_POINTS = 40.0, 24.0, 800.0
-"""The lead that a circuit needs if it leaves a pattern; or else, with the last over the number of points. Simulated
-drift lends the best of the other circuits as much in one curve of a hundred."""
+_AGAINST_NOISE = 37.0
+"""The lead that a circuit needs over the simplest. `python -m bench margins` derives it: under no kind of noise does
+the best of the others get it by chance in more than one curve of a hundred."""
 _STRONG = 6.0
 """A lead that Kass and Raftery (1995) call strong evidence. It serves where the user vouches for independent noise."""
 VISIBLY_BETTER, _FAR_BETTER = 0.9, 1 / 3
 """A circuit is visibly, or far, better if its error is at most this fraction of another's."""
-_WHEN_AT_BOUND = 30.0
-_WHEN_UNUSUAL = 7.0
-"""The penalty for each unit of ideality above 3, so that an odd second diode loses a tie."""
 _RESOLUTION = 1e-7
 """No measurement resolves less than this fraction of its scale; below it the fits differ by rounding."""
 _CLEAR_PATTERN = 3.0
@@ -37,8 +42,10 @@ class Standing(NamedTuple):
     Attributes:
         criterion: The Bayesian information criterion under the curve's noise model, with the error counted in.
         margin: The lead in it that the circuit needs over the simplest.
-        handicap: What is added to it, among the circuits that have that lead, for rarity and for doubts.
+        handicap: What is added to it, among the circuits that have that lead, if it is rare or has an unusual
+            ideality factor.
         error: Relative to the curve, on the scale of `DESCRIBES`.
+        is_good: Whether its quality would be "good".
         leaves_a_pattern: Whether there is something left to explain.
     """
 
@@ -48,6 +55,7 @@ class Standing(NamedTuple):
     error: np.ndarray
     is_physical: np.ndarray
     is_at_bound: np.ndarray
+    is_good: np.ndarray
     leaves_a_pattern: np.ndarray
     n: np.ndarray
     resistance_series: np.ndarray
@@ -63,12 +71,13 @@ def leaves_a_pattern(outcome: Outcome) -> np.ndarray:
     is_far = local_error(outcome) > DESCRIBES
     is_few = points_of(outcome.request.curves).counts - outcome.unknowns < _FEW_SPARE_POINTS
     # A misfit of a few steep points passes for a noisy voltage.
-    is_doubtful = is_far & (is_few | needs_noise_model(outcome.screening))
-    return ((outcome.screening.autocorrelation > _CLEAR_PATTERN) | is_doubtful) & (outcome.symptoms.size > _RESOLUTION)
+    is_doubtful = (is_far & is_few) | ((is_far | has_a_strained_diode(outcome)) & needs_noise_model(outcome.screening))
+    is_clear = np.fmax(outcome.screening.autocorrelation, outcome.screening.pattern) > _CLEAR_PATTERN
+    return (is_clear | is_doubtful) & (outcome.symptoms.size > _RESOLUTION)
 
 
-def standing_of(outcome: Outcome, i_sc: np.ndarray, rarity: float = 0.0) -> Standing:
-    """The standing of one circuit on the curves that it was tried on, whose measured Isc is given."""
+def standing_of(outcome: Outcome, measured: MeasuredKeyPoints, rarity: float = 0.0) -> Standing:
+    """The standing of one circuit on the curves that it was tried on. `measured` has an Isc for each."""
     request = outcome.request
     points, unknowns = points_of(request.curves).counts, outcome.unknowns
     factors = idealities(outcome) if idealities(outcome).size else np.full((1, len(points)), np.nan)
@@ -79,22 +88,19 @@ def standing_of(outcome: Outcome, i_sc: np.ndarray, rarity: float = 0.0) -> Stan
         criterion = deviance + unknowns * np.log(points) * points / np.maximum(points - unknowns - 1, 0)
         # Without the number of cells, only the ratios of the ideality factors are known.
         are_alike = ~(factors.max(axis=0) / factors.min(axis=0) > IDEALITY[1] / IDEALITY[0])
-        error = error_of(outcome, i_sc)
+        error = error_of(outcome, measured.i_sc)
         criterion += 2 * _ERROR_COUNTS_AS * np.log(np.maximum(error, _RESOLUTION))
-    is_uncounted, has_pattern = has_uncounted_cells(request), leaves_a_pattern(outcome)
-    margin = np.where(has_pattern, _AGAINST_DRIFT, _AGAINST_NOISE + _FOR_FEW_POINTS / points)
-    physical = np.where(is_uncounted, are_alike, is_physical(outcome))
-    oddness = np.where(is_uncounted, 0, np.nan_to_num(factors.max(axis=0) - USUAL_IDEALITY).clip(0, 4))
+    physical = np.where(has_uncounted_cells(request), are_alike, is_physical(outcome))
+    is_unusual = (factors > USUAL_IDEALITY).any(axis=0) & ~has_uncounted_cells(request)
     return Standing(
         criterion,
-        margin if request.estimates_noise else np.full(len(points), _STRONG),
-        rarity
-        + _WHEN_AT_BOUND * (is_ideality_at_bound(outcome) | ~physical | ~outcome.converged)
-        + _WHEN_UNUSUAL * oddness,
+        np.full(len(points), _AGAINST_NOISE if request.estimates_noise else _STRONG),
+        np.where(is_unusual, RARE, rarity),
         error,
         physical,
         is_ideality_at_bound(outcome),
-        has_pattern,
+        is_good(outcome, measured),
+        leaves_a_pattern(outcome),
         factors[0],
         outcome.figures.get("resistance_series", np.full(len(points), np.nan)),
     )
@@ -125,11 +131,13 @@ def earns_its_parameters(table: Standing) -> np.ndarray:
 def winners(table: Standing) -> np.ndarray:
     """The index of each curve's best circuit, among those that have earned their parameters.
 
-    One that describes the curve beats all that don't. An unphysical one must fit far better than any that is physical.
+    A good fit beats all that are not, and so does one that describes the curve. An unphysical one must fit far better
+    than any that is physical.
     """
     is_entered = earns_its_parameters(table) & ~np.isnan(table.criterion)
     least = np.where(is_entered & table.is_physical, table.error, np.inf).min(axis=0)
     is_entered &= table.is_physical | (table.error < _FAR_BETTER * least)
-    is_entered &= table.describes | ~(is_entered & table.describes).any(axis=0)
+    for is_better in (table.describes, table.is_good):
+        is_entered &= is_better | ~(is_entered & is_better).any(axis=0)
     score = table.criterion + table.handicap
     return np.argmin(np.where(is_entered, score, np.inf), axis=0)

@@ -12,6 +12,8 @@ from jaxpv.models.sweep import has_reverse_bias, voltage_scale_of
 from jaxpv.verdicts import Notice
 
 LAST_ROUND = 2
+RARE = 10.0
+"""A lead that Kass and Raftery (1995) call very strong evidence."""
 _MOST_VOLTS_A_JUNCTION = 1.25
 _LEAST_VOLTS_OF_A_MODULE = 5.0
 
@@ -68,7 +70,7 @@ class Suggestion(NamedTuple):
     round: int
     applies: Callable[[Signs], np.ndarray]
     adds: str
-    rarity: float = 10.0
+    rarity: float = RARE
 
 
 SUGGESTIONS = {

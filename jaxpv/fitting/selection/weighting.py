@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from jaxpv._runtime.arrays import take
 from jaxpv.fitting.assess.diagnoses import ignores_small_currents
 from jaxpv.fitting.assess.outcome import Outcome
-from jaxpv.fitting.assess.quality import local_error
+from jaxpv.fitting.assess.quality import is_good, local_error
 from jaxpv.fitting.pipeline import fit_circuit
 from jaxpv.fitting.prepare.request import Request
 from jaxpv.models import Circuit
@@ -24,5 +25,7 @@ def first_fits(circuit: type[Circuit], request: Request) -> tuple[list[Outcome],
     relative = fit_circuit(circuit, weighted.limited_to(circuit)).placed(rows, weighted)
     evaluations[rows] += relative.evaluations
     is_better = local_error(relative) < _CLEARLY_BETTER * local_error(plain)[rows]
+    measured = request.curves.measured
+    is_better &= is_good(relative, take(measured, rows)) | ~is_good(plain, measured)[rows]
     outcomes = plain.take(np.setdiff1d(everyone, rows[is_better])), relative.take(np.flatnonzero(is_better))
     return [one for one in outcomes if one.rows.size], evaluations

@@ -43,7 +43,7 @@ def groups_of(shown: Shown, pixels: Pixels, against: object = None) -> Groups:
         against = shown.columns[check_choice("key", against, shown.columns)]
     given = pixels.sample if against is None else np.asarray(against)
     if given.shape != (shown.size,):
-        raise InputError(f"Box plots need a label for each of the {shown.size} curves.")
+        raise InputError(f"Groups need a label for each of the {shown.size} curves.")
     of_curve = np.array(list(map(as_label, given.tolist())), object)
     is_lit = pixels.is_lit if pixels.is_lit.any() else np.ones(shown.size, bool)
     has_both = {FORWARD, REVERSE} <= set(pixels.direction[is_lit])

@@ -6,6 +6,8 @@ import math
 import re
 from typing import NamedTuple
 
+NO_LABEL = ("", "nan", "None", "<NA>")
+"""How `as_label` writes a missing value."""
 FORWARD, REVERSE = "forward", "reverse"
 DIRECTIONS = {
     **dict.fromkeys(("forward", "forw", "fwd", "for", "fw", "fs", "f", "up"), FORWARD),

@@ -103,4 +103,4 @@ def _stated(columns: Columns, key: str, otherwise: np.ndarray) -> np.ndarray:
     if name is None:
         return otherwise
     texts = list(map(names.as_label, columns[name].tolist()))
-    return np.where(np.isin(texts, ("", "nan", "None", "<NA>")), otherwise, np.array(texts, object))
+    return np.where(np.isin(texts, names.NO_LABEL), otherwise, np.array(texts, object))

@@ -1,15 +1,16 @@
-"""The sections on samples and on hysteresis, for the report and the page."""
+"""The sections on samples, their differences and hysteresis, for the report and the page."""
 
 import numpy as np
 
-from jaxpv.views.cells.boxes import groups_of, in_natural_order
+from jaxpv.views.cells.boxes import MOST_BOXES, groups_of, in_natural_order
+from jaxpv.views.cells.contrasts import LEVEL, NO_COMMON_CIRCUIT, Comparison
 from jaxpv.views.cells.hysteresis import find_pairs, hysteresis_index
 from jaxpv.views.cells.pixels import MOST_CURVES, Pixels, pixels_of, users_key
 from jaxpv.views.figures import as_image
 from jaxpv.views.fits.curve_table import units_of
 from jaxpv.views.fits.plots import plot_boxes
 from jaxpv.views.fits.shown import Shown
-from jaxpv.views.numbers import quantity
+from jaxpv.views.numbers import quantity, scaled, short_name, unit_names
 from jaxpv.views.page import Picture, Section, Table
 from jaxpv.views.terminal import Row, row_at
 
@@ -29,6 +30,7 @@ def cell_sections(shown: Shown) -> list[Section]:
     are_cells = np.count_nonzero(columns["measured_v_oc"][lit] < _HIGHEST_CELL_VOLTAGE) > len(lit) / 2
     are_several = len(set(zip(pixels.sample[lit], pixels.pixel[lit], strict=True))) > 1
     sections = [_samples(shown, pixels, pairs, is_working)] if are_several and (are_cells or len(pairs)) else []
+    sections += _differences(shown, pixels) if sections else []
     return [*sections, _hysteresis(shown, pixels, pairs)] if len(pairs) else sections
 
 
@@ -95,6 +97,41 @@ def _samples(shown: Shown, pixels: Pixels, pairs: np.ndarray, is_working: np.nda
     image = as_image(lambda: plot_boxes(shown, groups_of(shown, pixels)))
     picture = Picture(image, "Box plots of the measured key points by sample")
     return Section("Samples", text, [Table(headings, rows, (0, 1, 2), True, bests)], [picture])
+
+
+def _differences(shown: Shown, pixels: Pixels) -> list[Section]:
+    """None, unless the first sample and another have several working pixels."""
+    groups = groups_of(shown, pixels)
+    if not 1 < len(groups.labels) <= MOST_BOXES:
+        return []
+    comparison = Comparison(shown, pixels, groups)
+    found = [one for one in comparison.contrasts(groups.labels[0]) if not np.isnan(one.p_value)]
+    if not found:
+        return []
+    units, rows = unit_names("A/cm2" if comparison.is_per_area else "A"), []
+    for one in sorted(found, key=lambda one: one.p_value):
+        unit = units.get(shown.unit_of(one.quantity), shown.unit_of(one.quantity))
+        ends = np.array([one.difference, one.low, one.high])
+        factor, unit = scaled(abs(ends[np.isfinite(ends)]).max(initial=0), unit, 3)
+        difference, low, high = (quantity(factor * value, "", 3) for value in ends.tolist())
+        chance = "< 0.001" if one.p_value < 0.001 else f"{one.p_value:.3f}"
+        rows.append(
+            [
+                one.group,
+                short_name(one.quantity, shown.declared),
+                f"{difference} {unit}".strip(),
+                f"{low} to {high}",
+                chance,
+            ]
+        )
+    count = sum(one.p_value < LEVEL for one in found)
+    text = (
+        f"Each sample minus {groups.labels[0]}: {count or 'none'} of the {len(found)} differences "
+        f"{'are' if count > 1 else 'is'} beyond chance. Each pixel counts once, and the intervals and p-values allow "
+        f"for the number of comparisons. {NO_COMMON_CIRCUIT if len(comparison.models) > 1 else ''}"
+    )
+    headings = ["Sample", "Quantity", "Difference", "95 % interval", "p"]
+    return [Section("Differences", text.strip(), [Table(headings, rows, (0, 1))])]
 
 
 def _hysteresis(shown: Shown, pixels: Pixels, pairs: np.ndarray) -> Section:

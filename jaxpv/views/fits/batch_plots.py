@@ -1,5 +1,6 @@
 """Many fits at once: how each quantity is distributed, and how it moves with the conditions."""
 
+import collections
 import re
 import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -53,6 +54,7 @@ def series_of(shown: Shown, name: str, only: np.ndarray | None = None) -> Series
         "dark": is_dark & needs_light,
         "in another unit": np.isnan(factor),
         "unknown": np.isnan(values),
+        "under another circuit": _under_another_circuit(shown, name),
         "infinite": np.isinf(values),
     }
     notes, is_left = {}, columns["status"] == "ok"
@@ -78,6 +80,15 @@ def series_of(shown: Shown, name: str, only: np.ndarray | None = None) -> Series
     values = np.where(is_near, prefix * values, np.nan)
     label = symbol(name, shown.declared, mostly_density) + (f" ({unit})" if unit else "")
     return Series(values, label, is_log, _counted(notes))
+
+
+def _under_another_circuit(shown: Shown, name: str) -> np.ndarray:
+    """A parameter means something else in each circuit, so it is shown for the most common one that has it."""
+    if name not in shown.declared or "model" not in shown.columns:
+        return np.zeros(shown.size, bool)
+    models = shown.columns["model"]
+    counts = collections.Counter(models[~np.isnan(shown.columns[name])].tolist())
+    return models != max(counts, key=counts.__getitem__, default="")
 
 
 def _counted(notes: dict[str, np.ndarray]) -> str:

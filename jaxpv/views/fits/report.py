@@ -12,7 +12,7 @@ from jaxpv.views.figures import as_image
 from jaxpv.views.fits.batch_plots import conditions_that_vary
 from jaxpv.views.fits.plots import plot_fits, plot_trace
 from jaxpv.views.fits.shown import Shown, Trace
-from jaxpv.views.fits.table import figures_of, tally, verdict_of
+from jaxpv.views.fits.table import figures_of, remarks_on, tally, verdict_of
 from jaxpv.views.numbers import quantity, scaled, short_name, unit_names
 from jaxpv.views.page import MOST_ROWS, Picture, Section, Table, render
 
@@ -52,7 +52,7 @@ def fit_report(shown: Shown) -> str:
     sections.append(_all_rows(shown, worst))
     return render(
         "Starts, not fitted" if shown.settings.get("start_only") else "Fits",
-        lead_of(columns),
+        " ".join([lead_of(columns), *(remarks_on(columns) if shown.size > 1 else ())]),
         sections,
         {"files": files_of(columns), **shown.settings},
     )

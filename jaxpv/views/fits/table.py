@@ -9,8 +9,10 @@ from jaxpv.models import Circuit
 from jaxpv.models.fields import reported
 from jaxpv.models.parameters import Parameter
 from jaxpv.models.registry import circuit_name, circuits_of, parameter_units
-from jaxpv.verdicts import QUALITIES, advice, apart
+from jaxpv.verdicts import APPARENT, QUALITIES, advice, apart
+from jaxpv.views.cells.pixels import MOST_CURVES, pixels_of
 from jaxpv.views.fits.curve_table import conditions_of, key_points_of, units_of
+from jaxpv.views.fits.shown import Measured, Shown
 from jaxpv.views.numbers import quantity, short_name, unit_names
 from jaxpv.views.terminal import (
     MOST_ROWS,
@@ -27,6 +29,10 @@ from jaxpv.views.terminal import (
 
 _PARAMETER_COLUMNS = 3
 """As many as fit beside the key points. A row's other parameters go on a line below it."""
+_UNLIKE_CIRCUITS = (
+    "Cells of one sample got different circuits, so their parameters cannot be compared. --group sample, or "
+    'group="sample", gives each sample one.'
+)
 
 
 def describe_fits(columns: Columns, circuits: Sequence[type[Circuit]], total: int, most: int = MOST_ROWS) -> str:
@@ -58,7 +64,26 @@ def describe_fits(columns: Columns, circuits: Sequence[type[Circuit]], total: in
     lines = [*_by_source(rows, labels, cells, notes), *rest_of(total, len(rows))]
     if any(row["current_unit"] != "A" for row in rows):
         lines.append("* A density: currents are per cm², and resistances times cm².")
+    for remark in remarks_on(columns):
+        lines += ["", *wrapped(remark, "")]
     return "\n".join(lines)
+
+
+def remarks_on(columns: Columns) -> list[str]:
+    """What must be known before the parameters of several fits are quoted or compared."""
+    is_quotable = (columns["quality"] == "good") & (columns["i_sc"] > 0)
+    return [APPARENT] * bool(is_quotable.any()) + [_UNLIKE_CIRCUITS] * _mixes_circuits(columns)
+
+
+def _mixes_circuits(columns: Columns) -> bool:
+    """Whether the sound fits of some sample's lit curves are of different circuits."""
+    if len(set(columns["model"].tolist())) < 2 or len(columns["model"]) > MOST_CURVES:
+        return False
+    # The samples don't depend on the directions of the sweeps.
+    pixels = pixels_of(Shown(columns, lambda rows: Measured((), {}, np.zeros(len(rows)))))
+    is_sound = pixels.is_lit & (columns["quality"] != "poor")
+    samples = pixels.sample[is_sound].tolist()
+    return len(set(zip(samples, columns["model"][is_sound], strict=True))) > len(set(samples))
 
 
 def tally(columns: Columns) -> str:
@@ -173,8 +198,9 @@ def _one_fit(row: Row, circuits: Sequence[str | type[Circuit]]) -> Iterator[str]
 
 
 def verdict_of(row: Row) -> list[str]:
-    """What one fit's quality means unless it is good, why it got its circuit, and what would mend it."""
+    """What one fit's quality means unless it is good, why it got its circuit, what would mend it, and its limits."""
     doubt = "" if row["quality"] == "good" or np.isnan(row["rmse"]) else advice(row["quality"])
     if doubt and row["i_sc"] == 0:
         doubt = "Don't quote the parameters of this dark curve."
-    return list(filter(None, (doubt, row.get("reason"), row["remedy"].capitalize())))
+    caveat = APPARENT if row["quality"] == "good" and row["i_sc"] > 0 else ""
+    return list(filter(None, (doubt, row.get("reason"), row["remedy"].capitalize(), caveat)))

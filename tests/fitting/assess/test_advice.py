@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxpv
+from bench import hints
 from bench.composed_curves import composed_curves
 from bench.generated import double_current, olikh_curve
 from jaxpv.verdicts import MODULE_ADVICE, READING_ADVICE, WARNING_ADVICE
@@ -45,6 +46,7 @@ CASES = {
     "s_shape": (olikh_curve(260)[:2], "", "--model contact", lambda row: row.rmse < 1e-8),
     "steps": (generated("substrings"), "--cells-in-series 60", "--model substrings", lambda row: row.quality == "good"),
     "structured_residuals": ((V, NOISY - 0.3 * (V / 0.6) ** 2), "", "--model auto", lambda row: row.quality == "good"),
+    "circuit_too_simple": (hints.cells(1, second=0.4)[:, 0], "", "--model auto", lambda row: row.model == "double"),
     "sagging_tail": (sagging(), "", "--voltage-range :0.672", n_is_true),
     "large_residuals": (sagging(), "", "--voltage-range :0.672", n_is_true),
     "outliers": ((V, NOISY + 0.2 * (np.arange(100) == 85)), "", "--loss robust", n_is_true),
@@ -71,7 +73,7 @@ CASES = {
     "above_minimum": ((V, NOISY), "--method de --evaluations 500 --no-polish", "--polish", n_is_true),
     "doubtful_temperature": ((V, NOISY), "--temperature 298.15", "--temperature 25", n_is_true),
 }
-OWN_REMEDY = ("s_shape", "steps", "structured_residuals", "sagging_tail", "outliers")
+OWN_REMEDY = ("s_shape", "steps", "structured_residuals", "circuit_too_simple", "sagging_tail", "outliers")
 
 
 def fitted(run, curve, flags):
@@ -93,15 +95,25 @@ def test_following_the_advice_mends_the_fit(run, code):
     assert code not in after.warnings.split(";") and holds(after)
 
 
-def test_a_sweep_that_shows_no_diode_is_mended_by_a_longer_one():
-    short, whole = (jaxpv.fit(*cell_curve(100, 1e-3, high=high)) for high in (0.2, 0.6))
-    assert "no_diode" in short.warnings and short.quality == "poor"
-    assert (whole.warnings, whole.quality) == ("", "good")
+OF_THE_MEASUREMENT = {
+    "no_diode": (cell_curve(100, 1e-3, high=0.2), "poor"),
+    "no_knee": (cell_curve(100, 1e-6, high=0.37), "poor"),
+    "doubtful_key_points": (cell_curve(100, 1e-3, high=0.44), "poor"),
+    "loose_fit": (cell_curve(100, 6e-3), "rough"),
+}
+
+
+@pytest.mark.parametrize("code", OF_THE_MEASUREMENT)
+def test_a_poor_measurement_is_mended_by_a_better_one(code):
+    curve, quality = OF_THE_MEASUREMENT[code]
+    before, after = jaxpv.fit(*curve), jaxpv.fit(*cell_curve(100, 1e-3))
+    assert code in before.warnings.split(";") and before.quality == quality
+    assert (after.warnings, after.quality) == ("", "good")
 
 
 def test_every_warning_of_a_fit_has_a_case():
     of_others = {"poor_fit", "high_r_hat", "low_ess", "divergences", "other_optima", *MODULE_ADVICE}
-    assert set(WARNING_ADVICE) - set(READING_ADVICE) - of_others <= {*CASES, "no_diode"}
+    assert set(WARNING_ADVICE) - set(READING_ADVICE) - of_others <= {*CASES, *OF_THE_MEASUREMENT}
 
 
 def test_a_remedy_never_repeats_what_was_used():

@@ -1,8 +1,10 @@
 import numpy as np
 import pvlib
 import pytest
+import scipy.stats
 
 import jaxpv
+from jaxpv.fitting.assess import covariance
 from tests.devices import CELL, cell_curve
 
 TRUTH = {
@@ -28,6 +30,16 @@ def test_intervals_and_correlations_match_the_scatter_of_repeats():
     assert all(0.93 <= share <= 0.97 for share in coverage(fit))
     np.testing.assert_allclose(fit.correlation.mean(axis=0), np.corrcoef(list(fit.values.values())), atol=0.07)
     assert set(fit.warnings) == {""}
+
+
+@pytest.mark.parametrize("points", [6, 8, 12])
+def test_intervals_hold_with_few_points(points):
+    shares = coverage(jaxpv.fit(*cell_curve(points, 1e-4, repeats=2000)))
+    assert min(shares) >= 0.91 and np.median(shares) <= 0.97
+
+
+def test_the_table_of_students_t():
+    np.testing.assert_allclose(covariance._STUDENT, scipy.stats.t.ppf(0.975, np.arange(1, 16)), atol=5e-4)
 
 
 def test_absolute_sigma_is_taken_as_it_is():
