@@ -142,7 +142,7 @@ class Fit(ByCurve):
 
     @functools.cached_property
     def warnings(self) -> Values:
-        """Short codes joined by semicolons. `jaxpv.advice` explains each. A fit that is not good has at least one."""
+        """Short codes joined by semicolons. `jaxpv.advice` explains each."""
         measured, notices = measured_of(self._request), self._notices
         reasons = self._pick(lambda one: reasons_for_quality(one, take(measured, one.rows), notices[one.rows]))
         return self._shaped(warning_codes(notices | reasons))

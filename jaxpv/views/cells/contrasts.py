@@ -11,7 +11,7 @@ from jaxpv.models.fields import is_shunt, reported
 from jaxpv.models.registry import circuit_name
 from jaxpv.views.cells.boxes import Groups, groups_of, merits_of
 from jaxpv.views.cells.names import NO_LABEL, as_label
-from jaxpv.views.cells.pixels import Pixels, pixels_of
+from jaxpv.views.cells.pixels import Pixels, pixels_of, working_curves
 from jaxpv.views.fits.shown import Shown
 
 if TYPE_CHECKING:
@@ -53,10 +53,11 @@ class Comparison:
 
     def __init__(self, shown: Shown, pixels: Pixels, groups: Groups) -> None:
         self.shown, self.pixels, self.groups, columns = shown, pixels, groups, shown.columns
-        self.is_working = pixels.is_lit & np.array(["no_diode" not in codes for codes in columns["warnings"]], bool)
+        self.is_working = working_curves(shown, pixels)
         self.is_fitted = self.is_working & (columns["status"] == "ok") & (columns["quality"] != "poor")
         self.models = set(columns["model"][self.is_fitted].tolist())
-        areas = np.where(columns["current_unit"] == "A", columns.get("area", np.nan), 1.0)[self.is_working]
+        self.areas = np.where(columns["current_unit"] == "A", columns.get("area", np.nan), 1.0)
+        areas = self.areas[self.is_working]
         kinds = set(columns["current_unit"][self.is_working].tolist())
         self.is_per_area = "A" not in kinds or len(kinds) > 1 or (np.isfinite(areas).all() and np.ptp(areas) > 0)
 
@@ -92,10 +93,9 @@ class Comparison:
         """For each group, the mean over each pixel's sweeps."""
         import pandas as pd
 
-        columns = self.shown.columns
-        values, power = columns[name].astype(float), {"A": -1, "W": -1, "ohm": 1}.get(self.shown.unit_of(name), 0)
+        values = self.shown.columns[name].astype(float)
         if self.is_per_area:
-            values *= np.where(columns["current_unit"] == "A", columns.get("area", np.nan), 1.0) ** power
+            values *= self.areas ** self.shown.power_of_area(name)
         values = scale.forward(values)
         is_used = (self.is_working if name.startswith("measured_") else self.is_fitted) & np.isfinite(values)
         keys = [one[is_used] for one in (self.groups.of_curve, self.pixels.sample, self.pixels.pixel)]

@@ -51,6 +51,11 @@ def pixels_of(shown: Shown) -> Pixels:
     return Pixels(sample, _stated(columns, "pixel", pixel), direction, is_lit, time)
 
 
+def working_curves(shown: Shown, pixels: Pixels) -> np.ndarray:
+    """Whether each curve is lit and shows a diode."""
+    return pixels.is_lit & np.array(["no_diode" not in codes for codes in shown.columns["warnings"]], bool)
+
+
 def _is_lit(columns: Columns, is_called_dark: np.ndarray) -> np.ndarray:
     i_sc = columns["measured_i_sc"]
     brightest = np.fmax.reduce(i_sc[~is_called_dark], initial=0) or np.inf

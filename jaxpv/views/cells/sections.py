@@ -5,7 +5,7 @@ import numpy as np
 from jaxpv.views.cells.boxes import MOST_BOXES, groups_of, in_natural_order
 from jaxpv.views.cells.contrasts import LEVEL, NO_COMMON_CIRCUIT, Comparison
 from jaxpv.views.cells.hysteresis import find_pairs, hysteresis_index
-from jaxpv.views.cells.pixels import MOST_CURVES, Pixels, pixels_of, users_key
+from jaxpv.views.cells.pixels import MOST_CURVES, Pixels, pixels_of, users_key, working_curves
 from jaxpv.views.figures import as_image
 from jaxpv.views.fits.curve_table import units_of
 from jaxpv.views.fits.plots import plot_boxes
@@ -25,7 +25,7 @@ def cell_sections(shown: Shown) -> list[Section]:
     if not (is_named and 1 < shown.size <= MOST_CURVES):
         return []
     pixels = pixels_of(shown)
-    is_working = pixels.is_lit & np.array(["no_diode" not in codes for codes in columns["warnings"]])
+    is_working = working_curves(shown, pixels)
     pairs, lit = find_pairs(columns, pixels, is_working), np.flatnonzero(pixels.is_lit)
     are_cells = np.count_nonzero(columns["measured_v_oc"][lit] < _HIGHEST_CELL_VOLTAGE) > len(lit) / 2
     are_several = len(set(zip(pixels.sample[lit], pixels.pixel[lit], strict=True))) > 1

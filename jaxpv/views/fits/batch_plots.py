@@ -39,7 +39,7 @@ def series_of(shown: Shown, name: str, only: np.ndarray | None = None) -> Series
     is_density = columns["current_unit"] != "A"
     mostly_density = bool(is_density.mean() > 0.5)
     values = columns[name].astype(float)
-    per_area = {"A": -1, "W": -1, "ohm": 1}.get(unit, 0)
+    per_area = shown.power_of_area(name)
     factor = np.where(is_density, np.nan, columns.get("area", np.nan)) ** per_area if mostly_density else np.nan
     factor = np.where((is_density == mostly_density) | (not per_area), 1, factor)
     sources = [key for key, one in shown.declared.items() if one.is_source]

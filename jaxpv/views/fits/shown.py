@@ -72,6 +72,10 @@ class Shown(NamedTuple):
         units = {**_OTHER_UNITS, **parameter_units(*self.circuits)}
         return units.get(name.removeprefix("measured_").removesuffix("_stderr"), "1")
 
+    def power_of_area(self, name: str) -> int:
+        """The power of the area by which a key's value is multiplied to give it per area."""
+        return {"A": -1, "W": -1, "ohm": 1}.get(self.unit_of(name), 0)
+
     def main_quantities(self) -> list[str]:
         """What an overview shows: the figures of merit, the parameters that some curve has, and the error."""
         has_efficiency = np.isfinite(self.columns.get("efficiency", np.nan)).mean() > 0.5
